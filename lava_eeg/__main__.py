@@ -1,0 +1,3 @@
+from lava_eeg.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The `lava-eeg` command: one module per subcommand, none of them public."""

@@ -1,0 +1,113 @@
+"""Parse the command line, run one command, and turn its failures into exit statuses."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NoReturn
+
+from lava_eeg._version import __version__
+from lava_eeg.errors import BackendError, DataWarning, InputError
+
+# Each has a module of its name with `add_arguments(parser)` and `run(args) -> exit status`.
+COMMANDS = {
+    "demo": "train, export and verify a decoder on simulated EEG",
+    "models": "list the architectures, their options, and the pretrained decoders",
+    "inspect": "show how recordings are understood",
+    "train": "train a decoder and write it to one file",
+    "predict": "decode recordings",
+    "verify": "check that torch, the fast backend and Lava give the same spikes",
+    "calibrate": "adapt a decoder to a new person or day",
+    "evaluate": "cross-validate models and baselines",
+    "profile": "count spikes, operations and energy, and check the fit to Loihi 2",
+    "explain": "write a page that shows what a decoder does",
+    "stream": "decode a live Lab Streaming Layer source",
+    "replay": "play a recording as a live stream",
+    "export": "write the spiking network as a NIR graph",
+}
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, raised so that it unwinds and cleans up as Ctrl-C does."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"lava-eeg: error: {message}. See '{self.prog} --help'.\n")
+
+
+def build_parser(chosen: str | None = None) -> argparse.ArgumentParser:
+    """Only the chosen command's module is imported."""
+    parser = _Parser(
+        prog="lava-eeg",
+        description="Train spiking decoders on brain recordings and run them in Lava.",
+        epilog="Exit status: 0 done, 1 a check or a run failed, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"lava-eeg {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # Abbreviated flags would stop working whenever a later release adds a similar one.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"lava_eeg.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print the result as JSON")
+            command.add_argument("--quiet", action="store_true", help="show no progress")
+            command.set_defaults(run=module.run)
+    return parser
+
+
+@contextmanager
+def _console(quiet: bool) -> Iterator[None]:
+    """Progress and warnings go to standard error, a line each, and SIGTERM unwinds."""
+
+    def terminate(*_: object) -> NoReturn:
+        raise _Terminated
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        print(f"warning: {message}", file=sys.stderr)
+
+    logger, handler = logging.getLogger("lava_eeg"), logging.StreamHandler(sys.stderr)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+    previous = signal.signal(signal.SIGTERM, terminate)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", DataWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"lava-eeg: {message}", file=sys.stderr)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = build_parser(words[0] if words else None).parse_args(words)
+    try:
+        with _console(args.quiet):
+            return args.run(args)
+    except InputError as error:
+        return _fail(f"error: {error}", 2)
+    except BackendError as error:
+        return _fail(f"error: {error}", 1)
+    except _Terminated:
+        return _fail("stopped by SIGTERM.", 128 + signal.SIGTERM)
+    except KeyboardInterrupt:
+        return _fail("interrupted by Ctrl-C.", 128 + signal.SIGINT)
+    except BrokenPipeError:
+        # The reader has gone; keep Python from complaining again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE

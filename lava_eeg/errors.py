@@ -1,0 +1,19 @@
+"""What lava-eeg raises and warns about."""
+
+import warnings
+
+
+class InputError(ValueError):
+    """A file, option or array cannot be used. The message names the cause and the fix."""
+
+
+class BackendError(RuntimeError):
+    """A Lava run failed or was ended from outside. The message holds the cause."""
+
+
+class DataWarning(UserWarning):
+    """Something in the data was corrected, assumed or left out."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
