@@ -1,0 +1,146 @@
+"""Neuron dynamics as functions of (batch, time, neuron) tensors.
+
+Each runs a fused kernel on the CPU. On a GPU, or under `stock_slayer`, it runs SLAYER's own
+leaky integrator, or a torch loop for what SLAYER cannot differentiate. The spikes are the same.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from lava_eeg.blocks import fused
+from lava_eeg.blocks._slayer import leaky_integrator
+from lava_eeg.blocks.surrogate import Surrogate
+from lava_eeg.stages.neurons import DECAY_UNITY
+
+_STOCK = ContextVar("stock_slayer", default=False)
+
+
+@contextmanager
+def stock_slayer() -> Iterator[None]:
+    """Run blocks on SLAYER's own code in place of the fused kernels."""
+    token = _STOCK.set(True)
+    try:
+        yield
+    finally:
+        _STOCK.reset(token)
+
+
+def is_fused(x: Tensor) -> bool:
+    return x.device.type == "cpu" and not _STOCK.get()
+
+
+def reverse_axes(x: Tensor) -> Tensor:
+    """A view that turns SLAYER's (batch, c, y, x, time) into (batch, time, x, y, c), and back."""
+    return x.permute(0, *range(x.ndim - 1, 0, -1))
+
+
+def straight_through(value: Tensor, gradient_of: Tensor) -> Tensor:
+    return value.detach() + (gradient_of - gradient_of.detach())
+
+
+def on_state_grid(x: Tensor, unit: float) -> Tensor:
+    """float32 input for a neuron. Float64 is truncated first, as the deployed stage does it."""
+    if x.dtype == torch.float32:
+        return x
+    return straight_through((x * unit).trunc() / unit, x).float()
+
+
+def _integrate(x: Tensor, keep: Tensor, unit: float, threshold: float | None = None) -> Tensor:
+    # SLAYER's gradient for a decay is really that of the retention.
+    decay = straight_through(DECAY_UNITY * (1 - keep), keep)
+    drive = x.transpose(1, 2)
+    state = x.new_zeros(drive.shape[:-1])
+    return leaky_integrator.dynamics(drive, decay, state, int(unit), threshold).transpose(1, 2)
+
+
+def _truncate(x: Tensor, unit: float) -> Tensor:
+    return straight_through((x * unit).trunc() / unit, x)
+
+
+def _stepwise_cuba(
+    x: Tensor,
+    keep_u: Tensor,
+    keep_v: Tensor,
+    bias: Tensor,
+    feedback: Tensor,
+    threshold: float,
+    unit: float,
+    surrogate: Surrogate,
+    adaptation: tuple[float, ...],
+) -> Tensor:
+    u = v = spike = torch.zeros_like(x[:, 0], dtype=torch.float64)
+    level, spikes = u + threshold, []
+    for drive in _truncate(x.double(), unit).unbind(1):
+        u = _truncate(keep_u * u, unit) + drive + spike @ feedback.double().T
+        kept = keep_v * v
+        v = _truncate(straight_through(kept * (1 - spike), kept), unit) + u + bias
+        spike = surrogate.fire(v - level)
+        spikes.append(spike)
+        if adaptation:
+            rise, keep, floor = adaptation
+            relaxed = (level * unit * keep).trunc().clamp(min=floor)
+            level = torch.where(spike > 0, level * unit + rise, relaxed) / unit
+    return torch.stack(spikes, 1).float()
+
+
+def cuba(
+    x: Tensor,
+    keep_u: Tensor,
+    keep_v: Tensor,
+    bias: Tensor,
+    *,
+    threshold: float,
+    unit: float,
+    surrogate: Surrogate,
+    feedback: Tensor | None = None,
+    adaptation: tuple[float, ...] = (),
+) -> Tensor:
+    """Spikes of the neuron in `kernels.cuba`. `unit` is the state's steps per unit of input."""
+    x = on_state_grid(x, unit)
+    arguments = (threshold, float(unit), surrogate, adaptation)
+    if is_fused(x):
+        return fused.Cuba.apply(x, keep_u, keep_v, bias, feedback, *arguments)
+    if feedback is not None:
+        return _stepwise_cuba(x, keep_u, keep_v, bias, feedback, *arguments)
+    current = _integrate(x, keep_u, unit) + bias
+    return surrogate.fire(_integrate(current, keep_v, unit, threshold + 0.5 / unit) - threshold)
+
+
+def leak(x: Tensor, keep: float) -> Tensor:
+    """e[t] = keep e[t-1] + x[t], in floating point."""
+    if is_fused(x):
+        return fused.Leak.apply(x.float(), keep)
+    lags = torch.arange(x.shape[1], device=x.device)
+    return torch.tril(keep ** (lags[:, None] - lags).clamp(min=0)).to(x.dtype) @ x
+
+
+def nilif(
+    x: Tensor, bias: Tensor, *, keep: float, threshold: float, unit: float | None, iterative: bool
+) -> Tensor:
+    """Spikes of the neuron in `kernels.nilif`; in floating point if `unit` is None."""
+    x = on_state_grid(x, unit) if unit else x.float()
+    if is_fused(x):
+        return fused.NiLif.apply(x, bias, keep, threshold, unit, iterative)
+    fire = Surrogate("box", threshold, 1).fire
+    if unit:
+        x, bias = _truncate(x, unit), _truncate(bias, unit)
+    if iterative:
+        u = spike = torch.zeros_like(x[:, 0], dtype=torch.float64)
+        spikes = []
+        for drive in x.unbind(1):
+            u = (_truncate(keep * u, unit) if unit else keep * u) + drive - threshold * spike
+            spike = fire(u + bias - threshold)
+            spikes.append(spike)
+        return torch.stack(spikes, 1).float()
+
+    def membrane(drive: Tensor) -> Tensor:
+        total = _integrate(drive, x.new_tensor([keep]), unit) if unit else leak(drive, keep)
+        return total + bias
+
+    earlier = functional.pad(fire(membrane(x) - threshold), (0, 0, 1, -1))
+    return fire(membrane(x - threshold * earlier) - threshold)

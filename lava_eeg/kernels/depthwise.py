@@ -1,0 +1,45 @@
+"""A causal, strided, depthwise convolution over time, which torch is slow at on a CPU.
+
+`weight` is (taps, filters per channel, channels) and the output is (batch, steps, filters per
+channel, channels). The last tap of step t sits on sample `(t + 1) stride - 1`.
+"""
+
+from numpy import ndarray
+
+from lava_eeg.kernels.parallel import kernel
+
+
+@kernel
+def forward(start: int, stop: int, x: ndarray, weight: ndarray, stride: int, out: ndarray) -> None:
+    taps, filters, channels = weight.shape
+    for b in range(start, stop):
+        for t in range(out.shape[1]):
+            first = (t + 1) * stride - taps
+            for tap in range(max(0, -first), taps):
+                for f in range(filters):
+                    for c in range(channels):
+                        out[b, t, f, c] += weight[tap, f, c] * x[b, first + tap, c]
+
+
+@kernel
+def backward(
+    start: int,
+    stop: int,
+    grad_out: ndarray,
+    x: ndarray,
+    weight: ndarray,
+    stride: int,
+    grad_x: ndarray,
+    grad_weight: ndarray,
+) -> None:
+    """`grad_weight` is per trial."""
+    taps, filters, channels = weight.shape
+    for b in range(start, stop):
+        for t in range(grad_out.shape[1]):
+            first = (t + 1) * stride - taps
+            for tap in range(max(0, -first), taps):
+                for f in range(filters):
+                    for c in range(channels):
+                        grad_x[b, first + tap, c] += weight[tap, f, c] * grad_out[b, t, f, c]
+                    for c in range(channels):
+                        grad_weight[b, tap, f, c] += x[b, first + tap, c] * grad_out[b, t, f, c]

@@ -1,0 +1,61 @@
+"""What every stage has."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+
+class Operations(NamedTuple):
+    """Work summed over a batch: multiply-accumulates, additions, and neuron updates."""
+
+    mac: float = 0
+    ac: float = 0
+    updates: float = 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stage:
+    """A named function of the outputs of earlier stages; the network's own input is "input"."""
+
+    name: str
+    inputs: tuple[str, ...]
+
+    kind: ClassVar[str]
+    place: ClassVar[str] = "host"
+    why_host: ClassVar[str] = "it computes with real values, not spikes"
+
+    @property
+    def fires(self) -> bool:
+        """Whether this is a population of spiking neurons."""
+        return False
+
+    @property
+    def keeps_spikes(self) -> bool:
+        """Whether spikes at the input are still spikes at the output."""
+        return False
+
+    def run(self, x: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        return Operations()
+
+
+def weighted_sum_operations(
+    x: np.ndarray, fan_out: np.ndarray | int, spikes_in: bool
+) -> Operations:
+    """A spike costs an addition per synapse that it reaches; any other input, a MAC."""
+    if spikes_in:
+        return Operations(ac=float(np.sum(x * fan_out, dtype=np.float64)))
+    return Operations(mac=float(np.broadcast_to(fan_out, x.shape).sum()))
+
+
+def as_sequences(x: np.ndarray) -> np.ndarray:
+    """(batch, time, neuron) in the order that the kernels want."""
+    return np.ascontiguousarray(x).reshape(*x.shape[:2], -1)
+
+
+def per_neuron(value: np.ndarray | float, shape: tuple[int, ...]) -> np.ndarray:
+    """A scalar, or a value per channel or per neuron, as one float64 per neuron."""
+    return np.broadcast_to(value, shape).astype(np.float64).ravel()

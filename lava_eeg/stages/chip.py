@@ -1,0 +1,136 @@
+"""A layer as netx loads it, computed as Lava's fixed-point processes compute it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lava_eeg.stages.base import Operations, Stage, weighted_sum_operations
+from lava_eeg.stages.neurons import Lif
+
+STATE_PER_WEIGHT = 64  # Loihi shifts synaptic input, threshold and bias left by six bits
+WEIGHT_RANGE = (-256, 254)
+BIAS_LIMIT = 4095
+MAX_DELAY = 62
+GRADED_THRESHOLD = (1 << 17) - 1
+
+
+def flatten_maps(x: np.ndarray) -> np.ndarray:
+    """(batch, time, x, y, channel) in the order of netx's flatten layer: channel, y, x."""
+    return x.transpose(0, 1, *range(x.ndim - 1, 1, -1)).reshape(*x.shape[:2], -1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChipLayer(Stage):
+    """Synapses and CUBA neurons, in netx's integers.
+
+    `shape` is (neurons,) or (x, y, channels). `weight` is (neurons, inputs), or for a
+    convolution (channels, kx, ky, input channels per group). `delay` is per synapse.
+    `outputs` is the range on the last axis that the model reads: other neurons are NiLIF's
+    first halves, copies for delay taps, or relays of the rest signal. A `graded` layer
+    yields its synaptic input in place of spikes.
+    """
+
+    shape: tuple[int, ...]
+    weight: np.ndarray
+    threshold: int
+    current_decay: np.ndarray
+    voltage_decay: np.ndarray
+    bias: np.ndarray
+    outputs: tuple[int, int]
+    feedback: np.ndarray | None = None
+    delay: np.ndarray | None = None
+    stride: tuple[int, int] = (1, 1)
+    padding: tuple[int, int] = (0, 0)
+    dilation: tuple[int, int] = (1, 1)
+    groups: int = 1
+    graded: bool = False
+    place = "chip"
+    why_host = ""
+
+    @property
+    def kind(self) -> str:  # type: ignore[override]
+        if self.is_conv:
+            return "conv"
+        return "dense" if self.feedback is None else "dense_rec"
+
+    @property
+    def is_conv(self) -> bool:
+        return self.weight.ndim == 4
+
+    @property
+    def fires(self) -> bool:
+        return not self.graded
+
+    def used(self, spikes: np.ndarray) -> np.ndarray:
+        return spikes[..., self.outputs[0] : self.outputs[1]]
+
+    @cached_property
+    def neurons(self) -> Lif:
+        return Lif(
+            name=self.name,
+            inputs=(),
+            unit=STATE_PER_WEIGHT,
+            threshold=self.threshold * STATE_PER_WEIGHT,
+            current_decay=self.current_decay,
+            voltage_decay=self.voltage_decay,
+            bias=self.bias * STATE_PER_WEIGHT,
+            feedback=None if self.feedback is None else self.feedback * STATE_PER_WEIGHT,
+        )
+
+    @cached_property
+    def _matrices(self) -> dict[int, np.ndarray]:
+        """(inputs, neurons) by delay. Sums of these integers are exact in float32."""
+        delay = np.zeros(1, int) if self.delay is None else self.delay
+        return {
+            int(lag): np.where(delay == lag, self.weight, 0).T.astype(np.float32, order="C")
+            for lag in np.unique(delay)
+        }
+
+    def _convolve(self, x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        (pad_x, pad_y), (gap_x, gap_y), (step_x, step_y) = self.padding, self.dilation, self.stride
+        padded = np.pad(x, [(0, 0), (0, 0), (pad_x, pad_x), (pad_y, pad_y), (0, 0)])
+        span = (gap_x * (weight.shape[1] - 1) + 1, gap_y * (weight.shape[2] - 1) + 1)
+        patches = sliding_window_view(padded, span, axis=(2, 3))
+        patches = np.moveaxis(patches[:, :, ::step_x, ::step_y, :, ::gap_x, ::gap_y], 4, -1)
+        groups = zip(np.split(patches, self.groups, -1), np.split(weight, self.groups), strict=True)
+        sums = [np.tensordot(part, kernel, ((4, 5, 6), (1, 2, 3))) for part, kernel in groups]
+        return np.concatenate(sums, axis=-1)
+
+    def synaptic_input(self, x: np.ndarray) -> np.ndarray:
+        if self.is_conv:
+            exact = np.float64 if self.graded else np.float32
+            return self._convolve(x.astype(exact, copy=False), self.weight.astype(exact))
+        spikes = flatten_maps(x).astype(np.float32, copy=False)
+        if self.delay is None:
+            rows = spikes.reshape(-1, spikes.shape[-1])
+            return (rows @ self._matrices[0]).reshape(*x.shape[:2], -1)
+        total = np.zeros((*x.shape[:2], len(self.weight)), np.float32)
+        for lag, matrix in self._matrices.items():
+            total[:, lag:] += spikes[:, : max(x.shape[1] - lag, 0)] @ matrix
+        return total
+
+    def run(self, x: np.ndarray, peak: np.ndarray | None = None) -> np.ndarray:
+        """`peak`, if given, takes each trial's largest state before any overflow."""
+        drive = self.synaptic_input(x)
+        peak = np.empty(len(x)) if peak is None else peak
+        if self.graded:
+            peak[:] = np.abs(drive).reshape(len(x), -1).max(axis=1)
+            return (drive + (1 << 23)) % (1 << 24) - (1 << 23)  # Lava's Conv wraps at 24 bits
+        return self.neurons.run(drive, peak)
+
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        if not self.is_conv:
+            fan_out = np.count_nonzero(self.weight, axis=0)
+            synapses = weighted_sum_operations(flatten_maps(x), fan_out, spikes_in)
+        elif spikes_in:
+            reached = self._convolve(x.astype(np.float32), (self.weight != 0).astype(np.float32))
+            synapses = Operations(ac=float(reached.sum(dtype=np.float64)))
+        else:
+            taps = np.count_nonzero(self.weight.any(axis=(0, 3))) * self.weight.shape[-1]
+            synapses = Operations(mac=out.size * taps)
+        if self.graded:
+            return synapses
+        neurons = self.neurons.operations(x, out, spikes_in)
+        return Operations(synapses.mac, synapses.ac + neurons.ac, neurons.updates)

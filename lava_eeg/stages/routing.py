@@ -1,0 +1,104 @@
+"""Host stages without weights."""
+
+import itertools
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from lava_eeg.stages.base import Operations, Stage
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reshape(Stage):
+    """Reshape each trial; with `swap`, then exchange its first two axes."""
+
+    shape: tuple[int, ...]
+    swap: bool = False
+    kind = "reshape"
+    why_host = "it rearranges a whole window"
+
+    @property
+    def keeps_spikes(self) -> bool:
+        return True
+
+    def run(self, x: np.ndarray) -> np.ndarray:
+        out = x.reshape(len(x), *self.shape)
+        return out.swapaxes(1, 2) if self.swap else out
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pool(Stage):
+    """The "max" or "mean" of blocks of `size` on the leading axes; a remainder is dropped."""
+
+    size: tuple[int, ...]
+    mode: str
+    kind = "pool"
+    why_host = "it follows a host stage and pools over time"
+
+    @property
+    def keeps_spikes(self) -> bool:
+        return self.mode == "max"
+
+    def run(self, x: np.ndarray) -> np.ndarray:
+        phases = [
+            [slice(phase, length // size * size, size) for phase in range(size)]
+            for size, length in zip(self.size, x.shape[1:], strict=False)
+        ]
+        parts = [x[(slice(None), *corner)] for corner in itertools.product(*phases)]
+        if self.mode == "max":
+            return reduce(np.maximum, parts)
+        total = parts[0].astype(np.float64)
+        for part in parts[1:]:
+            total += part
+        total /= len(parts)
+        return total
+
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        return Operations(ac=float(x.sum()) if spikes_in else x.size)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OnOff(Stage):
+    """Each feature and its negative, so that both half-waves reach a neuron."""
+
+    kind = "on-off"
+
+    def run(self, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([x, -x], axis=-1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Relu(Stage):
+    kind = "relu"
+
+    def run(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(x, 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Quantize(Stage):
+    """Round `x * scale` to an unsigned 8-bit graded spike."""
+
+    scale: float
+    kind = "quantize"
+
+    def run(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(np.round(x * self.scale), 0, 255)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Join(Stage):
+    """Two inputs, joined by "add" (the second is tiled to fit) or "concatenate"."""
+
+    mode: str
+    kind = "join"
+
+    def run(self, x: np.ndarray, *others: np.ndarray) -> np.ndarray:
+        (other,) = others
+        if self.mode == "add":
+            return x + np.tile(other, x.shape[-1] // other.shape[-1])
+        return np.concatenate([x, other], axis=-1)
+
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        return Operations(ac=out.size if self.mode == "add" else 0)
