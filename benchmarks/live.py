@@ -1,0 +1,114 @@
+"""Latency, rate and memory of `lava-eeg stream`, through real LSL on 127.0.0.1.
+
+    python benchmarks/live.py [latency] [windowed] [memory] [--decoder MODEL]
+
+This process sends noise, a sample at a time, to the command in another. A decision's delay runs
+from just before its last sample is pushed until its JSON line has been read back here.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import psutil
+from _common import record
+
+import lava_eeg
+from lava_eeg.runtime.live import use_loopback
+from lava_eeg.runtime.live.lsl import liblsl, open_outlet
+
+HOP = 0.1
+
+
+def send_noise(outlet, decoder, pushed, stop):
+    """`pushed` maps each sample's timestamp to the moment of its push."""
+    clock = liblsl().local_clock
+    noise = np.random.default_rng(0).normal(0, 20, (4099, len(decoder.channels)))
+    due, index = clock(), 0
+    while not stop.wait(max(0, due - clock())):
+        pushed[due] = clock()
+        outlet.push_sample(noise[index % len(noise)], due)
+        due, index = due + 1 / decoder.sfreq, index + 1
+
+
+def usage(process):
+    """Resident megabytes and CPU seconds of a process and its children."""
+    family = [process, *process.children(recursive=True)]
+    megabytes = sum(member.memory_info().rss for member in family) / 1e6
+    return megabytes, sum(sum(member.cpu_times()[:2]) for member in family)
+
+
+def measure(model, backend, seconds):
+    decoder, clock, name = lava_eeg.load(model), liblsl().local_clock, f"benchmark-{os.getpid()}"
+    channels = [{"label": label, "unit": "microvolts"} for label in decoder.channels]
+    outlet = open_outlet(name, "EEG", sfreq=decoder.sfreq, channels=channels)
+    words = ["stream", model, "--source", name, "--hop", str(HOP), "--backend", backend, "--local"]
+    command = psutil.Popen([sys.executable, "-m", "lava_eeg", *words], stdout=subprocess.PIPE)
+    stop, pushed = threading.Event(), {}
+    sender = threading.Thread(target=send_noise, args=(outlet, decoder, pushed, stop))
+    sender.start()
+    read, delays, reported, usages = [], [], [], []
+    try:
+        for line in command.stdout:
+            read.append(clock())
+            decision = json.loads(line)
+            delays.append((read[-1] - pushed[decision["time"]]) * 1e3)
+            reported.append(decision["latency_ms"])
+            if len(read) % 10 == 1:
+                usages.append((read[-1], *usage(command)))
+            if read[-1] - read[0] >= seconds:
+                break
+        else:
+            sys.exit("lava-eeg stream ended early.")
+    finally:
+        command.terminate()
+        command.wait()
+        stop.set()
+        sender.join()
+    at, megabytes, cpu = np.array(usages).T
+    settled = len(at) // 10
+    return {
+        "decoder": Path(model).stem,
+        "backend": backend,
+        "seconds": round(read[-1] - read[0], 1),
+        "decisions": len(read),
+        "decisions_per_second": round((len(read) - 1) / (read[-1] - read[0]), 2),
+        "delay_ms_median": round(np.median(delays), 2),
+        "delay_ms_p99": round(np.percentile(delays, 99), 2),
+        "delay_ms_max": round(max(delays), 2),
+        "reported_latency_ms_median": round(np.median(reported), 2),
+        "reported_latency_ms_p99": round(np.percentile(reported, 99), 2),
+        "cpu_cores": round((cpu[-1] - cpu[0]) / (at[-1] - at[0]), 3),
+        "memory_mb_after_first_tenth": round(megabytes[settled], 1),
+        "memory_mb_at_end": round(megabytes[-1], 1),
+    }
+
+
+def main():
+    rows = {"latency": ("fast", 120), "windowed": ("lava", 60), "memory": ("fast", 600)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(rows)} (all)")
+    parser.add_argument("--decoder", default="eegmmidb-imagery", metavar="MODEL")
+    parser.add_argument("--no-save", action="store_true", help="only print the figures")
+    for row, (_, seconds) in rows.items():
+        parser.add_argument(f"--{row}-seconds", type=float, default=seconds, metavar="S")
+    args = parser.parse_args()
+    seconds = {row: getattr(args, f"{row}_seconds") for row in rows}
+    if set(args.rows) - set(rows) or min(seconds.values()) < 2:
+        parser.error(f"the rows are {', '.join(rows)}, and each takes at least 2 seconds")
+    use_loopback()
+    for row in args.rows or rows:
+        figures = measure(args.decoder, rows[row][0], seconds[row])
+        if args.no_save:
+            print(f"{row}: {json.dumps(figures)}")
+        else:
+            record("live", row, figures)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+import argparse
+import contextlib
+import itertools
+
+from lava_eeg.cli._arguments import add_model_argument
+from lava_eeg.cli._reading import parse_events
+from lava_eeg.cli.replay import add_local_argument
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_argument(parser)
+    add = parser.add_argument_group("source").add_argument
+    add("--source", required=True, metavar="NAME", help="the LSL stream of samples")
+    add("--unit", help="of the samples, such as uV or V (default: what the source declares)")
+    add("--channel-names", type=_names, metavar="A,B,...", help="all the source's, in its order")
+    add("--timeout", type=float, default=30, metavar="SECONDS", help="to find it (default: 30)")
+    add_local_argument(parser)
+
+    add = parser.add_argument_group("when to decide").add_argument
+    add("--markers", metavar="NAME", help="at each marker of this LSL stream, text or numbers")
+    add("--stim", metavar="CHANNEL", help="at each code on this channel of the source")
+    add("--events", type=parse_events, metavar="MARKER=CLASS,...", help="default: the model's own")
+    add("--hop", type=float, metavar="SECONDS", help="this often, on the latest window")
+    add(
+        "--max-lag",
+        type=float,
+        default=1,
+        metavar="SECONDS",
+        help="skip sliding windows that have waited longer than this (default: 1)",
+    )
+
+    add = parser.add_argument_group("running").add_argument
+    add("--backend", choices=("fast", "lava"), default="fast", help="default: fast")
+    add(
+        "--publish",
+        default="lava-eeg-decisions",
+        metavar="NAME",
+        help="the LSL stream of decisions (default: %(default)s)",
+    )
+    add("--max-decisions", type=int, metavar="N", help="end after this many")
+    add("--duration", type=float, metavar="SECONDS", help="end this long after connecting")
+    add(
+        "--reconnect",
+        type=float,
+        metavar="SECONDS",
+        help="end when the source has been gone this long (default: keep waiting)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from lava_eeg.runtime.decoder import load
+    from lava_eeg.runtime.live import stream
+    from lava_eeg.runtime.live.options import check_amount
+
+    check_amount("--max-decisions", args.max_decisions)
+    decisions = stream(
+        load(args.model),
+        args.source,
+        markers=args.markers,
+        stim=args.stim,
+        hop=args.hop,
+        events=args.events,
+        unit=args.unit,
+        channel_names=args.channel_names,
+        backend=args.backend,
+        publish=args.publish,
+        max_lag=args.max_lag,
+        timeout=args.timeout,
+        reconnect=args.reconnect,
+        duration=args.duration,
+        local=args.local,
+    )
+    with contextlib.closing(decisions):
+        for decision in itertools.islice(decisions, args.max_decisions):
+            print(decision.to_json(), flush=True)
+    return 0

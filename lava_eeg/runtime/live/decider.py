@@ -1,0 +1,223 @@
+"""From messages to decisions. Nothing here touches LSL or waits."""
+
+import json
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from lava_eeg.errors import InputError
+from lava_eeg.runtime.decoder import Decoder, probabilities
+from lava_eeg.runtime.live.markers import Events, marker_text
+from lava_eeg.runtime.live.messages import Chunk, Connected
+from lava_eeg.runtime.live.options import Options
+from lava_eeg.runtime.live.source import BrokenWindow, Source
+
+_PATIENCE_SECONDS = 30.0  # for a marker's samples, beyond the end of its window
+_PLACING_SECONDS = 0.25  # before its window ends, a marker is placed: off the critical path
+_SILENCE_SECONDS = 2.0
+_MOST_PENDING = 10_000
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decision:
+    """One window's result.
+
+    Attributes
+    ----------
+    time : float
+        Of the marker, or of a sliding window's last sample, on this machine's LSL clock.
+    marker, label : str or None
+        The marker and the class it stands for; None for a sliding window.
+    predicted : str
+    scores : dict
+        Each class's probability.
+    latency_ms : float
+        From the arrival of the window's last sample to this decision.
+    """
+
+    time: float
+    marker: str | None
+    label: str | None
+    predicted: str
+    scores: dict[str, float]
+    latency_ms: float
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+
+@dataclass(eq=False)
+class _Marker:
+    text: str
+    label: str
+    time: float
+    arrival: float
+    onset: int | None = None
+
+
+class Decider:
+    """Give it what the streams send, and take `decisions` after each message."""
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        score: Callable[[np.ndarray], np.ndarray],
+        clock: Callable[[], float],
+        options: Options,
+    ) -> None:
+        self._decoder, self._score, self._clock, self._options = decoder, score, clock, options
+        self._classes = decoder.classes
+        own = {name: name for name in decoder.classes} | dict(decoder.preprocessor.events or {})
+        events = options.events or own
+        if unknown := sorted(set(map(str, events.values())) - set(decoder.classes)):
+            raise InputError(
+                f"The decoder has no class '{unknown[0]}'; it has {', '.join(decoder.classes)}. "
+                f"Map the markers to those, as in --events MARKER={decoder.classes[0]}."
+            )
+        self._events = Events(events)
+        self._source: Source | None = None
+        self._pending: list[_Marker] = []
+        self._hops = 0  # sliding windows of this connection that are dealt with
+        self._skipping: tuple[str, int] | None = None  # why sliding windows are, and since when
+        self._heard: float | None = None  # when samples last came; None once silence is reported
+        self.decided = self.skipped = 0
+
+    def connect(self, declared: Connected) -> None:
+        source = Source(declared, self._decoder, self._options)
+        if not (self._options.markers or self._options.hop or source.stim):
+            raise InputError(
+                f"Nothing says when to decide: '{declared.stream}' has no stim channel. "
+                "Give --markers NAME, --stim CHANNEL or --hop SECONDS."
+            )
+        self._drop_placed("the source was replaced")
+        self._source, self._hops, self._heard = source, 0, self._clock()
+
+    def disconnect(self) -> None:
+        """Markers not yet placed stay: their samples may be the first of a source that returns."""
+        self._drop_placed("the source vanished")
+        self._source = None
+
+    def finish(self) -> None:
+        for marker in list(self._pending):
+            self._skip_marker(marker, "the run ended before its window was complete")
+
+    def add_samples(self, chunk: Chunk) -> None:
+        assert self._source is not None
+        if self._heard is None:
+            _log.warning("Samples are arriving again.")
+        self._heard, first = chunk.arrival, self._source.timeline.end
+        self._source.append(chunk)
+        for index, text in self._source.stim.onsets(chunk.values) if self._source.stim else ():
+            time = chunk.times[index] + chunk.clock_offset
+            self._expect(text, float(time), chunk.arrival, first + index)
+
+    def add_markers(self, chunk: Chunk) -> None:
+        for values, time in zip(chunk.values, chunk.times + chunk.clock_offset, strict=True):
+            # One channel per code is common; the others then hold 0 or nothing.
+            texts = [marker_text(value) for value in values]
+            text = next((text for text in texts if text not in ("", "0")), texts[0])
+            self._expect(text, float(time), chunk.arrival)
+
+    def decisions(self) -> Iterator[Decision]:
+        """Those that the samples so far allow."""
+        for marker in list(self._pending):
+            try:
+                if decision := self._at_marker(marker):
+                    yield decision
+            except BrokenWindow as broken:
+                self._skip_marker(marker, str(broken))
+        if self._source is None:
+            return
+        if self._options.hop:
+            yield from self._sliding(self._source, self._options.hop)
+        if self._heard is not None and self._clock() - self._heard > _SILENCE_SECONDS:
+            _log.warning("No samples have arrived for %g s.", _SILENCE_SECONDS)
+            self._heard = None
+
+    def _expect(self, text: str, time: float, arrival: float, onset: int | None = None) -> None:
+        if (label := self._events.label(text)) is not None:
+            self._pending.append(_Marker(text, label, time, arrival, onset))
+        if len(self._pending) > _MOST_PENDING:
+            self._skip_marker(self._pending[0], "too many markers are waiting for samples")
+
+    def _drop_placed(self, why: str) -> None:
+        for marker in [marker for marker in self._pending if marker.onset is not None]:
+            self._skip_marker(marker, why)
+
+    def _skip_marker(self, marker: _Marker, why: str) -> None:
+        self._pending.remove(marker)
+        self.skipped += 1
+        _log.warning("Skipped marker %r at %.3f: %s.", marker.text, marker.time, why)
+
+    def _at_marker(self, marker: _Marker) -> Decision | None:
+        source, (start, stop) = self._source, self._decoder.window
+        if not np.isfinite(marker.time):
+            raise BrokenWindow("it has no valid timestamp")
+        due = marker.time + stop - _PLACING_SECONDS
+        if source and marker.onset is None and source.has_reached(due):
+            marker.onset = source.locate(marker.time, near=marker.time + (start + stop) / 2)
+        if source is None or marker.onset is None:
+            if self._clock() - marker.arrival > max(stop, 0) + _PATIENCE_SECONDS:
+                raise BrokenWindow("its samples never came; do both streams use the LSL clock?")
+            return None
+        if (window := source.window(marker.onset)) is None:
+            return None
+        self._pending.remove(marker)
+        arrival = source.timeline.arrival(marker.onset + source.stop - 1)
+        if (lag := self._clock() - max(arrival, marker.arrival)) > self._options.max_lag:
+            _log.warning("Falling behind: marker %r is decided %.1f s late.", marker.text, lag)
+        return self._decide(window, marker.time, arrival, marker)
+
+    def _sliding(self, source: Source, hop: float) -> Iterator[Decision]:
+        step = max(1.0, hop * source.sfreq)
+        while True:
+            onset = round(self._hops * step) - source.start
+            last = onset + source.stop - 1
+            if last >= source.timeline.end:
+                return
+            arrival = source.timeline.arrival(last)
+            try:
+                self._check_fresh(arrival)
+                if (window := source.window(onset)) is None:
+                    return
+            except BrokenWindow as broken:
+                self._hops += 1
+                self._skip_sliding(str(broken))
+                continue
+            self._hops += 1
+            if self._skipping:
+                _log.warning("Deciding again, %d skipped.", self.skipped - self._skipping[1])
+                self._skipping = None
+            yield self._decide(window, source.time(last), arrival)
+
+    def _check_fresh(self, arrival: float) -> None:
+        limit = self._options.max_lag
+        why = f"decoding has fallen more than {limit:g} s behind; try a longer --hop"
+        # Once behind, catch up properly, or every later decision would be nearly `limit` old.
+        catching_up = self._skipping is not None and self._skipping[0] == why
+        if self._clock() - arrival > (limit / 4 if catching_up else limit):
+            raise BrokenWindow(why)
+
+    def _skip_sliding(self, why: str) -> None:
+        if self._skipping is None or self._skipping[0] != why:
+            _log.warning("Skipping windows: %s.", why)
+            self._skipping = (why, self._skipping[1] if self._skipping else self.skipped)
+        self.skipped += 1
+
+    def _decide(
+        self, window: np.ndarray, time: float, arrival: float, marker: _Marker | None = None
+    ) -> Decision:
+        scores = self._score(window[None])[0]
+        self.decided += 1
+        return Decision(
+            time=time,
+            marker=marker.text if marker else None,
+            label=marker.label if marker else None,
+            predicted=self._classes[scores.argmax()],
+            scores=dict(zip(self._classes, probabilities(scores).tolist(), strict=True)),
+            latency_ms=round((self._clock() - arrival) * 1e3, 3),
+        )

@@ -1,0 +1,139 @@
+"""Join the readers, the decider, a backend and the published stream."""
+
+import contextlib
+import logging
+import math
+import queue
+from collections.abc import Generator, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from lava_eeg.errors import InputError
+from lava_eeg.runtime.decoder import Decoder
+from lava_eeg.runtime.live.decider import Decider, Decision
+from lava_eeg.runtime.live.lsl import liblsl, open_outlet, use_loopback
+from lava_eeg.runtime.live.messages import Chunk, Connected, Message
+from lava_eeg.runtime.live.options import Options, check_amount
+from lava_eeg.runtime.live.reader import Inbox, Reader
+
+_BACKENDS = {"fast": "fast", "lava": "lava-windowed", "lava-windowed": "lava-windowed"}
+_INBOX_SIZE = 2048
+_TICK_SECONDS = 0.2  # between looks at the time limits while nothing arrives
+
+_log = logging.getLogger(__name__)
+
+
+def _deliver(decider: Decider, message: Message, from_source: bool) -> None:
+    if isinstance(message, Chunk):
+        (decider.add_samples if from_source else decider.add_markers)(message)
+    elif isinstance(message, Connected):
+        _log.warning("'%s' is back.", message.stream)
+        if from_source:
+            decider.connect(message)
+    else:
+        _log.warning("'%s' has vanished.", message.stream)
+        if from_source:
+            decider.disconnect()
+
+
+def _decisions(
+    decider: Decider, inbox: Inbox, source: Reader, duration: float, reconnect: float
+) -> Iterator[Decision]:
+    clock = liblsl().local_clock
+    end, give_up = clock() + duration, math.inf
+    while (left := min(end, give_up) - clock()) > 0:
+        with contextlib.suppress(queue.Empty):
+            reader, message = inbox.get(timeout=min(left, _TICK_SECONDS))
+            if isinstance(message, Exception):
+                raise message
+            if reader is source and not isinstance(message, Chunk):
+                give_up = math.inf if isinstance(message, Connected) else clock() + reconnect
+            _deliver(decider, message, reader is source)
+        yield from decider.decisions()
+
+
+def stream(
+    decoder: Decoder,
+    source: str,
+    *,
+    markers: str | None = None,
+    stim: str | None = None,
+    hop: float | None = None,
+    events: Mapping[str, str] | None = None,
+    unit: str | None = None,
+    channel_names: Sequence[str] | None = None,
+    backend: str = "fast",
+    publish: str | None = "lava-eeg-decisions",
+    max_lag: float = 1.0,
+    timeout: float = 30.0,
+    reconnect: float | None = None,
+    duration: float | None = None,
+    local: bool = False,
+) -> Generator[Decision, None, None]:
+    """Yield decisions on the LSL stream named `source`. Closing the generator ends the run.
+
+    Gaps, skipped windows and lost streams are logged as warnings of the `lava_eeg` logger.
+
+    Parameters
+    ----------
+    markers, stim : str
+        Decide at the markers of this stream, or of this channel of the source.
+    hop : float
+        Decide every so many seconds, on the latest window.
+    events : dict
+        Marker: class. By default, the events that the decoder was trained on.
+    unit, channel_names
+        In place of what the source declares.
+    backend : "fast" or "lava"
+    publish : str or None
+        The name of the LSL stream that carries each decision as JSON.
+    max_lag : float
+        Sliding windows that have waited longer than this, in seconds, are skipped.
+    timeout, reconnect, duration : float
+        Seconds to wait for each stream to appear, to wait for a source that has vanished, and
+        to run. None is for ever.
+    local : bool
+        Call `use_loopback` first.
+    """
+    options = Options(
+        markers=markers,
+        stim=stim,
+        hop=hop,
+        events=events,
+        unit=unit,
+        channel_names=channel_names,
+        max_lag=max_lag,
+    )
+    check_amount("--timeout", timeout)
+    check_amount("--duration", duration)
+    check_amount("--reconnect", reconnect, zero=True)
+    if backend not in _BACKENDS:
+        raise InputError(f"A live stream runs on the fast or lava backend, not {backend!r}.")
+    if publish is not None and publish in (source, markers):
+        raise InputError(f"'{publish}' is a stream to read. Give --publish another name.")
+    if local:
+        use_loopback()
+    with contextlib.ExitStack() as stack:
+        clock = liblsl().local_clock
+        running = stack.enter_context(decoder.open(_BACKENDS[backend]))
+        decider = Decider(decoder, running.scores, clock, options)
+        outlet = None if publish is None else open_outlet(publish, "Markers")
+        # The first window compiles the kernels and starts the graph.
+        samples = decoder.preprocessor.n_lead + decoder.preprocessor.n_times
+        running.scores(np.random.default_rng(0).random((1, len(decoder.channels), samples), "f4"))
+
+        inbox: Inbox = queue.Queue(_INBOX_SIZE)
+        _log.info("Looking for %s.", " and ".join(f"'{n}'" for n in (source, markers) if n))
+        if markers:  # first, because a replay begins when its samples have a consumer
+            stack.enter_context(Reader(markers, inbox, timeout))
+        reader = stack.enter_context(Reader(source, inbox, timeout))
+        decider.connect(reader.declared)
+        patience = math.inf if reconnect is None else reconnect
+        try:
+            for decision in _decisions(decider, inbox, reader, duration or math.inf, patience):
+                if outlet is not None:
+                    outlet.push_sample([decision.to_json()])
+                yield decision
+        finally:
+            decider.finish()
+            _log.info("Decided on %d windows and skipped %d.", decider.decided, decider.skipped)

@@ -1,0 +1,140 @@
+"""One connection's samples, turned into the windows that a decoder takes."""
+
+import logging
+import re
+
+import numpy as np
+
+from lava_eeg.errors import InputError
+from lava_eeg.runtime.decoder import Decoder
+from lava_eeg.runtime.live import as_files
+from lava_eeg.runtime.live.markers import StimChannel
+from lava_eeg.runtime.live.messages import Chunk, Connected
+from lava_eeg.runtime.live.options import Options
+from lava_eeg.runtime.live.timeline import Timeline
+
+_KEPT_SECONDS = 60.0  # beyond one window, for markers that come late
+_CLOCK_RESET_SECONDS = 1.0
+_STIM_NAME = re.compile(r"(sti|stim|status|trg|trig|trigger|markers?)[ _]?\d*", re.IGNORECASE)
+_STIM_TYPES = ("stim", "trigger", "marker", "markers")
+_POWER_OF_TEN = re.compile(r"-?\d{1,2}")  # mne-lsl declares a unit as a power of ten of a volt
+_LARGEST_SPREAD_IN_VOLTS = 0.01
+
+_log = logging.getLogger(__name__)
+
+
+class BrokenWindow(Exception):
+    """No decision can be made from this window. The message says why."""
+
+
+def _channel_names(declared: Connected, options: Options) -> list[str]:
+    names, count = list(options.channel_names or declared.channels), len(declared.channels)
+    if len(names) != count:
+        raise InputError(
+            f"'{declared.stream}' has {count} channels, but --channel-names gives {len(names)}. "
+            "Name them all, in the stream's order."
+        )
+    if not any(names):
+        raise InputError(
+            f"'{declared.stream}' declares no channel names. Give its {count} channels' names, "
+            "in order, with --channel-names."
+        )
+    return [name or f"unnamed {index}" for index, name in enumerate(names)]
+
+
+def _stim_channel(declared: Connected, names: list[str], options: Options) -> StimChannel | None:
+    if options.stim:
+        if options.stim not in names:
+            raise InputError(
+                f"'{declared.stream}' has no channel '{options.stim}' for --stim. "
+                f"It has {', '.join(names)}."
+            )
+        return StimChannel(names.index(options.stim))
+    if not (options.markers or options.hop):
+        for index, (name, kind) in enumerate(zip(names, declared.types, strict=True)):
+            if kind.lower() in _STIM_TYPES or _STIM_NAME.fullmatch(name):
+                _log.info("Taking markers from channel '%s'.", name)
+                return StimChannel(index)
+    return None
+
+
+def _declared_factor(unit: str) -> float:
+    """NaN if the unit says nothing usable."""
+    if _POWER_OF_TEN.fullmatch(unit):
+        return 10.0 ** (int(unit) + 6)
+    try:
+        return as_files.unit_factor(unit)
+    except InputError:
+        return np.nan
+
+
+class Source:
+    """A window takes samples `start` to `stop`, counted from its onset at the source's rate."""
+
+    def __init__(self, declared: Connected, decoder: Decoder, options: Options) -> None:
+        if declared.is_text or not declared.sfreq > 0:
+            raise InputError(
+                f"'{declared.stream}' does not carry samples at a regular rate. If it carries "
+                "markers, give it to --markers and the amplifier's stream to --source."
+            )
+        names = _channel_names(declared, options)
+        self.sfreq, self._preprocessor = declared.sfreq, decoder.preprocessor
+        self.stim = _stim_channel(declared, names, options)
+        self._picks = np.array(as_files.match_channels(decoder.channels, names, declared.stream))
+        self.start, self.stop = as_files.window_span(self._preprocessor, self.sfreq)
+        self._is_voltage = as_files.is_voltage(self._preprocessor)
+        self._factors = np.ones(len(self._picks))  # to microvolts
+        if options.unit:
+            self._factors *= as_files.unit_factor(options.unit)
+        elif self._is_voltage:
+            self._factors *= [_declared_factor(declared.units[pick]) for pick in self._picks]
+        capacity = self.stop - self.start + max(round(_KEPT_SECONDS * self.sfreq), 1024)
+        self.timeline = Timeline(len(self._picks), self.sfreq, capacity)
+        self._clock_offset, self._latest = 0.0, -np.inf
+        _log.info("Reading '%s': %d channels at %g Hz.", declared.stream, len(names), self.sfreq)
+        if self.sfreq != decoder.sfreq:
+            _log.info("Resampling each window to the decoder's %g Hz.", decoder.sfreq)
+
+    def append(self, chunk: Chunk) -> None:
+        if chunk.times[0] < self._latest - _CLOCK_RESET_SECONDS:
+            _log.warning("The source's clock went back by %.1f s.", self._latest - chunk.times[0])
+            self.timeline.forget()
+        self.timeline.append(chunk.values[:, self._picks], chunk.times, chunk.arrival)
+        self._clock_offset, self._latest = chunk.clock_offset, chunk.times[-1]
+
+    def time(self, sample: int) -> float:
+        return self.timeline.time(sample) + self._clock_offset
+
+    def has_reached(self, time: float) -> bool:
+        return self._latest + self._clock_offset >= time
+
+    def locate(self, time: float, near: float) -> int:
+        return self.timeline.locate(time - self._clock_offset, near - self._clock_offset)
+
+    def window(self, onset: int) -> np.ndarray | None:
+        """None until it is complete and known to be sound."""
+        start, stop, timeline = onset + self.start, onset + self.stop, self.timeline
+        if start < timeline.first:
+            raise BrokenWindow("the window begins before the samples at hand")
+        if stop > timeline.end:
+            return None
+        if gaps := [gap for gap in timeline.gaps(start, stop) if start < gap < stop]:
+            if not timeline.is_certain(gaps[0]):
+                return None
+            raise BrokenWindow("there is a gap in the samples")
+        samples = timeline.samples(start, stop)
+        if not np.isfinite(samples).all():
+            raise BrokenWindow("the samples hold NaN or infinity")
+        if self._is_voltage and (samples[:, 1:] == samples[:, :-1]).all():
+            raise BrokenWindow("every channel is flat")
+        self._infer_unit(samples)
+        return as_files.cut_window(self._preprocessor, samples * self._factors[:, None], self.sfreq)
+
+    def _infer_unit(self, samples: np.ndarray) -> None:
+        if (unknown := np.isnan(self._factors)).any():
+            spread = np.median(samples[unknown].std(axis=1))
+            unit = "V" if spread < _LARGEST_SPREAD_IN_VOLTS else "uV"
+            self._factors[unknown] = as_files.unit_factor(unit)
+            _log.warning(
+                "The source declares no known unit: assuming %s. Set it with --unit.", unit
+            )
