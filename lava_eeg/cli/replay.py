@@ -13,12 +13,16 @@ def add_local_argument(parser: argparse.ArgumentParser) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a recording")
+    add("file", metavar="FILE", help="a continuous recording")
     add("--name", default="lava-eeg-replay", help="markers go to NAME-markers (%(default)s)")
     add("--speed", type=float, default=1, metavar="FACTOR", help="times real time (default: 1)")
     add("--loop", action="store_true", help="start again at the end, until interrupted")
     add("--no-wait", action="store_true", help="start at once, without waiting for a consumer")
     add("--unit", help="of the file's samples, if it is wrong or silent about that")
+    add("--source-sfreq", type=float, metavar="HZ", help="the rate of a file that states none")
+    add("--label-column", metavar="NAME", help="text: the column of events")
+    add("--time-unit", choices=("s", "ms", "us", "ns"), help="text: of the time column")
+    add("--stream", metavar="NAME", help="XDF: the signal stream")
     add_local_argument(parser)
 
 
@@ -33,6 +37,10 @@ def run(args: argparse.Namespace) -> int:
         wait=not args.no_wait,
         unit=args.unit,
         local=args.local,
+        source_sfreq=args.source_sfreq,
+        label_column=args.label_column,
+        time_unit=args.time_unit,
+        stream=args.stream,
     )
     if args.json:
         print_json({"name": args.name, **sent})

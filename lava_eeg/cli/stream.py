@@ -3,7 +3,6 @@ import contextlib
 import itertools
 
 from lava_eeg.cli._arguments import add_model_argument
-from lava_eeg.cli._reading import parse_events
 from lava_eeg.cli.replay import add_local_argument
 
 
@@ -23,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("when to decide").add_argument
     add("--markers", metavar="NAME", help="at each marker of this LSL stream, text or numbers")
     add("--stim", metavar="CHANNEL", help="at each code on this channel of the source")
-    add("--events", type=parse_events, metavar="MARKER=CLASS,...", help="default: the model's own")
+    add("--events", action="append", metavar="MARKER=CLASS,...", help="default: the model's own")
     add("--hop", type=float, metavar="SECONDS", help="this often, on the latest window")
     add(
         "--max-lag",
@@ -63,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
         markers=args.markers,
         stim=args.stim,
         hop=args.hop,
-        events=args.events,
+        events=args.events and ",".join(args.events),
         unit=args.unit,
         channel_names=args.channel_names,
         backend=args.backend,

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lava_eeg import InputError, read_trials
+from lava_eeg.data import read_recording
 
 ONSET = 800
 
@@ -84,14 +85,12 @@ def test_a_source_that_declares_nothing(rig, decoder, signal, window_at, scale, 
 @pytest.mark.filterwarnings("ignore::lava_eeg.errors.DataWarning")
 @pytest.mark.parametrize("sfreq", [128, 250])
 def test_another_rate_gives_the_windows_of_the_file(rig, decoder, write_recording, sfreq):
-    from lava_eeg.runtime.live.tape import read_tape
-
     path, events = write_recording(sfreq), {"T1": "left", "T2": "right"}
-    tape = read_tape(path, None)
+    recording = read_recording(path)
     live = rig(markers="m", sfreq=sfreq, channels=decoder.channels[::-1], events=events)
-    for sample, text in tape.markers:
+    for sample, text in recording.events:
         live.mark(text, sample)
-    live.send(tape.samples.T)
+    live.send(recording.X)
     trials = read_trials(path, events=events, window=decoder.window)
     assert_array_equal(live.windows, decoder.windows(trials))
 

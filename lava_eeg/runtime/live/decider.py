@@ -7,9 +7,10 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from lava_eeg.data.events import marker_name, parse_events
 from lava_eeg.errors import InputError
 from lava_eeg.runtime.decoder import Decoder, probabilities
-from lava_eeg.runtime.live.markers import Events, marker_text
+from lava_eeg.runtime.live.markers import Events
 from lava_eeg.runtime.live.messages import Chunk, Connected
 from lava_eeg.runtime.live.options import Options
 from lava_eeg.runtime.live.source import BrokenWindow, Source
@@ -71,9 +72,9 @@ class Decider:
     ) -> None:
         self._decoder, self._score, self._clock, self._options = decoder, score, clock, options
         self._classes = decoder.classes
-        own = {name: name for name in decoder.classes} | dict(decoder.preprocessor.events or {})
-        events = options.events or own
-        if unknown := sorted(set(map(str, events.values())) - set(decoder.classes)):
+        own = {name: name for name in decoder.classes} | decoder.preprocessor.events
+        events = own if options.events is None else parse_events(options.events)
+        if unknown := sorted(set(events.values()) - set(decoder.classes)):
             raise InputError(
                 f"The decoder has no class '{unknown[0]}'; it has {', '.join(decoder.classes)}. "
                 f"Map the markers to those, as in --events MARKER={decoder.classes[0]}."
@@ -118,7 +119,7 @@ class Decider:
     def add_markers(self, chunk: Chunk) -> None:
         for values, time in zip(chunk.values, chunk.times + chunk.clock_offset, strict=True):
             # One channel per code is common; the others then hold 0 or nothing.
-            texts = [marker_text(value) for value in values]
+            texts = [marker_name(value) for value in values]
             text = next((text for text in texts if text not in ("", "0")), texts[0])
             self._expect(text, float(time), chunk.arrival)
 

@@ -19,7 +19,7 @@ class Options:
     markers: str | None = None
     stim: str | None = None
     hop: float | None = None
-    events: Mapping[str, str] | None = None
+    events: str | Mapping[str, str] | None = None
     unit: str | None = None
     channel_names: Sequence[str] | None = None
     max_lag: float = 1.0

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from lava_eeg._files import PathLike
+from lava_eeg.data.recording import Recording, read_recording
 from lava_eeg.runtime.live.lsl import liblsl, open_outlet, use_loopback
 from lava_eeg.runtime.live.options import check_amount
-from lava_eeg.runtime.live.tape import Tape, read_tape
 
 _TICK_SECONDS = 0.01
 _MARKER_WAIT_SECONDS = 2.0  # a consumer of the samples may or may not want the markers too
@@ -19,24 +19,24 @@ _LINGER_SECONDS = 1.0  # a consumer loses what it has not yet pulled when an out
 _log = logging.getLogger(__name__)
 
 
-def _play(tape: Tape, signal: Any, markers: Any, speed: float, loop: bool) -> None:
-    clock, length = liblsl().local_clock, len(tape.samples)
+def _play(recording: Recording, signal: Any, markers: Any, speed: float, loop: bool) -> None:
+    clock, length = liblsl().local_clock, recording.X.shape[1]
     began = clock()
     # A second between laps shows as a gap, so that no window spans the seam.
-    for lap in itertools.count(0, length + round(tape.sfreq)) if loop else [0]:
-        origin, sent, marked = began + lap / tape.sfreq, 0, 0
+    for lap in itertools.count(0, length + round(recording.sfreq)) if loop else [0]:
+        origin, sent, marked = began + lap / recording.sfreq, 0, 0
         while sent < length:
             time.sleep(_TICK_SECONDS)
-            due = min(length, int((clock() - began) * speed * tape.sfreq) + 1 - lap)
-            while marked < len(tape.markers) and tape.markers[marked][0] < due:
-                sample, text = tape.markers[marked]
-                markers.push_sample([text], origin + sample / tape.sfreq)
+            due = min(length, int((clock() - began) * speed * recording.sfreq) + 1 - lap)
+            while marked < len(recording.events) and recording.events[marked][0] < due:
+                sample, text = recording.events[marked]
+                markers.push_sample([text], origin + sample / recording.sfreq)
                 marked += 1
-            times = origin + np.arange(sent, due) / tape.sfreq
+            times = origin + np.arange(sent, due) / recording.sfreq
             if len(times) == 1:  # mne-lsl warns about a chunk of one
-                signal.push_sample(tape.samples[sent], times[0])
+                signal.push_sample(recording.X[:, sent], times[0])
             elif len(times):
-                signal.push_chunk(tape.samples[sent:due], times)
+                signal.push_chunk(recording.X[:, sent:due].T, times)
             sent += len(times)
 
 
@@ -49,25 +49,32 @@ def replay(
     wait: bool = True,
     unit: str | None = None,
     local: bool = False,
+    **reading: Any,
 ) -> dict[str, int]:
     """Play a recording as the streams `name` and `name`-markers; return how much was sent.
 
     With `wait`, it begins when the samples have a consumer. The timestamps keep the recording's
-    own pace at any `speed`. `local` calls `use_loopback` first.
+    own pace at any `speed`. `local` calls `use_loopback` first. `reading` is passed to
+    `read_recording`.
     """
     check_amount("--speed", speed)
     if local:
         use_loopback()
-    tape = read_tape(path, unit)
-    signal = open_outlet(name, "EEG", sfreq=tape.sfreq, channels=tape.channels)
+    recording = read_recording(path, unit=unit, **reading)
+    channels = [
+        {"label": label, "type": "EEG", "unit": "microvolts"} for label in recording.channels
+    ]
+    signal = open_outlet(name, "EEG", sfreq=recording.sfreq, channels=channels)
     markers = open_outlet(f"{name}-markers", "Markers")
     if wait:
         _log.info("Waiting for a consumer of '%s'.", name)
         while not signal.wait_for_consumers(0.2):  # in steps, so that Ctrl-C is heard
             pass
         markers.wait_for_consumers(_MARKER_WAIT_SECONDS)
-    seconds = len(tape.samples) / tape.sfreq
-    _log.info("Playing %.1f s of %d channels at %g Hz.", seconds, len(tape.channels), tape.sfreq)
-    _play(tape, signal, markers, speed, loop)
+    seconds = recording.X.shape[1] / recording.sfreq
+    _log.info(
+        "Playing %.1f s of %d channels at %g Hz.", seconds, len(recording.channels), recording.sfreq
+    )
+    _play(recording, signal, markers, speed, loop)
     time.sleep(_LINGER_SECONDS)
-    return {"samples": len(tape.samples), "markers": len(tape.markers)}
+    return {"samples": recording.X.shape[1], "markers": len(recording.events)}

@@ -59,7 +59,7 @@ def stream(
     markers: str | None = None,
     stim: str | None = None,
     hop: float | None = None,
-    events: Mapping[str, str] | None = None,
+    events: str | Mapping[str, str] | None = None,
     unit: str | None = None,
     channel_names: Sequence[str] | None = None,
     backend: str = "fast",
@@ -80,8 +80,8 @@ def stream(
         Decide at the markers of this stream, or of this channel of the source.
     hop : float
         Decide every so many seconds, on the latest window.
-    events : dict
-        Marker: class. By default, the events that the decoder was trained on.
+    events : dict or str
+        Marker: class, or "T1=left,T2=right". By default, the decoder's own events.
     unit, channel_names
         In place of what the source declares.
     backend : "fast" or "lava"
@@ -119,7 +119,7 @@ def stream(
         decider = Decider(decoder, running.scores, clock, options)
         outlet = None if publish is None else open_outlet(publish, "Markers")
         # The first window compiles the kernels and starts the graph.
-        samples = decoder.preprocessor.n_lead + decoder.preprocessor.n_times
+        samples = decoder.preprocessor.span.n_samples
         running.scores(np.random.default_rng(0).random((1, len(decoder.channels), samples), "f4"))
 
         inbox: Inbox = queue.Queue(_INBOX_SIZE)

@@ -5,9 +5,11 @@ import re
 
 import numpy as np
 
+from lava_eeg.data.channels import match_or_count
+from lava_eeg.data.units import known_unit, microvolts_per, typical_std
+from lava_eeg.data.windows import same_rate
 from lava_eeg.errors import InputError
 from lava_eeg.runtime.decoder import Decoder
-from lava_eeg.runtime.live import as_files
 from lava_eeg.runtime.live.markers import StimChannel
 from lava_eeg.runtime.live.messages import Chunk, Connected
 from lava_eeg.runtime.live.options import Options
@@ -62,10 +64,7 @@ def _declared_factor(unit: str) -> float:
     """NaN if the unit says nothing usable."""
     if _POWER_OF_TEN.fullmatch(unit):
         return 10.0 ** (int(unit) + 6)
-    try:
-        return as_files.unit_factor(unit)
-    except InputError:
-        return np.nan
+    return known_unit(unit) or np.nan
 
 
 class Source:
@@ -78,22 +77,32 @@ class Source:
                 "markers, give it to --markers and the amplifier's stream to --source."
             )
         names = _channel_names(declared, options)
-        self.sfreq, self._preprocessor = declared.sfreq, decoder.preprocessor
+        self.sfreq, self._span = declared.sfreq, decoder.preprocessor.span
         self.stim = _stim_channel(declared, names, options)
-        self._picks = np.array(as_files.match_channels(decoder.channels, names, declared.stream))
-        self.start, self.stop = as_files.window_span(self._preprocessor, self.sfreq)
-        self._is_voltage = as_files.is_voltage(self._preprocessor)
+        self._picks = np.array(match_or_count(decoder.channels, names))
+        needed = self._span.at(self.sfreq)
+        self.start, self.stop = needed.first, needed.stop
+        self._is_voltage = decoder.preprocessor.kind == "eeg"
         self._factors = np.ones(len(self._picks))  # to microvolts
         if options.unit:
-            self._factors *= as_files.unit_factor(options.unit)
+            self._factors *= microvolts_per(options.unit)
         elif self._is_voltage:
             self._factors *= [_declared_factor(declared.units[pick]) for pick in self._picks]
         capacity = self.stop - self.start + max(round(_KEPT_SECONDS * self.sfreq), 1024)
         self.timeline = Timeline(len(self._picks), self.sfreq, capacity)
         self._clock_offset, self._latest = 0.0, -np.inf
         _log.info("Reading '%s': %d channels at %g Hz.", declared.stream, len(names), self.sfreq)
-        if self.sfreq != decoder.sfreq:
+        if not same_rate(self.sfreq, decoder.sfreq):
+            if decoder.preprocessor.kind == "counts":
+                raise InputError(
+                    f"Spike counts binned at {self.sfreq:g} Hz cannot be resampled to "
+                    f"{decoder.sfreq:g} Hz. Bin the spikes again."
+                )
             _log.info("Resampling each window to the decoder's %g Hz.", decoder.sfreq)
+            self._cut(np.zeros((1, needed.n_samples)))  # builds the resampler before it is due
+
+    def _cut(self, samples: np.ndarray) -> np.ndarray:
+        return self._span.cut(samples, -self.start, self.sfreq)
 
     def append(self, chunk: Chunk) -> None:
         if chunk.times[0] < self._latest - _CLOCK_RESET_SECONDS:
@@ -128,13 +137,13 @@ class Source:
         if self._is_voltage and (samples[:, 1:] == samples[:, :-1]).all():
             raise BrokenWindow("every channel is flat")
         self._infer_unit(samples)
-        return as_files.cut_window(self._preprocessor, samples * self._factors[:, None], self.sfreq)
+        return self._cut(samples * self._factors[:, None])
 
     def _infer_unit(self, samples: np.ndarray) -> None:
         if (unknown := np.isnan(self._factors)).any():
-            spread = np.median(samples[unknown].std(axis=1))
+            spread = typical_std(samples[None, unknown])
             unit = "V" if spread < _LARGEST_SPREAD_IN_VOLTS else "uV"
-            self._factors[unknown] = as_files.unit_factor(unit)
+            self._factors[unknown] = microvolts_per(unit)
             _log.warning(
                 "The source declares no known unit: assuming %s. Set it with --unit.", unit
             )
