@@ -1,0 +1,167 @@
+"""The arguments that say what to read and how to preprocess it."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from lava_eeg.errors import InputError
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from lava_eeg.data.options import Options
+    from lava_eeg.data.trials import Trials
+    from lava_eeg.preprocessing import Preprocessor
+
+_PASSED_ON = (
+    *("window", "sfreq", "unit", "max_trials", "lead_in", "every", "source_sfreq", "name_pattern"),
+    *("remove_ocular", "label_column", "onset_column", "bin_width", "time_unit", "stream"),
+)
+
+
+def add_format_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what a file leaves open").add_argument
+    add("--unit", metavar="V|mV|uV|nV", help="of the file's numbers, whatever its header says")
+    add("--source-sfreq", type=float, metavar="HZ", help="the rate of files that state none")
+    add("--name-pattern", metavar="PATTERN", help="of file names, as '{subject}_day{session}'")
+    add("--label-column", metavar="NAME", help="text and NWB: the column of events or labels")
+    add("--time-unit", choices=("s", "ms", "us", "ns"), help="text: of the time column")
+    add("--stream", metavar="NAME", help="XDF: the signal stream")
+    add("--onset-column", metavar="NAME", help="NWB: the event's time (default: start_time)")
+    add("--bin-width", type=float, metavar="SECONDS", help="NWB: of spike counts (default: 0.02)")
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help="recordings, or folders of them")
+    add = parser.add_argument_group("trials").add_argument
+    add(
+        "--events",
+        action="append",
+        metavar="EVENT=CLASS,...",
+        help="the events that start a trial, as T1=left,T2=right; 'inspect' lists a file's",
+    )
+    add("--window", nargs=2, type=float, metavar=("START", "STOP"), help="seconds from the event")
+    add(
+        "--channels",
+        metavar="NAME,...",
+        help="names, or the groups sensorimotor, openbmi-motor and eyes (default: all good ones)",
+    )
+    add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="band-pass, in Hz")
+    add("--sfreq", type=float, metavar="HZ", help="resample to this rate")
+    add("--max-trials", type=int, metavar="N", help="read only the first N")
+    add("--lead-in", type=float, metavar="SECONDS", help="kept before the window (default: 0.5)")
+    add("--every", type=float, metavar="SECONDS", help="cut more trials while an event lasts")
+    add("--remove-ocular", action="store_true", help="remove eye components by ICA; offline only")
+    add = parser.add_argument_group("data sets, in place of FILE").add_argument
+    add("--dataset", metavar="NAME", help="eegmmidb, bci4-2a, openbmi or imagined-speech")
+    add("--subjects", metavar="1-8,12", help="default: all")
+    add("--data-dir", metavar="DIR", help="where its files are, or are downloaded to")
+    add("--task", metavar="NAME", help="imagined (default); executed, or for speech, spoken")
+    add_format_arguments(parser)
+
+
+def add_preprocessing_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("preprocessing (default: the model's own)").add_argument
+    switch = argparse.BooleanOptionalAction
+    add("--notch", type=float, metavar="HZ", help="remove mains hum and its harmonics")
+    add("--reference", metavar="none|average|NAME,...", help="what to subtract from every channel")
+    add("--baseline", action=switch, help="subtract each channel's mean over the lead-in")
+    add("--scale", choices=("trial", "channel", "training", "none"), help="what to standardise")
+    add("--align", action=switch, help="whiten each subject and session (Euclidean alignment)")
+
+
+def preprocessing_from(args: argparse.Namespace) -> dict[str, Any]:
+    """Only what the user gave. Channels, window and rate are applied in reading."""
+    from lava_eeg.preprocessing import Preprocessing
+
+    names = ("band", "notch", "reference", "baseline", "scale", "align")
+    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    checked = Preprocessing(**given)
+    return {name: getattr(checked, name) for name in given}
+
+
+def _refuse_contradictions(args: argparse.Namespace, preprocessor: "Preprocessor") -> None:
+    from lava_eeg.data.channels import canonical, expand_groups
+
+    def refuse(name: str, own: str) -> None:
+        hint = " For a file that states no rate, give --source-sfreq." * (name == "sfreq")
+        flag = "--" + name.replace("_", "-")
+        raise InputError(
+            f"{flag} contradicts the decoder, which was trained with {own}. Leave it out, or "
+            f"train another decoder.{hint}"
+        )
+
+    numbers = {
+        "window": preprocessor.window,
+        "band": preprocessor.settings.band or (),
+        "sfreq": (preprocessor.sfreq,),
+        "lead_in": (preprocessor.n_lead / preprocessor.sfreq,),
+        "bin_width": (1 / preprocessor.sfreq,),
+    }
+    for name, own in numbers.items():
+        if (value := getattr(args, name)) is None:
+            continue
+        given = value if isinstance(value, list) else [value]
+        slack = 1 / preprocessor.sfreq if name == "lead_in" else 0.0
+        pairs = zip(given, own, strict=False)
+        if not own or not all(math.isclose(a, b, rel_tol=1e-5, abs_tol=slack) for a, b in pairs):
+            refuse(name, " to ".join(f"{number:g}" for number in own) or "none")
+    if args.channels is not None:
+        names = expand_groups(args.channels, preprocessor.channels)
+        keys = [{canonical(n).casefold() for n in each} for each in (names, preprocessor.channels)]
+        if keys[0] != keys[1]:
+            refuse("channels", ", ".join(preprocessor.channels))
+
+
+def selection_from(args: argparse.Namespace, **overrides: Any) -> tuple[list["Path"], "Options"]:
+    """The files that the arguments name, and how to read them."""
+    from lava_eeg.data.channels import split_names
+    from lava_eeg.data.events import parse_events
+    from lava_eeg.data.files import find_recordings
+    from lava_eeg.data.options import Options
+
+    given = {name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None}
+    if args.events is not None:
+        given["events"] = {k: v for text in args.events for k, v in parse_events(text).items()}
+    if args.channels is not None:
+        given["channels"] = split_names(args.channels)
+    options = Options(**given | overrides)
+    if args.dataset is None:
+        for name in ("subjects", "data_dir", "task"):
+            if getattr(args, name) is not None:
+                raise InputError(f"--{name.replace('_', '-')} belongs to --dataset. Name one.")
+        return find_recordings(args.files), options
+    if args.files:
+        raise InputError("Give either FILE or --dataset. A data set's folder goes in --data-dir.")
+    from lava_eeg.data.datasets import select_dataset
+
+    return select_dataset(args.dataset, args.subjects, args.data_dir, args.task, options)
+
+
+def trials_from(
+    args: argparse.Namespace,
+    preprocessor: "Preprocessor | None" = None,
+    *,
+    classes: Sequence[str] = (),
+) -> "Trials":
+    """A decoder's preprocessor and classes supply the window, channels, rate and events."""
+    from lava_eeg.data.reading import collect
+
+    if preprocessor is None:
+        preprocessing_from(args)  # refuse a bad setting before the long read
+        return collect(*selection_from(args))
+    _refuse_contradictions(args, preprocessor)
+    names = [*classes, *preprocessor.events.values()]
+    selection = selection_from(
+        args,
+        window=preprocessor.window,
+        lead_in=preprocessor.n_lead / preprocessor.sfreq,
+        channels=preprocessor.channels,
+        sfreq=preprocessor.sfreq,
+        known_events={str(name): str(name) for name in names} | preprocessor.events,
+    )
+    trials = collect(*selection)
+    if not preprocessor.sfreq_known:
+        return trials.replace(sfreq_known=False)
+    return trials

@@ -1,0 +1,1 @@
+"""One module per family of files. Each has `open_file(path, options) -> Source`."""

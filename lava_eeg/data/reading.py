@@ -1,0 +1,220 @@
+"""Read many files into one `Trials`, holding no more than the trials that are kept."""
+
+import dataclasses
+import logging
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from lava_eeg.data._checks import check_size, listing
+from lava_eeg.data.channels import match_channels, split_names
+from lava_eeg.data.cutting import Tally, cut_trials
+from lava_eeg.data.events import Events, describe_counts, parse_events
+from lava_eeg.data.files import Paths, find_recordings, opened
+from lava_eeg.data.options import Options
+from lava_eeg.data.trials import Trials
+from lava_eeg.data.windows import LEAD_IN, Span, same_rate, whole_samples
+from lava_eeg.errors import InputError, warn
+
+_log = logging.getLogger(__name__)
+
+
+def read_trials(
+    paths: Paths,
+    *,
+    events: Events | None = None,
+    window: tuple[float, float] | None = None,
+    channels: str | Sequence[str] | None = None,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    max_trials: int | None = None,
+    lead_in: float = LEAD_IN,
+    every: float | None = None,
+    source_sfreq: float | None = None,
+    name_pattern: str | None = None,
+    remove_ocular: bool = False,
+    label_column: str | None = None,
+    onset_column: str | None = None,
+    bin_width: float | None = None,
+    time_unit: str | None = None,
+    stream: str | None = None,
+) -> Trials:
+    """Read files and folders of any supported format.
+
+    Parameters
+    ----------
+    events : {event: class}, a list of events, or "T1=left,T2=right"
+    window : (start, stop) in seconds from the event
+        Continuous recordings need both; files of trials need neither.
+    channels : names, or the groups "sensorimotor", "openbmi-motor" and "eyes"
+        By default, the good signal channels that all files have.
+    sfreq : the rate to resample to; by default, that of most trials
+    unit : "V", "mV", "uV" or "nV", of the numbers in the files, whatever their headers say
+    max_trials : stop after this many
+    lead_in : seconds kept before the window, for the baseline and for filters to settle
+    every : cut a further trial every so many seconds while an event lasts
+    source_sfreq : the rate of files that state none
+    name_pattern : where names hold subject and session, as in "{subject}_day{session}"
+    remove_ocular : remove eye components by ICA, file by file; for offline work only
+    label_column : the column of a text table, or of NWB trials, that holds the events
+    onset_column, bin_width : NWB's column of event times, and seconds per bin
+    time_unit : "s", "ms", "us" or "ns", of a text table's times
+    stream : the name of an XDF file's signal stream
+    """
+    options = Options(
+        events=None if events is None else parse_events(events),
+        window=window,
+        channels=None if channels is None else split_names(channels),
+        sfreq=sfreq,
+        unit=unit,
+        max_trials=max_trials,
+        lead_in=lead_in,
+        every=every,
+        source_sfreq=source_sfreq,
+        name_pattern=name_pattern,
+        remove_ocular=remove_ocular,
+        label_column=label_column,
+        onset_column=onset_column,
+        bin_width=bin_width,
+        time_unit=time_unit,
+        stream=stream,
+    )
+    return collect(find_recordings(paths), options)
+
+
+def collect(files: Sequence[Path], options: Options) -> Trials:
+    tally, parts, barren = Tally(), [], []
+    n_trials = n_values = 0
+    for path in files:
+        if n_trials == options.max_trials:
+            break
+        with opened(path, options) as source:
+            most = options.max_trials and options.max_trials - n_trials
+            part = cut_trials(source, options, most, tally)
+        del source  # a reader may hold its whole file
+        if part is None:
+            barren.append(path.name)
+            continue
+        parts.append(part)
+        n_trials, n_values = n_trials + len(part), n_values + part.X.size
+        check_size("The trials", n_values)
+    del part
+    all_read = len(parts) + len(barren) == len(files)
+    if not parts or (all_read and parts[0].y is not None):
+        _check_events(files, options, tally)
+    dropped = ", ".join(f"{count} {why}" for why, count in tally.dropped.items() if count)
+    if not parts:
+        raise InputError(
+            f"No trial is left of {_named(files)}: {dropped}. Check --window and the recording."
+        )
+    if dropped:
+        lost = sum(tally.dropped.values())
+        warn(f"Dropped {lost} of {lost + n_trials} trials: {dropped}.")
+    if barren:
+        warn(f"No trial comes from {listing(barren, 5)}.")
+    n_files = len(parts)
+    trials = _join(parts, tally.events)
+    _log.info("Read %d trials from %d file%s.", n_trials, n_files, "s" * (n_files > 1))
+    return trials
+
+
+def _named(files: Sequence[Path]) -> str:
+    return str(files[0]) if len(files) == 1 else f"these {len(files)} files"
+
+
+def _check_events(files: Sequence[Path], options: Options, tally: Tally) -> None:
+    there = f"The events there are: {describe_counts(tally.markers)}."
+    if options.events is None:
+        if not tally.events and not sum(tally.dropped.values()):
+            raise InputError(
+                f"None of the expected events ({listing(options.known_events) or 'cues'}) is in "
+                f"{_named(files)}. {there} Say what they mean with --events EVENT=CLASS."
+            )
+        return
+    absent = [name for name in options.events if name not in tally.events]
+    unknown = [name for name in absent if name not in options.known_events]
+    if unknown or not tally.events:
+        names = listing(f"'{name}'" for name in unknown or absent)
+        raise InputError(f"There is no event {names} in {_named(files)}. {there} Check --events.")
+    if absent:
+        warn(f"There is no event {listing(absent)} in {_named(files)}.")
+
+
+def _differing(parts: Sequence[Trials], values: Iterable[object], what: str, fix: str) -> None:
+    examples = dict(zip(values, (part.file[0] for part in parts), strict=True))
+    if len(examples) > 1:
+        cases = " and ".join(f"{file} ({value})" for value, file in list(examples.items())[:2])
+        raise InputError(f"{cases} differ in {what}. {fix}")
+
+
+def _shared_channels(parts: Sequence[Trials]) -> list[str]:
+    sets = [{name.casefold() for name in part.channels} for part in parts]
+    everywhere = set.intersection(*sets)
+    shared = [name for name in parts[0].channels if name.casefold() in everywhere]
+    rest = dict.fromkeys(n for p in parts for n in p.channels if n.casefold() not in everywhere)
+    if 2 * len(shared) < max(map(len, sets)):
+        raise InputError(
+            f"The files have few channels in common ({listing(shared) or 'none'}); some are "
+            f"missing {listing(rest)}. Choose with --channels, or read them apart."
+        )
+    if rest:
+        warn(f"Left out {listing(rest)}: missing or bad in some files. Choose with --channels.")
+    return shared
+
+
+def _shared_span(parts: Sequence[Trials]) -> Span:
+    votes: Counter[float] = Counter()
+    for part in parts:
+        votes[part.sfreq] += len(part)
+    sfreq = max(votes, key=lambda hertz: (votes[hertz], hertz))
+    if others := [Path(p.file[0]).name for p in parts if not same_rate(p.sfreq, sfreq)]:
+        if parts[0].kind == "counts":
+            _differing(parts, (p.sfreq for p in parts), "bins per second", "Bin them alike.")
+        warn(f"Resampled {listing(others, 5)} to {sfreq:g} Hz. Choose the rate with --sfreq.")
+    window = max(p.window[0] for p in parts), min(p.window[1] for p in parts)
+    if len({part.window for part in parts}) > 1:
+        if window[0] >= window[1] or not parts[0].sfreq_known:
+            _differing(
+                parts, (p.window for p in parts), "length", "Cut them alike, or give --window."
+            )
+        warn(f"The files' trials differ in length; kept {window[0]:g} to {window[1]:g} s.")
+    lead_in = max(part.n_lead / part.sfreq for part in parts if part.sfreq == sfreq)
+    span = Span(window, sfreq, whole_samples(lead_in, sfreq))
+    while span.n_lead and any(span.at(p.sfreq).first < round(p.tmin * p.sfreq) for p in parts):
+        span = dataclasses.replace(span, n_lead=span.n_lead - 1)
+    return span
+
+
+def _join(parts: list[Trials], events: dict[str, str]) -> Trials:
+    """Empties `parts` as it copies them, so that no trial is held twice."""
+    apart = "Read them apart."
+    _differing(parts, (part.kind for part in parts), "the kind of signal", apart)
+    _differing(parts, ("no labels" if p.y is None else "labels" for p in parts), "labels", apart)
+    rates = ("a rate" if part.sfreq_known else "no rate" for part in parts)
+    _differing(parts, rates, "what they state", "Give --source-sfreq.")
+    channels, span = _shared_channels(parts), _shared_span(parts)
+    columns = ["subject", "session", "file", "onset"] + ["y"] * (parts[0].y is not None)
+    fields = {name: np.concatenate([getattr(part, name) for part in parts]) for name in columns}
+    kind, sfreq_known = parts[0].kind, parts[0].sfreq_known
+    simulated = any(part.simulated for part in parts)
+    X, filled = np.empty((len(fields["file"]), len(channels), span.n_samples), np.float32), 0
+    while parts:
+        part = parts.pop(0)
+        rows = match_channels(channels, part.channels)
+        for trial in part.samples(span):
+            X[filled] = trial[rows]
+            filled += 1
+    return Trials(
+        X,
+        sfreq=span.sfreq,
+        sfreq_known=sfreq_known,
+        channels=channels,
+        tmin=span.tmin,
+        window=span.window,
+        kind=kind,
+        simulated=simulated,
+        events=dict(sorted(events.items())),
+        **fields,
+    )

@@ -1,0 +1,285 @@
+"""Labelled windows of a recording, with what is needed to read another recording alike."""
+
+import copy
+import dataclasses
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lava_eeg.data._checks import interval, listing, rate
+from lava_eeg.data.channels import (
+    canonical_names,
+    match_channels,
+    placeholder_names,
+    select_channels,
+    split_names,
+)
+from lava_eeg.data.epochs import fields_of_epochs, is_epochs
+from lava_eeg.data.windows import LEAD_IN, Span, default_window, same_rate, span_within
+from lava_eeg.errors import InputError
+
+KINDS = ("eeg", "counts", "other")
+NOMINAL_SFREQ = 100.0  # stands in where no rate is known, so that seconds still count samples
+_PER_TRIAL = ("X", "y", "subject", "session", "file", "onset")
+
+
+def _as_samples(X: Any) -> np.ndarray:
+    try:
+        if np.iscomplexobj(X):
+            raise TypeError("it is complex")
+        with np.errstate(over="ignore"):
+            samples = np.asarray(X, np.float32)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"X is not an array of real numbers ({error}). Give Trials, MNE Epochs, or an array "
+            "of (n_trials, n_chans, n_samples)."
+        ) from None
+    if samples.ndim not in (2, 3) or 0 in samples.shape:
+        raise InputError(
+            f"X has shape {samples.shape}. Give (n_trials, n_chans, n_samples), or "
+            "(n_trials, n_samples) for one channel, with at least one of each."
+        )
+    if not np.isfinite([samples.min(), samples.max()]).all():
+        bad = [index for index, trial in enumerate(samples) if not np.isfinite(trial).all()]
+        raise InputError(f"X holds NaN or infinity, in trial {listing(bad)}. Drop or mend them.")
+    return samples[:, None] if samples.ndim == 2 else samples
+
+
+def _per_trial(values: Any, name: str, n_trials: int, dtype: type) -> np.ndarray:
+    array = np.asarray(values)
+    if array.ndim == 0 and name != "y":
+        array = np.full(n_trials, array)
+    if array.shape != (n_trials,):
+        raise InputError(f"{name} has shape {array.shape} for {n_trials} trials. Give one each.")
+    if name == "y" and array.dtype.kind in "fO" and any(v is None or v != v for v in array):
+        raise InputError("y holds NaN or None. Drop the trials that have no label.")
+    return array.astype(dtype)
+
+
+def looks_like_counts(X: np.ndarray) -> bool:
+    """Small whole numbers with zeros among them; an amplifier's raw integers are not."""
+    return X.min() == 0 and X.max() < 1000 and all((trial == np.rint(trial)).all() for trial in X)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Trials:
+    """Equal windows cut from recordings.
+
+    Attributes
+    ----------
+    X : float32 (n_trials, n_chans, n_lead + n_times)
+        The lead-in, then the window. Microvolts for EEG.
+    y : str (n_trials,), or None without labels
+    sfreq : float
+        In Hz. If none was given, it is a nominal 100 and `sfreq_known` is False.
+    tmin : float
+        Seconds from the event to the first sample of `X`.
+    window : (start, stop)
+        Seconds from the event, half open. By default, all of `X` from the event on.
+    subject, session, file : str (n_trials,)
+        Empty where unknown. One value stands for all trials.
+    onset : float (n_trials,)
+        Seconds from the start of the file to the event; NaN where unknown.
+    kind : "eeg", "counts" (binned spikes) or "other" (no unit)
+    events : dict
+        The event names that were read, each with its class.
+    """
+
+    X: np.ndarray
+    y: np.ndarray | None
+    sfreq: float
+    channels: tuple[str, ...]
+    tmin: float
+    window: tuple[float, float]
+    subject: np.ndarray
+    session: np.ndarray
+    file: np.ndarray
+    onset: np.ndarray
+    kind: str
+    simulated: bool
+    events: dict[str, str]
+    sfreq_known: bool
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        sfreq: float | None = None,
+        channels: Sequence[str] | None = None,
+        tmin: float = 0.0,
+        window: tuple[float, float] | None = None,
+        subject: Any = "",
+        session: Any = "",
+        file: Any = "",
+        onset: Any = np.nan,
+        kind: str = "eeg",
+        simulated: bool = False,
+        events: Mapping[str, str] | None = None,
+        sfreq_known: bool = True,
+    ) -> None:
+        X = _as_samples(X)
+        n_trials, n_chans, n_samples = X.shape
+        hertz = NOMINAL_SFREQ if sfreq is None else rate(sfreq)
+        names = placeholder_names(n_chans) if channels is None else split_names(channels)
+        if len(names) != n_chans:
+            raise InputError(f"{len(names)} names for {n_chans} channels. Give one each.")
+        if twice := [name for name, uses in Counter(names).items() if uses > 1]:
+            raise InputError(f"Several channels are named {listing(twice)}. Rename them.")
+        if kind not in KINDS:
+            raise InputError(f"There is no kind {kind!r}. Use {', '.join(KINDS)}.")
+        if not np.isfinite(tmin):
+            raise InputError(f"tmin is {tmin}. Give the time of the first sample, in seconds.")
+        first = round(tmin * hertz)
+        edges = default_window(first, n_samples, hertz) if window is None else window
+        span = Span(interval(edges, "The window"), hertz)
+        if span.first < first or span.stop != first + n_samples:
+            raise InputError(
+                f"X covers {tmin:g} to {(first + n_samples) / hertz:g} s, and the window is "
+                f"{span.window[0]:g} to {span.window[1]:g} s. It must be the last part of X."
+            )
+        vars(self).update(
+            X=X,
+            y=None if y is None else _per_trial(y, "y", n_trials, str),
+            sfreq=hertz,
+            channels=canonical_names(names),
+            tmin=first / hertz,
+            window=span.window,
+            subject=_per_trial(subject, "subject", n_trials, str),
+            session=_per_trial(session, "session", n_trials, str),
+            file=_per_trial(file, "file", n_trials, str),
+            onset=_per_trial(onset, "onset", n_trials, float),
+            kind=kind,
+            simulated=bool(simulated),
+            events=dict(events or {}),
+            sfreq_known=sfreq_known and sfreq is not None,
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.X.shape
+
+    @property
+    def n_times(self) -> int:
+        return Span(self.window, self.sfreq).n_times
+
+    @property
+    def n_lead(self) -> int:
+        return self.X.shape[2] - self.n_times
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return () if self.y is None else tuple(np.unique(self.y).tolist())
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def __array__(self, dtype: Any = None) -> np.ndarray:
+        return np.asarray(self.X, dtype)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Trials: {len(self)} {'simulated ' * self.simulated}x {len(self.channels)} channels, "
+            f"{self.window[0]:g} to {self.window[1]:g} s at {self.sfreq:g} Hz, "
+            f"{listing(self.classes) or 'no labels'}>"
+        )
+
+    def __getitem__(self, key: Any) -> "Trials":
+        if isinstance(key, tuple):
+            if not key or any(rest is not ... and rest != slice(None) for rest in key[1:]):
+                raise IndexError("Trials are indexed by trial only. Use pick(), or index X.")
+            key = key[0]
+        rows = [key] if isinstance(key, int | np.integer) else key
+        arrays = {name: getattr(self, name) for name in _PER_TRIAL}
+        return self._with(**{name: a[rows] for name, a in arrays.items() if a is not None})
+
+    def _with(self, **checked: Any) -> "Trials":
+        result = copy.copy(self)
+        vars(result).update(checked)
+        return result
+
+    def replace(self, **fields: Any) -> "Trials":
+        """A copy with some fields changed. It shares the arrays that are not."""
+        known = {"sfreq_known": True} if "sfreq" in fields else {}
+        return dataclasses.replace(self, **known | fields)
+
+    def pick(self, channels: str | Sequence[str]) -> "Trials":
+        """These channels or groups of channels, in this order."""
+        rows = select_channels(channels, self.channels)
+        return self._with(X=self.X.take(rows, 1), channels=tuple(self.channels[i] for i in rows))
+
+    def samples(self, span: Span) -> np.ndarray:
+        """`X`, cropped and resampled to another span."""
+        return span.cut(self.X, -round(self.tmin * self.sfreq), self.sfreq)
+
+    @staticmethod
+    def concatenate(parts: Sequence["Trials"]) -> "Trials":
+        """Join trials of one rate and window. Channels are matched by name to the first's."""
+        if not parts:
+            raise InputError("There are no trials to join. Give at least one Trials.")
+        first = parts[0]
+        for part in parts:
+            alike = (part.shape[2], part.n_lead, part.kind, part.y is None, round(part.tmin, 5))
+            ours = (first.shape[2], first.n_lead, first.kind, first.y is None, round(first.tmin, 5))
+            if alike != ours or not same_rate(part.sfreq, first.sfreq):
+                raise InputError(
+                    f"Cannot join {first} and {part}: rate, window, lead-in and kind must agree, "
+                    "and all or none have labels. Read the files in one call of read_trials."
+                )
+        ordered = [
+            part
+            if part.channels == first.channels
+            else part._with(X=part.X.take(match_channels(first.channels, part.channels), 1))
+            for part in parts
+        ]
+        present = [name for name in _PER_TRIAL if getattr(first, name) is not None]
+        return first._with(
+            **{name: np.concatenate([getattr(p, name) for p in ordered]) for name in present},
+            simulated=any(part.simulated for part in parts),
+            events={name: label for part in parts for name, label in part.events.items()},
+        )
+
+
+def described_trials(data: Any, every_channel: bool = False) -> Trials | None:
+    """Trials, Epochs or a list of either, whole, as Trials. None for anything else."""
+    parts = list(data) if isinstance(data, list | tuple) else [data]
+    if parts and all(isinstance(part, Trials) for part in parts):
+        return parts[0] if len(parts) == 1 else Trials.concatenate(parts)
+    if parts and all(map(is_epochs, parts)):
+        return Trials(**fields_of_epochs(parts, every_channel))
+    return None
+
+
+def as_trials(
+    data: Any,
+    y: Any = None,
+    *,
+    sfreq: float | None = None,
+    channels: Sequence[str] | None = None,
+) -> Trials:
+    """Trials from Trials, MNE Epochs, a list of either, or an array.
+
+    An array is (n_trials, n_chans, n_samples) or, for one channel, (n_trials, n_samples);
+    `sfreq` and `channels` describe it. Of other data, `channels` picks. `y` replaces any labels.
+    """
+    trials = described_trials(data, every_channel=channels is not None)
+    if trials is None:
+        trials = Trials(data, y, sfreq=sfreq, channels=channels)
+        kind = "counts" if looks_like_counts(trials.X) else "eeg" if np.ndim(data) > 2 else "other"
+        return trials._with(kind=kind)
+    if sfreq is not None and not trials.sfreq_known:
+        trials = trials.replace(sfreq=sfreq, window=None)
+    if sfreq is not None and not same_rate(rate(sfreq), trials.sfreq):
+        raise InputError(
+            f"sfreq is {sfreq:g}, but the data says {trials.sfreq:g} Hz. Leave it out; to "
+            "resample, set sfreq in the preprocessing."
+        )
+    if channels is not None:
+        trials = trials.pick(channels)
+    if not isinstance(data[0] if isinstance(data, list | tuple) else data, Trials):
+        span = span_within(trials.window, trials.sfreq, LEAD_IN, trials.tmin)
+        trials = trials._with(X=trials.samples(span), tmin=span.tmin)
+    return trials if y is None else trials._with(y=_per_trial(y, "y", len(trials), str))

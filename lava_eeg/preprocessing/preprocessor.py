@@ -1,0 +1,331 @@
+"""Preprocessing as it was fitted to training data and is stored with a decoder."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lava_eeg.data._checks import interval, rate
+from lava_eeg.data.channels import match_channels, select_channels
+from lava_eeg.data.trials import KINDS, Trials
+from lava_eeg.data.windows import LEAD_IN, Span, whole_samples
+from lava_eeg.errors import InputError
+from lava_eeg.preprocessing.alignment import matrix_power, mean_covariance
+from lava_eeg.preprocessing.filters import check_filters, filter_macs, filter_windows
+from lava_eeg.preprocessing.intake import Layout, take_windows
+from lava_eeg.preprocessing.settings import Preprocessing
+
+_CHUNK_VALUES = 1 << 19
+_ARRAYS = ("covariance", "alignment", "mean", "std")
+
+
+def _chunks(n_windows: int, layout: Layout) -> Iterator[slice]:
+    step = max(1, _CHUNK_VALUES // math.prod(layout.shape))
+    return (slice(start, start + step) for start in range(0, n_windows, step))
+
+
+def _groups(trials: Trials) -> list[np.ndarray]:
+    pairs = np.column_stack([trials.subject, trials.session])
+    numbers = np.unique(pairs, axis=0, return_inverse=True)[1]
+    return [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+
+
+def _span_for(trials: Trials, settings: Preprocessing) -> Span:
+    window, sfreq = settings.window or trials.window, settings.sfreq or trials.sfreq
+    longest = max(LEAD_IN, trials.n_lead / trials.sfreq) if settings.window else math.inf
+    span = Span(window, sfreq)
+    before = max(0, span.at(trials.sfreq).first - round(trials.tmin * trials.sfreq))
+    return Span(window, sfreq, whole_samples(min(longest, before / trials.sfreq), sfreq))
+
+
+def _layout_record(layout: Layout) -> dict[str, Any]:
+    return {"channels": list(layout.channels), **dataclasses.asdict(layout.span)}
+
+
+def _layout_from(record: Mapping[str, Any]) -> Layout:
+    channels, n_lead = record["channels"], record["n_lead"]
+    if not isinstance(channels, list) or not all(isinstance(name, str) for name in channels):
+        raise ValueError("the channels are not a list of names")
+    if not isinstance(n_lead, int) or n_lead < 0:
+        raise ValueError(f"n_lead is {n_lead!r}")
+    span = Span(interval(record["window"], "The window"), rate(record["sfreq"]), n_lead)
+    return Layout(tuple(channels), span)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Preprocessor:
+    """Make one with `fit`. It never changes, and never looks across the windows that it is given.
+
+    `span.cut(samples, event, sfreq)` cuts a window for `transform` from continuous samples.
+    """
+
+    settings: Preprocessing
+    layout: Layout
+    trained_layout: Layout
+    kind: str
+    events: dict[str, str]
+    sfreq_known: bool = True
+    is_calibrated: bool = False
+    covariance: np.ndarray | None = None  # of the training data, before alignment
+    alignment: np.ndarray | None = None
+    mean: np.ndarray | None = None  # of each channel, for scale="training"
+    std: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        check_filters(self.settings.band, self.settings.notch, self.sfreq)
+        if self._reference_rows is not None and len(self.channels) == 1:
+            raise InputError(
+                "Referencing one channel to itself leaves nothing. Use --reference none."
+            )
+        for name in _ARRAYS:
+            if (array := getattr(self, name)) is not None:
+                array.flags.writeable = False
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.layout.channels
+
+    @property
+    def span(self) -> Span:
+        return self.layout.span
+
+    @property
+    def sfreq(self) -> float:
+        return self.span.sfreq
+
+    @property
+    def window(self) -> tuple[float, float]:
+        return self.span.window
+
+    @property
+    def n_lead(self) -> int:
+        return self.span.n_lead
+
+    @property
+    def n_times(self) -> int:
+        return self.span.n_times
+
+    @functools.cached_property
+    def _reference_rows(self) -> slice | list[int] | None:
+        reference = self.settings.reference
+        if isinstance(reference, str):
+            return slice(None) if reference == "average" else None
+        try:
+            return match_channels(reference, self.channels)
+        except InputError as error:
+            raise InputError(f"--reference must be among the channels kept. {error}") from None
+
+    @classmethod
+    def fit(cls, trials: Trials, settings: Preprocessing | None = None) -> "Preprocessor":
+        settings = settings or Preprocessing()
+        if not len(trials):
+            raise InputError("There are no trials to fit the preprocessing to.")
+        if not trials.sfreq_known and (settings.filters or settings.sfreq or settings.window):
+            raise InputError(
+                "Filters, resampling and a window need the sampling rate, which this data does "
+                "not state. Give --source-sfreq, or sfreq= with an array."
+            )
+        rows = select_channels(settings.channels or trials.channels, trials.channels)
+        blank = cls(
+            settings=settings,
+            layout=Layout(tuple(trials.channels[row] for row in rows), _span_for(trials, settings)),
+            trained_layout=Layout(
+                trials.channels, Span(trials.window, trials.sfreq, trials.n_lead)
+            ),
+            kind=trials.kind,
+            events=dict(trials.events),
+            sfreq_known=trials.sfreq_known,
+        )
+        covariance = mean_covariance(chunk for _, chunk in blank._cleaned(trials))
+        statistics = blank._statistics(trials) if settings.scale == "training" else {}
+        alignment = matrix_power(covariance, -0.5) if settings.align else None
+        return dataclasses.replace(blank, covariance=covariance, alignment=alignment, **statistics)
+
+    def _statistics(self, trials: Trials) -> dict[str, Any]:
+        means, variances = np.empty((2, len(trials), len(self.channels)))
+        for rows, chunk in self._aligned_by_group(trials):
+            means[rows], variances[rows] = chunk.mean(2, float), chunk.var(2, float)
+        std = np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+        # A channel that was silent in training must not be blown up when it wakes.
+        std[std <= 1e-6 * std.max()] = std.max() or 1.0
+        return {"mean": means.mean(axis=0).astype(np.float32), "std": std.astype(np.float32)}
+
+    def windows(self, data: Any) -> np.ndarray:
+        """Raw float32 (n, n_chans, n_lead + n_times) from Trials, MNE Epochs or an array."""
+        needs_lead = self.settings.baseline or self.settings.filters
+        return take_windows(data, self.layout, self.trained_layout, needs_lead)
+
+    def transform(self, windows: np.ndarray) -> np.ndarray:
+        """What the network takes: float32 (n, n_chans, n_times) from raw `windows`."""
+        windows = np.asarray(windows, np.float32)
+        if windows.shape[1:] != self.layout.shape:
+            raise InputError(
+                f"The windows have shape {windows.shape}, and the decoder takes (n, "
+                f"{len(self.channels)}, {self.span.n_samples}). Make them with windows()."
+            )
+        result = np.empty((len(windows), len(self.channels), self.n_times), np.float32)
+        for rows in _chunks(len(windows), self.layout):
+            for raw, window in zip(self._filtered(windows[rows]), result[rows], strict=True):
+                self._clean(raw, window)
+                if self.alignment is not None:
+                    window[:] = self.alignment @ window
+                self._scale(window)
+        return result
+
+    def transform_training(self, trials: Trials) -> np.ndarray:
+        """As `transform`, but with `align` each subject's session is whitened by its own trials."""
+        result = np.empty((len(trials), len(self.channels), self.n_times), np.float32)
+        for rows, chunk in self._aligned_by_group(trials):
+            for window in chunk:
+                self._scale(window)
+            result[rows] = chunk
+        return result
+
+    def calibrated(self, data: Any) -> "Preprocessor":
+        """A copy aligned to this data, whose labels are not used.
+
+        With `align` the data is whitened, as each training subject was. Without, its covariance
+        is mapped onto that of the training data.
+        """
+        windows = self.windows(data)
+        if not len(windows):
+            raise InputError("There are no trials to calibrate on.")
+        chunks = (self._clean_all(windows[rows]) for rows in _chunks(len(windows), self.layout))
+        alignment = matrix_power(mean_covariance(chunks), -0.5)
+        if not self.settings.align:
+            assert self.covariance is not None
+            alignment = matrix_power(self.covariance, 0.5) @ alignment
+        return dataclasses.replace(self, alignment=alignment, is_calibrated=True)
+
+    def _filtered(self, windows: np.ndarray) -> np.ndarray:
+        if not self.settings.filters:
+            return np.ascontiguousarray(windows)  # the order of a sum follows the memory's
+        return filter_windows(windows, self.settings.band, self.settings.notch, self.sfreq)
+
+    def _clean(self, raw: np.ndarray, window: np.ndarray) -> None:
+        """Baseline and reference. One window at a time, so that no batch can change a sum."""
+        n_lead = self.n_lead
+        window[:] = raw[:, n_lead:]
+        if self.settings.baseline:
+            before = raw[:, :n_lead] if n_lead else raw
+            window -= np.einsum("ct->c", before)[:, None] / np.float32(before.shape[1])
+        if self._reference_rows is not None:
+            reference = window[self._reference_rows]
+            window -= np.einsum("ct->t", reference) / np.float32(len(reference))
+
+    def _scale(self, window: np.ndarray) -> None:
+        scale = self.settings.scale
+        if scale == "trial":
+            flat = window.reshape(-1)
+            mean, power = (
+                np.einsum("i->", flat) / flat.size,
+                np.einsum("i,i->", flat, flat) / flat.size,
+            )
+            variance = power - mean**2
+            if not 1e-2 * power < variance < math.inf:  # float32 has lost it under an offset
+                variance = flat.var(dtype=float)
+            if variance > 0:
+                window *= np.float32(variance**-0.5)
+        elif scale == "channel":
+            if not self.settings.baseline:
+                window -= window.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
+            std = window.std(axis=1, keepdims=True)
+            np.divide(window, std, out=window, where=std > 1e-6 * std.max())
+        elif scale == "training":
+            assert self.mean is not None and self.std is not None
+            window -= self.mean[:, None]
+            window /= self.std[:, None]
+
+    def _clean_all(self, windows: np.ndarray) -> np.ndarray:
+        result = np.empty((len(windows), len(self.channels), self.n_times), np.float32)
+        for raw, window in zip(self._filtered(windows), result, strict=True):
+            self._clean(raw, window)
+        return result
+
+    def _cleaned(
+        self, trials: Trials, rows: np.ndarray | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        rows = np.arange(len(trials)) if rows is None else rows
+        for part in _chunks(len(rows), self.layout):
+            yield rows[part], self._clean_all(self.windows(trials[rows[part]]))
+
+    def _aligned_by_group(self, trials: Trials) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for group in _groups(trials) if self.settings.align else [np.arange(len(trials))]:
+            alignment = self.alignment
+            if self.settings.align:
+                covariance = mean_covariance(chunk for _, chunk in self._cleaned(trials, group))
+                alignment = matrix_power(covariance, -0.5)
+            for rows, chunk in self._cleaned(trials, group):
+                yield rows, chunk if alignment is None else (alignment @ chunk).astype(np.float32)
+
+    def operations(self) -> tuple[int, int]:
+        """(multiply-accumulates, additions) of `transform` for one window."""
+        settings, n_chans = self.settings, len(self.channels)
+        values = n_chans * self.n_times
+        macs = n_chans * filter_macs(settings.band, settings.notch, self.sfreq, self.span.n_samples)
+        additions = 0
+        if settings.baseline:
+            macs += n_chans
+            additions += n_chans * (self.n_lead or self.n_times) + values
+        if self._reference_rows is not None:
+            macs += self.n_times
+            additions += np.arange(n_chans)[self._reference_rows].size * self.n_times + values
+        if self.alignment is not None:
+            macs += n_chans * values
+        if settings.scale in ("trial", "channel"):
+            macs, additions = macs + 2 * values, additions + values
+        elif settings.scale == "training":
+            macs += values
+        return macs, additions
+
+    def to_record(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """What JSON can hold, and the arrays."""
+        record = {
+            "settings": dataclasses.asdict(self.settings),
+            **_layout_record(self.layout),
+            "trained_on": _layout_record(self.trained_layout),
+            "kind": self.kind,
+            "events": dict(self.events),
+            "sfreq_known": self.sfreq_known,
+            "calibrated": self.is_calibrated,
+        }
+        return record, {name: a for name in _ARRAYS if (a := getattr(self, name)) is not None}
+
+    @classmethod
+    def from_record(
+        cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> "Preprocessor":
+        try:
+            settings, layout = Preprocessing(**record["settings"]), _layout_from(record)
+            trained = _layout_from(record["trained_on"])
+            if record["kind"] not in KINDS or not {*layout.channels} <= {*trained.channels}:
+                raise ValueError("its kind or channels are unknown")
+            n_chans = len(layout.channels)
+            shapes: dict[str, tuple[int, ...]] = {"covariance": (n_chans, n_chans)}
+            if settings.align or record["calibrated"]:
+                shapes["alignment"] = (n_chans, n_chans)
+            if settings.scale == "training":
+                shapes |= {"mean": (n_chans,), "std": (n_chans,)}
+            checked: dict[str, Any] = {}
+            for name, shape in shapes.items():
+                array = checked[name] = np.array(arrays[name], float if len(shape) > 1 else "f4")
+                lowest = 0 if name == "std" else -np.inf
+                if array.shape != shape or not ((array > lowest) & (array < np.inf)).all():
+                    raise ValueError(f"{name} is not {shape} valid numbers")
+            return cls(
+                settings=settings,
+                layout=layout,
+                trained_layout=trained,
+                kind=record["kind"],
+                events={str(name): str(label) for name, label in record["events"].items()},
+                sfreq_known=bool(record["sfreq_known"]),
+                is_calibrated=bool(record["calibrated"]),
+                **checked,
+            )
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+            raise InputError(f"The stored preprocessing is damaged: {cause}.") from error
