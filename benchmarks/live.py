@@ -7,6 +7,7 @@ from just before its last sample is pushed until its JSON line has been read bac
 """
 
 import argparse
+import gc
 import json
 import os
 import subprocess
@@ -51,6 +52,7 @@ def measure(model, backend, seconds):
     command = psutil.Popen([sys.executable, "-m", "lava_eeg", *words], stdout=subprocess.PIPE)
     stop, pushed = threading.Event(), {}
     sender = threading.Thread(target=send_noise, args=(outlet, decoder, pushed, stop))
+    gc.collect()  # so that no pause of this process counts as delay
     sender.start()
     read, delays, reported, usages = [], [], [], []
     try:

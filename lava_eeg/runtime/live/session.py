@@ -1,6 +1,7 @@
 """Join the readers, the decider, a backend and the published stream."""
 
 import contextlib
+import gc
 import logging
 import math
 import queue
@@ -121,6 +122,8 @@ def stream(
         # The first window compiles the kernels and starts the graph.
         samples = decoder.preprocessor.span.n_samples
         running.scores(np.random.default_rng(0).random((1, len(decoder.channels), samples), "f4"))
+
+        gc.collect()  # now, or the first full collection would stall a decision by 0.1 s
 
         inbox: Inbox = queue.Queue(_INBOX_SIZE)
         _log.info("Looking for %s.", " and ".join(f"'{n}'" for n in (source, markers) if n))
