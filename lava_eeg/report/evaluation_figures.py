@@ -1,0 +1,101 @@
+"""Figures of an evaluation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lava_eeg.analysis.evaluation.results import Control, Evaluation, GroupResult, ModelResult
+from lava_eeg.report._style import GREY, NotApplicable, colour, finish, new_figure, plain
+
+
+def _points(
+    axes: Axes,
+    x: Sequence[float],
+    results: Sequence[ModelResult | GroupResult | Control],
+    index: int,
+    marker: str = "o",
+) -> None:
+    low, high = 100 * np.array([result.ci95 for result in results]).T
+    axes.vlines(x, low, high, color=colour(index), alpha=0.45)
+    axes.plot(x, 100 * np.array([r.accuracy for r in results]), marker, color=colour(index))
+
+
+def _frame(figure: Figure, result: Evaluation) -> Figure:
+    axes = figure.axes[0]
+    # Each model has drawn one line of markers.
+    marks = [*axes.lines, axes.axhline(100 * result[0].chance, color=GREY, ls="--", lw=1)]
+    names = [*(plain(model.label) for model in result), "chance"]
+    figure.legend(marks, names, loc="outside upper center", ncols=4, frameon=False)
+    axes.set(ylabel="accuracy, %", ylim=(max(0, axes.get_ylim()[0] - 5), 103))
+    axes.grid(axis="y", alpha=0.25)
+    return finish(figure)
+
+
+def _offset(index: int, result: Evaluation) -> float:
+    return 0.5 * (index - (len(result) - 1) / 2) / len(result)
+
+
+def plot_subject_accuracy(result: Evaluation) -> Figure:
+    """Each subject's accuracy with its 95% interval; for one subject, each session's."""
+    by_session = len(result[0].subjects) == 1 and bool(result[0].sessions)
+    groups = [model.sessions if by_session else model.subjects for model in result]
+    names = [group.name for group in sorted(groups[0], key=lambda group: group.accuracy)]
+    figure = new_figure(3.5)
+    axes = figure.add_subplot(xlabel="session" if by_session else "subject")
+    for index, own in enumerate(groups):
+        _points(axes, [names.index(g.name) + _offset(index, result) for g in own], own, index)
+    ticks = range(0, len(names), -(-len(names) // 40))
+    crowded = sum(len(name) + 2 for name in names) > 70
+    axes.set_xticks(ticks, [plain(names[tick]) for tick in ticks], rotation=90 * crowded)
+    axes.set_xlim(-0.7, len(names) - 0.3)
+    return _frame(figure, result)
+
+
+def plot_confusion(result: Evaluation) -> Figure:
+    """Trial counts for each model, shaded by their share of the true class."""
+    names = [plain(name) for name in result[0].classes]
+    columns = min(len(result), 3 if len(names) <= 4 else 1)
+    rows = -(-len(result) // columns)
+    figure = new_figure(rows * min(8, 2.2 + 0.3 * len(names)))
+    for index, model in enumerate(result):
+        axes = figure.add_subplot(rows, columns, index + 1, xlabel="decoded", ylabel="true")
+        counts = np.array(model.confusion)
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+        for (row, column), count in np.ndenumerate(counts if len(names) <= 20 else counts[:0]):
+            ink = "white" if shares[row, column] > 0.55 else "black"
+            axes.text(column, row, str(count), ha="center", va="center", color=ink)
+        axes.set_xticks(range(len(names)), names, rotation=90 * (len("".join(names)) > 16))
+        axes.set_yticks(range(len(names)), names)
+        axes.set_title(plain(model.label), fontsize=11)
+    return finish(figure)
+
+
+def plot_controls(result: Evaluation) -> Figure:
+    """Accuracy on all the data beside that of each control."""
+    ran = [[control for control in model.controls if not control.skipped] for model in result]
+    names = ["all data", *dict.fromkeys(control.name for own in ran for control in own)]
+    if len(names) == 1:
+        raise NotApplicable("No control was run. Evaluate with controls=True.")
+    figure = new_figure(3.2)
+    axes = figure.add_subplot(xlim=(-0.6, len(names) - 0.4))
+    for index, (model, own) in enumerate(zip(result, ran, strict=True)):
+        places = [0, *(names.index(control.name) for control in own)]
+        _points(axes, [x + _offset(index, result) for x in places], [model, *own], index)
+    axes.set_xticks(range(len(names)), names)
+    return _frame(figure, result)
+
+
+def plot_accuracy_energy(result: Evaluation) -> Figure:
+    """Accuracy against estimated energy per decision. Baselines are squares."""
+    figure = new_figure(3.4)
+    axes = figure.add_subplot(xscale="log", xlabel="estimated µJ per decision, host included")
+    for index, model in enumerate(result):
+        _points(axes, [model.energy_uj], [model], index, "s" if model.baseline else "o")
+    energies = [model.energy_uj for model in result if model.energy_uj > 0] or [1]
+    axes.set_xlim(min(energies) / 4, max(energies) * 4)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    return _frame(figure, result)
