@@ -1,0 +1,137 @@
+"""Baselines without a network: fixed or learned features, then a linear classifier."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
+from sklearn.model_selection import GroupKFold, StratifiedKFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from lava_eeg.analysis.evaluation.learner import FittedBaseline, Learner
+from lava_eeg.data.trials import Trials
+from lava_eeg.errors import InputError
+from lava_eeg.preprocessing import Preprocessing, Preprocessor
+from lava_eeg.preprocessing.alignment import mean_covariance
+
+MOTOR_BAND = (8.0, 30.0)
+_BIN_SECONDS = 0.1
+_INVERSE_PENALTIES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
+_INNER_FOLDS = 3
+_CSP_FILTERS = 6
+_RIDGE = 1e-6  # of the mean variance; a common reference leaves the covariance singular
+
+# A function of preprocessed windows, with its multiply-accumulates and additions for one.
+Features = tuple[Callable[[np.ndarray], np.ndarray], int, int]
+
+
+def segment_means(windows: np.ndarray, count: int) -> np.ndarray:
+    segments = np.array_split(windows, min(count, windows.shape[2]), axis=2)
+    return np.hstack([segment.mean(axis=2, dtype=float) for segment in segments])
+
+
+def csp_filters(windows: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """(n_filters, n_chans): common spatial patterns; one class against all, beyond two classes."""
+    covariances = [
+        mean_covariance(windows[row, None] for row in np.flatnonzero(labels == label))
+        for label in np.unique(labels)
+    ]
+    total = np.sum(covariances, axis=0)
+    ridge = _RIDGE * (total.diagonal().mean() or 1) * np.eye(len(total))
+    contrasted, filters = covariances[:1] if len(covariances) == 2 else covariances, []
+    for covariance in contrasted:
+        shares, vectors = eigh(covariance + ridge, total + len(covariances) * ridge)
+        order = np.argsort(-np.abs(shares - 1 / len(covariances)))
+        filters.append(vectors.T[order[: max(2, _CSP_FILTERS // len(contrasted))]])
+    return np.vstack(filters).astype(np.float32)
+
+
+def log_power(windows: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    return np.log(np.mean(np.square(filters @ windows), axis=2, dtype=float) + 1e-30)
+
+
+class _Classical(Learner):
+    def settings(self, trials: Trials) -> Preprocessing:
+        return Preprocessing(**{"scale": "none", **self._defaults(trials), **self.preprocessing})
+
+    def _defaults(self, trials: Trials) -> dict[str, Any]:
+        return {"baseline": trials.kind == "eeg" and trials.n_lead > 0}
+
+    def _features(self, windows: np.ndarray, labels: np.ndarray, sfreq: float) -> Features:
+        raise NotImplementedError
+
+    def _classifier(self, labels: np.ndarray, subjects: np.ndarray) -> Any:
+        return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+
+    def fit(self, trials: Trials) -> FittedBaseline:
+        assert trials.y is not None
+        preprocessor = Preprocessor.fit(trials, self.settings(trials))
+        windows = preprocessor.transform_training(trials)
+        features, mac, ac = self._features(windows, trials.y, preprocessor.sfreq)
+        values, classifier = features(windows), self._classifier(trials.y, trials.subject)
+        with warnings.catch_warnings():
+            # The weakest penalties, which seldom win, need not converge.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            classifier.fit(values, trials.y)
+        n_scores = len(trials.classes) if len(trials.classes) > 2 else 1
+        mac += values.shape[1] * n_scores  # scaling folds into the weights
+        return FittedBaseline(
+            preprocessor, lambda windows: classifier.predict_proba(features(windows)), mac, ac
+        )
+
+
+class Linear(_Classical):
+    """Logistic regression on 100 ms means. Its penalty is chosen within the training trials."""
+
+    sees_rhythms = False
+
+    def _features(self, windows: np.ndarray, labels: np.ndarray, sfreq: float) -> Features:
+        count = max(1, round(windows.shape[2] / sfreq / _BIN_SECONDS))
+        return partial(segment_means, count=count), 0, windows[0].size
+
+    def _classifier(self, labels: np.ndarray, subjects: np.ndarray) -> Any:
+        classes, counts = np.unique(labels, return_counts=True)
+        if counts.min() < _INNER_FOLDS:
+            return make_pipeline(StandardScaler(), LogisticRegression(C=1e-2, n_jobs=1))
+        inner = list(StratifiedKFold(_INNER_FOLDS).split(labels, labels))
+        if len(set(subjects)) >= _INNER_FOLDS:
+            apart = list(GroupKFold(_INNER_FOLDS).split(labels, labels, subjects))
+            if all(len(set(labels[train])) == len(classes) for train, _ in apart):
+                inner = apart
+        search = LogisticRegressionCV(Cs=list(_INVERSE_PENALTIES), cv=inner, n_jobs=1)
+        return make_pipeline(StandardScaler(), search)
+
+
+class SegmentLda(_Classical):
+    """Shrinkage LDA on the means of three segments: the usual decoder of spike counts."""
+
+    sees_rhythms = False
+
+    def _features(self, windows: np.ndarray, labels: np.ndarray, sfreq: float) -> Features:
+        return partial(segment_means, count=3), 0, windows[0].size
+
+
+class CspLda(_Classical):
+    """Shrinkage LDA on the log power of common spatial patterns, in 8 to 30 Hz for EEG."""
+
+    def _defaults(self, trials: Trials) -> dict[str, Any]:
+        sfreq = self.preprocessing.get("sfreq") or trials.sfreq
+        filtered = trials.kind == "eeg" and trials.sfreq_known and sfreq > 2 * MOTOR_BAND[1]
+        return {"band": MOTOR_BAND} if filtered else {"baseline": True}
+
+    def check(self, trials: Trials) -> Preprocessor:
+        preprocessor = super().check(trials)
+        if len(preprocessor.channels) < 2:
+            raise InputError("Model csp-lda needs at least two channels. Add some, or use linear.")
+        return preprocessor
+
+    def _features(self, windows: np.ndarray, labels: np.ndarray, sfreq: float) -> Features:
+        filters = csp_filters(windows, labels)
+        mac = (filters.size + len(filters)) * windows.shape[2]
+        return partial(log_power, filters=filters), mac, 0

@@ -1,0 +1,49 @@
+"""Train one model and score it: the unit of work that is distributed and kept."""
+
+import threading
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from lava_eeg.analysis.evaluation.learner import Learner
+from lava_eeg.analysis.evaluation.splits import Split, rows_by_session
+from lava_eeg.data.trials import Trials
+
+# Torch has one random generator per process, which folds on a Dask worker's threads would share.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """It holds row numbers and no samples, so a waiting task takes next to no memory."""
+
+    learner: Learner
+    split: Split
+    calibrate: bool = False
+    control: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    probabilities: np.ndarray  # (n_test, n_classes)
+    train_seconds: float
+    energy_uj: float
+    validation_accuracy: float | None
+    reused: bool = False
+
+
+def run_task(task: Task, trials: Trials) -> Outcome:
+    """The model meets the test trials only once it is trained, and never their labels."""
+    with _ONE_AT_A_TIME:
+        started = time.perf_counter()
+        fitted = task.learner.fit(trials[task.split.train])
+        seconds = time.perf_counter() - started
+        test = trials[task.split.test].replace(y=None)
+        probabilities, energy = np.empty((len(test), len(trials.classes))), 0.0
+        for *_, rows in rows_by_session(test):
+            session = test[rows]
+            model = fitted.calibrated(session) if task.calibrate else fitted
+            probabilities[rows] = model.probabilities(session)
+            energy += model.energy_uj(session) * len(rows) / len(test)
+        return Outcome(probabilities, seconds, float(energy), fitted.validation_accuracy)

@@ -1,0 +1,135 @@
+"""braindecode's networks, trained by the loop that trains the spiking models."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import fields, replace
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lava_eeg._lazy import import_extra
+from lava_eeg.analysis.evaluation.learner import FittedBaseline, Learner
+from lava_eeg.data.trials import Trials
+from lava_eeg.errors import InputError
+from lava_eeg.modelfile.rebuild import signal_of
+from lava_eeg.models.base import Model, Signal
+from lava_eeg.models.options import Recipe
+from lava_eeg.preprocessing import Preprocessing, Preprocessor
+from lava_eeg.training.augmentation import find_mirror
+from lava_eeg.training.checkpoint import Checkpoint, Progress
+from lava_eeg.training.fitting import class_numbers, preprocessing_for, validation_mask
+from lava_eeg.training.loop import Examples, Trainer
+
+_log = logging.getLogger(__name__)
+
+# braindecode's class, and the peak learning rate.
+NETWORKS = {
+    "eegnet": ("EEGNet", 3e-3),
+    "shallow": ("ShallowFBCSPNet", 1e-3),
+    "deep": ("Deep4Net", 1e-3),
+    "conformer": ("EEGConformer", 5e-4),
+}
+_RECIPE = Recipe(epochs=30, min_updates=200, schedule="one-cycle", weight_decay=0.01)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr):
+        warnings.filterwarnings("ignore", "Using padding='same'")
+        warnings.filterwarnings("ignore", "n_times .* is smaller than the minimum")
+        warnings.filterwarnings("ignore", "Parameter 'final_layer_with_constraint=False'")
+        yield
+
+
+class _Trainable(Model):
+    """Any torch module, as `Trainer` wants it."""
+
+    def __init__(self, name: str, module: nn.Module, signal: Signal) -> None:
+        super().__init__(signal, None)
+        vars(self)["name"] = name
+        self.module = module
+
+    def trace(self, windows: Tensor) -> dict[str, Tensor]:
+        return {"scores": self(windows)}
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return self.module(windows)
+
+    @torch.no_grad()
+    def probabilities(self, windows: np.ndarray) -> np.ndarray:
+        self.eval()
+        with _quietly():
+            scores = torch.cat([self(part) for part in torch.from_numpy(windows).split(16)])
+        return scores.double().softmax(dim=1).numpy()
+
+
+class Braindecode(Learner):
+    def option_names(self) -> list[str]:
+        return [entry.name for entry in fields(Recipe) if entry.name != "rate_penalty"]
+
+    def settings(self, trials: Trials) -> Preprocessing:
+        return preprocessing_for("filterbank", trials, self.preprocessing)
+
+    def _recipe(self) -> Recipe:
+        recipe = replace(_RECIPE, learning_rate=NETWORKS[self.name][1])
+        floor = {"min_updates": 0} if "epochs" in self.options else {}
+        return recipe.updated({**floor, **self.options})
+
+    def _build(self, signal: Signal) -> _Trainable:
+        with _quietly():
+            models = import_extra("braindecode.models", "baselines", f"Model {self.name}")
+            shape = {"n_chans": signal.n_chans, "n_times": signal.n_times}
+            try:
+                module = getattr(models, NETWORKS[self.name][0])(
+                    n_outputs=signal.n_classes, **shape
+                )
+                with torch.no_grad():
+                    module.eval()(torch.zeros(1, *shape.values()))
+            except (RuntimeError, ValueError, ZeroDivisionError) as error:
+                raise InputError(
+                    f"Model {self.name} cannot take {signal.n_chans} channels x {signal.n_times} "
+                    "samples: its filters and pooling need a longer window. Widen --window."
+                ) from error
+        return _Trainable(self.name, module, signal)
+
+    def check(self, trials: Trials) -> Preprocessor:
+        preprocessor = super().check(trials)
+        find_mirror(preprocessor.channels, trials.classes, self._recipe().mirror)
+        with torch.random.fork_rng(devices=[]):
+            self._build(signal_of(preprocessor, len(trials.classes)))
+        return preprocessor
+
+    def fit(self, trials: Trials) -> FittedBaseline:
+        from lava_eeg.analysis.energy import count_torch
+
+        recipe, classes = self._recipe(), trials.classes
+        held, held_out = validation_mask(trials, recipe.validation, self.seed)
+        training = trials[~held]
+        preprocessor = Preprocessor.fit(training, self.settings(trials))
+        mirror = find_mirror(preprocessor.channels, classes, recipe.mirror)
+
+        def examples(part: Trials) -> Examples:
+            windows = torch.from_numpy(preprocessor.transform_training(part))
+            return Examples(windows, torch.from_numpy(class_numbers(part, classes)))
+
+        data = (examples(training), examples(trials[held]) if held.any() else None)
+        del training
+        _log.info(
+            "Training %s on %d trials%s; validating on %s.",
+            *(self.name, (~held).sum(), ", mirrored at random" if mirror else "", held_out),
+        )
+        with torch.random.fork_rng(devices=[]), _quietly():
+            torch.manual_seed(self.seed)
+            model = self._build(signal_of(preprocessor, len(classes)))
+            trainer = Trainer(
+                model, recipe, *data, mirror=mirror, seed=self.seed, device=self.device
+            )
+            kept = trainer.run(Progress(), Checkpoint(None, ""))
+            model.cpu().eval()
+            mac, ac = count_torch(model.module, model.signal.n_chans, model.signal.n_times)
+        accuracy = kept.get("validation_accuracy")
+        return FittedBaseline(preprocessor, model.probabilities, mac, ac, accuracy)

@@ -1,0 +1,137 @@
+"""What an evaluation returns. Accuracies are shares from 0 to 1."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoldResult:
+    """One trained model on trials that it did not see; in `kfold`, one for each subject."""
+
+    number: int  # from 1, among all the folds of the split
+    held_out: str  # as "subjects 65 to 80"
+    n_train: int
+    n_test: int
+    accuracy: float
+    validation_accuracy: float | None  # choose options by this, never by `accuracy`
+    train_seconds: float
+    energy_uj: float
+    reused: bool  # read from the cache
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupResult:
+    """One subject's or session's test trials, with their Wilson interval."""
+
+    name: str
+    n_trials: int
+    accuracy: float
+    ci95: Interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """This model's accuracy less that of `other`, on the same trials."""
+
+    other: str
+    difference: float
+    p_value: float  # two-sided, and not corrected for the number of pairs
+    test: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """The same folds on part of the data. If `skipped` gives a reason, there are no figures."""
+
+    name: str  # "eyes", "sensorimotor" or "before-cue"
+    description: str
+    accuracy: float | None = None
+    ci95: Interval | None = None
+    above_chance: bool | None = None
+    skipped: str | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Predictions:
+    """A row for each tested trial."""
+
+    trial: np.ndarray  # its index in the trials that were evaluated
+    fold: np.ndarray
+    label: np.ndarray  # its class, as an index into `classes`
+    probabilities: np.ndarray  # (n, n_classes)
+
+    @property
+    def predicted(self) -> np.ndarray:
+        return self.probabilities.argmax(axis=1)
+
+    @property
+    def correct(self) -> np.ndarray:
+        return self.predicted == self.label
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelResult:
+    """One model's figures over all its test trials."""
+
+    model: str
+    baseline: bool
+    calibrated: bool
+    simulated: bool
+    split: str  # in words
+    classes: tuple[str, ...]
+    n_trials: int
+    accuracy: float
+    ci95: Interval
+    ci_unit: str  # what counts as independent: "subjects", "sessions" or "trials"
+    balanced_accuracy: float
+    kappa: float | None
+    roc_auc: float | None
+    chance: float  # of always naming the commonest class
+    above_chance: bool  # the whole interval is
+    confusion: tuple[tuple[int, ...], ...]  # [true][predicted], in the order of `classes`
+    energy_uj: float  # an estimate per decision, preprocessing included
+    train_seconds: float  # of all folds
+    options: dict[str, Any]  # those of the user's that this model took
+    seed: int
+    folds: tuple[FoldResult, ...]
+    subjects: tuple[GroupResult, ...]
+    sessions: tuple[GroupResult, ...]  # empty unless a subject has several
+    comparisons: tuple[Comparison, ...] = ()
+    controls: tuple[Control, ...] = ()
+    control_warning: bool = False  # the accuracy can be had without the motor cortex
+    verdict: str | None = None  # on the controls, in plain words
+    predictions: Predictions = field(repr=False, compare=False)
+
+    @property
+    def label(self) -> str:
+        """The name to show beside any figure."""
+        return f"{self.model} (calibrated)" if self.calibrated else self.model
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The results in the order of the models. Index it by position or by a model's name."""
+
+    models: tuple[ModelResult, ...]
+    data: str  # in words, as "3600 trials of 80 subjects, 64 channels, 0 to 3 s at 160 Hz"
+
+    def __iter__(self) -> Iterator[ModelResult]:
+        return iter(self.models)
+
+    def __len__(self) -> int:
+        return len(self.models)
+
+    def __getitem__(self, key: int | str) -> ModelResult:
+        if isinstance(key, str):
+            return {result.model: result for result in self.models}[key]
+        return self.models[key]
+
+    def to_json(self) -> list[dict[str, Any]]:
+        """What `lava-eeg evaluate --json` prints: all but the predictions."""
+        records = [asdict(result) for result in self.models]
+        return [{key: v for key, v in r.items() if key != "predictions"} for r in records]

@@ -1,0 +1,203 @@
+"""Which trials each model trains on, and which it is tested on."""
+
+import numbers
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import KFold, StratifiedGroupKFold, StratifiedKFold
+
+from lava_eeg.data._checks import listing
+from lava_eeg.data.trials import Trials
+from lava_eeg.errors import InputError, warn
+
+_DEFAULT_FOLDS = 5
+_NAME_THEM = "Say how the files are named, as --name-pattern '{subject}_day{session}'"
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Rows of the trials. In `kfold`, every subject has a split of each fold number."""
+
+    fold: int
+    held_out: str
+    train: np.ndarray
+    test: np.ndarray
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """The distinct names, with S2 before S10."""
+
+    def key(name: str) -> tuple[list[Any], str]:
+        parts = re.split(r"(\d+)", name)
+        return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
+
+    return sorted(map(str, set(names)), key=key)
+
+
+def rows_by_session(trials: Trials) -> Iterator[tuple[str, str, np.ndarray]]:
+    """(subject, session, rows) for each session of each subject."""
+    for subject in natural_order(trials.subject):
+        own = np.flatnonzero(trials.subject == subject)
+        for session in natural_order(trials.session[own]):
+            yield subject, session, own[trials.session[own] == session]
+
+
+def _blocks(
+    what: str, groups: np.ndarray, rows: np.ndarray, folds: int | None, owner: str = ""
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Leave out each of `folds` runs of neighbouring groups in turn."""
+    names = np.array(natural_order(groups[rows]))
+    if folds is not None and folds > len(names):
+        raise InputError(
+            f"{folds} folds need at least {folds} {what}s, and there are {len(names)}{owner}. "
+            "Lower --folds, or leave it out."
+        )
+    for _, chosen in KFold(folds or len(names)).split(names):
+        first, last = names[chosen[0]], names[chosen[-1]]
+        held = np.isin(groups[rows], names[chosen])
+        text = f"{what} {first}" if first == last else f"{what}s {first} to {last}"
+        yield text + owner, rows[~held], rows[held]
+
+
+def _check_named(what: str, groups: np.ndarray, trials: Trials) -> None:
+    if len(set(groups)) < 2:
+        found = f"every trial is of {what} {groups[0]}" if groups[0] else f"no {what} is named"
+        raise InputError(
+            f"--split {what} needs at least two {what}s, and {found}. {_NAME_THEM}, add "
+            "recordings, or use --split kfold."
+        )
+    if (groups == "").any():
+        files = listing(natural_order(trials.file[groups == ""])) or "some trials"
+        raise InputError(f"The {what} of {files} is unknown. {_NAME_THEM}.")
+
+
+def _by_subject(trials: Trials, folds: int | None) -> tuple[str, list[Split]]:
+    _check_named("subject", trials.subject, trials)
+    parts = _blocks("subject", trials.subject, np.arange(len(trials)), folds)
+    splits = [Split(number, *part) for number, part in enumerate(parts, 1)]
+    singly = len(splits) == len(set(trials.subject))
+    return "leave one subject out" if singly else f"{folds} folds of subjects", splits
+
+
+def _by_session(trials: Trials, folds: int | None) -> tuple[str, list[Split]]:
+    _check_named("session", trials.session, trials)
+    rows = {name: np.flatnonzero(trials.subject == name) for name in natural_order(trials.subject)}
+    several = {name: own for name, own in rows.items() if len(set(trials.session[own])) > 1}
+    if several and (single := [name for name in rows if name not in several]):
+        warn(f"Left out, with only one session: subject {listing(single)}.")
+    parts = [
+        part
+        for name, own in (several or {"": np.arange(len(trials))}).items()
+        for part in _blocks("session", trials.session, own, folds, name and f" of subject {name}")
+    ]
+    text = f"{folds} folds of sessions" if folds else "leave one session out"
+    within = ", within each subject" if several and len(rows) > 1 else ""
+    return text + within, [Split(number, *part) for number, part in enumerate(parts, 1)]
+
+
+def _stretches(trials: Trials, rows: np.ndarray) -> np.ndarray:
+    """One number for each run of trials that share samples, as those that `--every` cuts do."""
+    assert trials.y is not None
+    order = np.lexsort((trials.onset[rows], trials.file[rows]))
+    file, label, onset = (each[rows[order]] for each in (trials.file, trials.y, trials.onset))
+    gaps = np.where(file[1:] == file[:-1], np.diff(onset) * trials.sfreq, np.inf)
+    alike = label[1:] == label[:-1]
+    if (~alike & (gaps < trials.n_times / 2)).any():
+        return np.arange(len(rows))  # an epoch file may merely number its trials
+    stretches = np.empty(len(rows), int)
+    stretches[order] = np.cumsum([False, *~(alike & (gaps < trials.shape[2] - 0.5))])
+    return stretches
+
+
+def _within_subject(trials: Trials, folds: int | None) -> tuple[str, list[Split]]:
+    assert trials.y is not None
+    count, subjects, splits = folds or _DEFAULT_FOLDS, natural_order(trials.subject), []
+    each = " of each subject" if len(subjects) > 1 else ""
+    for subject in subjects:
+        rows = np.flatnonzero(trials.subject == subject)
+        labels, stretches = trials.y[rows], _stretches(trials, rows)
+        for label in trials.classes:
+            if (found := len(set(stretches[labels == label]))) < count:
+                raise InputError(
+                    f"{count} folds need {count} separate trials of each class, and "
+                    f"{'subject ' + subject if subject else 'the data'} has {found} of '{label}'. "
+                    "Lower --folds, or leave that class or subject out."
+                )
+        # Not shuffled: neighbours in time are alike, and would flatter the model.
+        if len(set(stretches)) == len(rows):
+            parts = StratifiedKFold(count).split(rows, labels)
+        else:
+            parts = StratifiedGroupKFold(count).split(rows, labels, stretches)
+        for number, (train, test) in enumerate(parts, 1):
+            splits.append(Split(number, f"part {number}{each}", rows[train], rows[test]))
+    within = " within each subject" if each else ""
+    return f"{count} stratified folds{within}", sorted(splits, key=lambda split: split.fold)
+
+
+def _by_splitter(trials: Trials, splitter: Any) -> tuple[str, list[Split]]:
+    rows, name = np.arange(len(trials)), type(splitter).__name__
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The groups parameter is ignored")
+            parts = splitter.split(rows[:, None], trials.y, trials.subject)
+            return name, [
+                Split(number, f"split {number}", rows[train], rows[test])
+                for number, (train, test) in enumerate(parts, 1)
+            ]
+    except (IndexError, ValueError) as error:
+        raise InputError(f"{name} cannot split these trials by their subjects: {error}") from error
+
+
+def _chosen(splits: list[Split], only_folds: Iterable[int]) -> list[Split]:
+    wanted = list(only_folds) if isinstance(only_folds, Iterable) else [only_folds]
+    if not wanted or not set(wanted) <= {split.fold for split in splits}:
+        raise InputError(
+            f"--only-folds names {listing(wanted) or 'nothing'}, and the folds are numbered from "
+            f"1 to {splits[-1].fold}. Choose among those."
+        )
+    return [split for split in splits if split.fold in wanted]
+
+
+def _check_split(split: Split, trials: Trials) -> None:
+    assert trials.y is not None
+    fold = f"Fold {split.fold} ({split.held_out})"
+    if not len(split.test) or np.isin(split.test, split.train).any():
+        raise InputError(f"{fold} tests on nothing, or on its training trials. Split otherwise.")
+    if missing := sorted(set(trials.classes) - set(trials.y[split.train])):
+        raise InputError(
+            f"{fold} would train on no trial of class '{missing[0]}'. Leave that class out with "
+            "--events, add recordings, or split otherwise."
+        )
+    if len(split.train) <= len(trials.classes):
+        raise InputError(f"{fold} would train on only {len(split.train)} trials. Add recordings.")
+
+
+def make_splits(
+    trials: Trials, split: Any, folds: int | None = None, only_folds: Iterable[int] | None = None
+) -> tuple[str, list[Split]]:
+    """The protocol in words, and its splits in the order of their folds."""
+    named = {"subject": _by_subject, "session": _by_session, "kfold": _within_subject}
+    if folds is not None and not (isinstance(folds, numbers.Integral) and folds >= 2):
+        raise InputError(f"--folds is {folds!r}. Give a whole number of at least 2.")
+    if isinstance(split, str) and split in named:
+        text, splits = named[split](trials, folds)
+    elif isinstance(split, str) or not hasattr(split, "split"):
+        raise InputError(
+            f"There is no split {split!r}. Use {', '.join(named)}, or a scikit-learn splitter."
+        )
+    elif folds is not None:
+        raise InputError("A splitter has its own number of folds. Leave out `folds`.")
+    else:
+        text, splits = _by_splitter(trials, split)
+    if not splits:
+        raise InputError(f"{text} yields no folds. Split otherwise.")
+    if only_folds is not None:
+        splits = _chosen(splits, only_folds)
+        text += f", only fold {listing(sorted({split.fold for split in splits}))}"
+    for each in splits:
+        _check_split(each, trials)
+    return text, splits

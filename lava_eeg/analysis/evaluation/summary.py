@@ -1,0 +1,95 @@
+"""From the outcomes of a model's folds to its figures."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from lava_eeg.analysis.evaluation import metrics
+from lava_eeg.analysis.evaluation.folds import Outcome, Task
+from lava_eeg.analysis.evaluation.results import FoldResult, GroupResult, ModelResult, Predictions
+from lava_eeg.analysis.evaluation.splits import natural_order, rows_by_session
+from lava_eeg.data.trials import Trials
+
+Finished = Sequence[tuple[Task, Outcome]]
+
+
+def predictions_of(finished: Finished, trials: Trials) -> Predictions:
+    assert trials.y is not None
+    splits = [task.split for task, _ in finished]
+    tested = np.concatenate([split.test for split in splits])
+    return Predictions(
+        trial=tested,
+        fold=np.concatenate([np.full(len(split.test), split.fold) for split in splits]),
+        label=np.searchsorted(trials.classes, trials.y[tested]),
+        probabilities=np.vstack([outcome.probabilities for _, outcome in finished]),
+    )
+
+
+def _mean_energy(finished: Finished) -> float:
+    sizes = [len(task.split.test) for task, _ in finished]
+    return float(np.average([outcome.energy_uj for _, outcome in finished], weights=sizes))
+
+
+def _fold(finished: Finished, trials: Trials) -> FoldResult:
+    splits, outcomes = [task.split for task, _ in finished], [outcome for _, outcome in finished]
+    validated = [o.validation_accuracy for o in outcomes if o.validation_accuracy is not None]
+    return FoldResult(
+        number=splits[0].fold,
+        held_out=splits[0].held_out,
+        n_train=sum(len(split.train) for split in splits),
+        n_test=sum(len(split.test) for split in splits),
+        accuracy=float(predictions_of(finished, trials).correct.mean()),
+        validation_accuracy=float(np.mean(validated)) if validated else None,
+        train_seconds=sum(outcome.train_seconds for outcome in outcomes),
+        energy_uj=_mean_energy(finished),
+        reused=all(outcome.reused for outcome in outcomes),
+    )
+
+
+def _groups(members: dict[str, np.ndarray], predictions: Predictions) -> tuple[GroupResult, ...]:
+    results, correct = [], predictions.correct
+    for name, rows in members.items():
+        own = np.isin(predictions.trial, rows)
+        if n_trials := len(set(predictions.trial[own])):
+            accuracy = float(correct[own].mean())
+            ci95 = metrics.wilson_interval(accuracy, n_trials)
+            results.append(GroupResult(name=name, n_trials=n_trials, accuracy=accuracy, ci95=ci95))
+    return tuple(results)
+
+
+def summarise(finished: Finished, trials: Trials, split: str) -> ModelResult:
+    """`finished` is in the order of the folds."""
+    first, predictions = finished[0][0], predictions_of(finished, trials)
+    ci95, chance = metrics.accuracy_interval(predictions, trials), metrics.chance_level(predictions)
+    subjects = {
+        name: np.flatnonzero(trials.subject == name) for name in natural_order(trials.subject)
+    }
+    sessions = {
+        f"{subject}/{session}" if subject else session: rows
+        for subject, session, rows in rows_by_session(trials)
+    }
+    by_fold = groupby(finished, lambda pair: pair[0].split.fold)
+    return ModelResult(
+        model=first.learner.name,
+        baseline=first.learner.baseline,
+        calibrated=first.calibrate,
+        simulated=trials.simulated,
+        split=split,
+        classes=trials.classes,
+        n_trials=len(set(predictions.trial)),
+        accuracy=float(predictions.correct.mean()),
+        ci95=ci95,
+        ci_unit=metrics.independent_units(trials, predictions.trial)[0],
+        chance=chance,
+        above_chance=ci95[0] > chance,
+        **metrics.class_metrics(predictions),
+        energy_uj=_mean_energy(finished),
+        train_seconds=sum(outcome.train_seconds for _, outcome in finished),
+        options=dict(first.learner.options),
+        seed=first.learner.seed,
+        folds=tuple(_fold(list(parts), trials) for _, parts in by_fold),
+        subjects=_groups(subjects, predictions),
+        sessions=_groups(sessions, predictions) if len(sessions) > len(subjects) else (),
+        predictions=predictions,
+    )

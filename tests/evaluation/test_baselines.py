@@ -1,0 +1,77 @@
+import logging
+import re
+import sys
+
+import mne
+import numpy as np
+import pytest
+
+from lava_eeg import InputError, read_trials, simulate_trials
+from lava_eeg.analysis import evaluate
+from lava_eeg.analysis.evaluation.classical import csp_filters
+
+
+def test_csp_filters_are_mnes(simulated):
+    windows = simulated.X - simulated.X.mean(axis=2, keepdims=True)
+    with mne.use_log_level("error"):
+        theirs = mne.decoding.CSP(6).fit(windows.astype(float), simulated.y).filters_[:6]
+    for ours, expected in zip(csp_filters(windows, simulated.y), theirs, strict=True):
+        cosine = ours @ expected / np.linalg.norm(ours) / np.linalg.norm(expected)
+        assert abs(cosine) > 0.999
+
+
+def test_csp_tells_three_classes_apart_under_a_common_reference(noise):
+    trials = noise(60, ("C3", "Cz", "C4", "Pz"), y=np.arange(60) % 3)
+    trials.X[np.arange(60), np.arange(60) % 3] *= 3
+    settings = {"split": "kfold", "preprocessing": {"reference": "average"}}
+    assert evaluate(trials, "csp-lda", **settings)[0].accuracy > 0.9
+
+
+def test_linear_finds_a_step_under_each_trials_own_offset(noise):
+    trials = noise(60)
+    trials.X[::2, 0, 40:] += 10
+    trials.X[:] += np.random.default_rng(1).normal(0, 1e4, (60, 2, 1))
+    [result] = evaluate(trials, "linear", split="kfold", folds=3)
+    assert result.accuracy > 0.95
+    macs = 2 + 2 * 10  # the lead-in's means, then a weight for each 100 ms
+    additions = 2 * 40 + 2 * 80 + 2 * 80  # those means, subtracting them, the 100 ms means
+    assert result.energy_uj == pytest.approx((4.6 * macs + 0.9 * additions) * 1e-6)
+
+
+def test_lda_decodes_real_spike_counts(real_data):
+    [result] = evaluate(read_trials(real_data / "cursor_spikes"), "lda", split="session")
+    assert (len(result.folds), result.ci_unit) == (5, "sessions")
+    assert result.accuracy > 0.74
+
+
+def test_braindecode_networks_train_as_ours_do(caplog):
+    pytest.importorskip("braindecode")
+    trials = simulate_trials(n_subjects=5, n_trials=6, sfreq=80, channels=("C3", "Cz", "C4"))
+    models = ["filterbank", "eegnet", "shallow", "deep", "conformer"]
+    with caplog.at_level(logging.INFO, "lava_eeg"):
+        results = evaluate(trials, models, only_folds=[1], options={"epochs": 2}, seed=1)
+    setups = re.findall(
+        r"on (\d+) trials, mirrored at random; validating on (\w+ \d+)", caplog.text
+    )
+    assert len(setups) == 5
+    assert len(set(setups)) == 1
+    assert re.findall(r"(\S+) epoch 2/2", caplog.text) == models
+    assert results["conformer"].energy_uj > results["eegnet"].energy_uj > 0
+
+
+def test_eegnet_learns(simulated):
+    pytest.importorskip("braindecode")
+    options = {"epochs": 40, "batch_size": 16, "checkpoint": "last"}
+    assert evaluate(simulated, "eegnet", only_folds=[4], options=options)[0].accuracy > 0.75
+
+
+def test_a_window_too_short_for_a_network_is_refused(simulated):
+    pytest.importorskip("braindecode")
+    with pytest.raises(InputError, match="shallow cannot take 8 channels x 80 samples"):
+        evaluate(simulated, ["linear", "shallow"])
+
+
+def test_a_missing_extra_is_named(simulated, monkeypatch):
+    monkeypatch.setitem(sys.modules, "braindecode.models", None)
+    with pytest.raises(InputError, match=r"lava-eeg\[baselines\]"):
+        evaluate(simulated, ["linear", "eegnet"])

@@ -1,0 +1,104 @@
+"""Real worker processes, all on loopback."""
+
+import logging
+import pickle
+import socket
+from contextlib import contextmanager
+
+import numpy as np
+import psutil
+import pytest
+from joblib.externals.loky import get_reusable_executor
+
+from lava_eeg import DataWarning, InputError, simulate_trials
+from lava_eeg.analysis import evaluate
+from lava_eeg.analysis.evaluation import execution
+
+
+@pytest.fixture(scope="module")
+def many():
+    return simulate_trials(n_subjects=12, n_trials=30, sfreq=80, duration=1)
+
+
+@contextmanager
+def after_first_fold(action, caplog):
+    class Trigger(logging.Handler):
+        def emit(self, record):
+            if record.getMessage().startswith("[1/"):
+                action()
+
+    logger, trigger = logging.getLogger("lava_eeg"), Trigger()
+    logger.addHandler(trigger)
+    try:
+        with caplog.at_level(logging.INFO, "lava_eeg"):
+            yield
+    finally:
+        logger.removeHandler(trigger)
+
+
+def assert_as_if_run_here(result, trials, cache):
+    [here], [kept] = evaluate(trials, "csp-lda"), evaluate(trials, "csp-lda", cache=cache)
+    np.testing.assert_allclose(
+        result.predictions.probabilities, here.predictions.probabilities, atol=1e-5
+    )
+    assert [fold.reused for fold in kept.folds] == [True] * 12
+
+
+def test_a_killed_process_does_not_end_the_run(many, tmp_path, caplog):
+    def kill_one():
+        assert len(list(tmp_path.glob("*.json"))) == 1
+        psutil.Process(next(iter(get_reusable_executor(reuse=True)._processes))).kill()
+
+    try:
+        with after_first_fold(kill_one, caplog), pytest.warns(DataWarning, match="worker died"):
+            [result] = evaluate(many, "csp-lda", jobs=2, cache=tmp_path)
+    finally:
+        get_reusable_executor(reuse=True).shutdown()
+    assert_as_if_run_here(result, many, tmp_path)
+
+
+def test_a_killed_dask_worker_does_not_end_the_run(many, tmp_path, caplog):
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path / "dask",
+        **loopback,
+    ) as cluster:
+        victim = psutil.Process(cluster.workers[0].pid)
+
+        def kill_one():
+            assert len(list(tmp_path.glob("*.json"))) == 1
+            victim.kill()
+
+        with after_first_fold(kill_one, caplog):
+            [result] = evaluate(
+                many, "csp-lda", scheduler=cluster.scheduler_address, cache=tmp_path
+            )
+        assert not victim.is_running()
+        assert cluster.scheduler.n_tasks >= 12
+    assert_as_if_run_here(result, many, tmp_path)
+
+
+def test_an_absent_scheduler_is_bad_input(many, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(execution, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="Cannot reach a Dask scheduler"):
+            evaluate(many, "lda", scheduler=f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")
+
+
+def test_waiting_folds_hold_no_samples(many, monkeypatch):
+    sizes, run_task = [], execution.run_task
+
+    def measured(task, trials):
+        sizes.append(len(pickle.dumps(task)))
+        assert trials.X is many.X
+        return run_task(task, trials)
+
+    monkeypatch.setattr(execution, "run_task", measured)
+    evaluate(many, "lda", folds=3)
+    assert max(sizes) < many.X.nbytes / 100
