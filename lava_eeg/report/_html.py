@@ -20,7 +20,7 @@ section{margin:16px 0;padding:clamp(12px,3vw,24px);background:#fff;border-radius
 break-inside:avoid} p{margin:6px 0} .note,footer{color:#566074;font-size:.92rem}
 .verdict{border-left:6px solid #0072b2} .lead{font-size:1.25rem;font-weight:600}
 .warning{padding:8px 12px;background:#fff3df;border-radius:6px} .scroll{overflow-x:auto}
-img{display:block;width:100%;min-width:520px;margin-top:10px}
+img{display:block;width:100%;margin-top:10px}
 table{width:100%;border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:.92rem}
 th,td{padding:6px 14px 6px 0;border-bottom:1px solid #e3e6ec;text-align:left;white-space:nowrap}
 """
@@ -36,8 +36,8 @@ def paragraph(text: str, style: str = "note") -> str:
 
 
 def verdict(lead: str, details: Sequence[str], warnings: Sequence[str]) -> str:
-    parts = [paragraph(lead, "lead"), *(paragraph(text, "detail") for text in details)]
-    parts += [paragraph(text, "warning") for text in warnings]
+    parts = [paragraph(lead, "lead"), *(paragraph(text, "warning") for text in warnings)]
+    parts += [paragraph(text, "detail") for text in details]
     return f'<section class="verdict">{"".join(parts)}</section>'
 
 
@@ -62,7 +62,7 @@ def figure_section(
     except NotApplicable:
         return ""
     image = f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
-    return section(title, paragraph(caption), f'<div class="scroll">{image}</div>', *more)
+    return section(title, paragraph(caption), image, *more)
 
 
 def write_page(path: PathLike, title: str, subtitle: str, sections: Sequence[str]) -> None:

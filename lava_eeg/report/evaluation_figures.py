@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from lava_eeg.analysis.evaluation.results import Control, Evaluation, GroupResult, ModelResult
 from lava_eeg.report._style import GREY, NotApplicable, colour, finish, new_figure, plain
@@ -96,6 +97,8 @@ def plot_accuracy_energy(result: Evaluation) -> Figure:
         _points(axes, [model.energy_uj], [model], index, "s" if model.baseline else "o")
     energies = [model.energy_uj for model in result if model.energy_uj > 0] or [1]
     axes.set_xlim(min(energies) / 4, max(energies) * 4)
+    narrow = max(energies) < 30 * min(energies)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     return _frame(figure, result)

@@ -23,7 +23,7 @@ def _verdict(result: Evaluation, notes: Sequence[str]) -> str:
     ]
     warnings = [_html.SIMULATED] if best.simulated else []
     for model in result:
-        if model.verdict:
+        if model.verdict and (model.control_warning or model is best):
             (warnings if model.control_warning else details).append(
                 f"{model.label}: {model.verdict}"
             )

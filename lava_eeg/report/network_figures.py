@@ -64,7 +64,7 @@ def plot_rasters(explanation: Explanation) -> Figure:
         title = f"{plain(stage.name)}, {stage.place}: {spikes.shape[1]:,} neurons"
         axes.set_title(f"{title}, {spikes.mean():.1%} firing a step", loc="left", fontsize=10)
         axes.set(yticks=[], ylabel="neuron", xlabel="step" if row == len(layers) else "")
-        axes.locator_params(axis="x", integer=True)
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     return finish(figure)
 
 

@@ -1,0 +1,145 @@
+import argparse
+import logging
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lava_eeg._files import check_writable, write_csv
+from lava_eeg.cli import verify as verify_command
+from lava_eeg.cli._output import print_json
+from lava_eeg.errors import InputError
+
+if TYPE_CHECKING:
+    from lava_eeg.data.trials import Trials
+    from lava_eeg.runtime.decoder import Decoder
+
+_log = logging.getLogger(__name__)
+_SUBJECTS, _HELD_OUT, _EPOCHS = 9, 3, 15
+_ON_LAVA, _VERIFIED = 24, 6  # Lava simulates about three trials a second
+_PRETRAINED, _UNSEEN_SUBJECT = "eegmmidb-imagery", 81
+_GAZE = (
+    "The cue in these recordings appears on the left or the right of the screen, so much of "
+    "this accuracy is probably gaze, not motor imagery. eegmmidb-imagery-motor uses only the "
+    "sensorimotor channels and band."
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--real", action="store_true", help="download real EEG for a pretrained decoder")
+    add("--out", default="lava-eeg-demo", metavar="DIR", help="default: lava-eeg-demo")
+    add("--data-dir", metavar="DIR", help="with --real: where eegmmidb is, or is downloaded to")
+
+
+def _folder(name: str) -> Path:
+    try:
+        Path(name).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create {name}: {error.strerror}. Give another --out.") from error
+    return Path(name)
+
+
+def _decode_on_lava(decoder: "Decoder", trials: "Trials", table: Path) -> dict[str, Any]:
+    _log.info("Decoding %d unseen trials on Lava's simulator", len(trials))
+    predicted = decoder.predict(trials, backend="lava")
+    rows = zip(trials.subject, trials.y, predicted, strict=True)  # type: ignore[arg-type]
+    write_csv(table, [("subject", "label", "predicted"), *rows])
+    accuracy = float((predicted == trials.y).mean())
+    return {"simulated": bool(trials.simulated), "trials": len(trials), "accuracy": accuracy}
+
+
+def _show(
+    result: dict[str, Any], files: list[Path], commands: list[list[object]], json: bool
+) -> None:
+    lines = [shlex.join(["lava-eeg", *map(str, words)]) for words in commands]
+    if json:
+        print_json(result | {"files": list(map(str, files)), "next": lines})
+    else:
+        print("\nWrote:", *files, sep="\n  ")
+        print("\nTry next:", *lines, sep="\n  ")
+
+
+def _real(args: argparse.Namespace) -> int:
+    from lava_eeg import load, read_dataset
+
+    decoder = load(_PRETRAINED)
+    trials = read_dataset(
+        "eegmmidb", subjects=[_UNSEEN_SUBJECT], data_dir=args.data_dir, window=decoder.window
+    )
+    out = _folder(args.out)
+    table = check_writable(out / "real-predictions.csv")
+    result = _decode_on_lava(decoder, trials, table) | {"caveat": _GAZE}
+    if not args.json:
+        print(f"Real EEG: eegmmidb subject {_UNSEEN_SUBJECT}, imagined left and right hand.")
+        print(f"{_PRETRAINED} never saw this person. On Lava's simulator it decodes", end=" ")
+        print(f"{result['accuracy']:.1%} of {len(trials)} trials correctly.\n{_GAZE}")
+    source = ["--dataset", "eegmmidb", "--subjects", _UNSEEN_SUBJECT]
+    source += ["--data-dir", args.data_dir] if args.data_dir else []
+    commands: list[list[object]] = [
+        ["predict", f"{_PRETRAINED}-motor", *source],
+        ["explain", _PRETRAINED, *source, "--report", out / "real-explain.html"],
+    ]
+    _show(result, [table], commands, args.json)
+    return 0
+
+
+def _simulated(args: argparse.Namespace) -> int:
+    out = _folder(args.out)
+    names = ("demo.net", "simulated_raw.fif", "predictions.csv", "report.html")
+    model, recording, table, page = files = [check_writable(out / name) for name in names]
+    _log.info("Simulating motor-imagery EEG of %d people", _SUBJECTS)
+
+    from lava_eeg import SpikingClassifier, simulate_trials, verify
+    from lava_eeg.analysis import evaluate
+    from lava_eeg.data.simulation import CHANNELS, simulate_recording
+    from lava_eeg.report import write_evaluation_report
+
+    channels = ("F7", "F8", *CHANNELS)  # the first two are for the eye control
+    trials = simulate_trials(n_subjects=_SUBJECTS, channels=channels)
+    n_train = len(trials) * (_SUBJECTS - _HELD_OUT) // _SUBJECTS
+    decoder = SpikingClassifier(epochs=_EPOCHS).fit(trials[:n_train]).decoder_
+    decoder.save(model)
+    simulate_recording(subject=_SUBJECTS, channels=channels).save(recording)
+
+    unseen = trials[n_train :: (len(trials) - n_train) // _ON_LAVA]
+    result = _decode_on_lava(decoder, unseen, table)
+    _log.info("Comparing the spikes of torch, the fast backend and Lava")
+    check = verify(decoder, unseen[:_VERIFIED])
+
+    _log.info("Evaluating the same split, with a baseline and controls")
+    folds = _SUBJECTS // _HELD_OUT
+    evaluation = evaluate(
+        trials,
+        ["filterbank", "csp-lda"],
+        folds=folds,
+        only_folds=[folds],
+        controls=True,
+        options={"epochs": _EPOCHS},
+    )
+    summary = (
+        f"On Lava's simulator, {result['accuracy']:.1%} of {len(unseen)} trials from "
+        f"{_HELD_OUT} unseen simulated people were decoded correctly."
+    )
+    agreement = "agreed" if check.passed else "DID NOT agree"
+    spikes = f"Torch, the fast backend and Lava {agreement} on the spikes of {check.trials} trials."
+    write_evaluation_report(evaluation, page, notes=[summary, spikes])
+
+    if not args.json:
+        print("The EEG is simulated: imagining a hand quietens the opposite side's mu rhythm.")
+        print(f"Trained filterbank on {n_train} trials of {_SUBJECTS - _HELD_OUT} people.")
+        print(summary, end="\n\n")
+        verify_command.print_text(check, "lava")
+    commands: list[list[object]] = [
+        ["predict", model, recording],
+        ["explain", model, recording, "--report", out / "explain.html"],
+        ["profile", model, recording],
+        ["demo", "--real"],
+    ]
+    _show(result | {"verify": verify_command.as_json(check)}, files, commands, args.json)
+    return 0 if check.passed else 1
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.data_dir and not args.real:
+        raise InputError("--data-dir belongs to --real. Add that, or leave it out.")
+    return _real(args) if args.real else _simulated(args)
