@@ -100,7 +100,7 @@ def _print_models(evaluation: "Evaluation") -> None:
     )
     for at, result in enumerate(evaluation):
         if not result.above_chance:
-            print(f"{result.label} is not clearly above chance.")
+            print(f"{result.label} is not clearly above chance across {result.ci_unit}.")
         for test in result.comparisons[at:]:
             print(
                 f"{result.label} - {evaluation[test.other].label}: {100 * test.difference:+.1f} "
