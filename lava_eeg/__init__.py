@@ -11,6 +11,8 @@ _HOMES = {
     "simulate_trials": ".data",
     "SpikingClassifier": ".training.estimator",
     "Decoder": ".runtime.decoder",
+    "calibrate": ".training.calibration",
+    "verify": ".runtime.verification",
     "load": ".runtime.decoder",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

@@ -1,3 +1,4 @@
+import functools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,3 +49,64 @@ def cli(capfd):
         return Outcome(status, *capfd.readouterr())
 
     return run
+
+
+CHANNELS = ("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4")
+# Small enough that each trains, and runs in Lava, in a few seconds.
+SMALL = {
+    "topo": {"conv1": 4, "conv2": 6, "width": 24},
+    "topo-loihi": {"width": 24},
+    "dense-lif": {"width": 32},
+}
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    from lava_eeg import simulate_trials
+
+    return simulate_trials(
+        n_subjects=4, n_trials=30, seed=0, sfreq=80, duration=1, channels=CHANNELS
+    )
+
+
+@pytest.fixture(scope="session")
+def trained(simulated):
+    """A briefly trained decoder for a model and its options; each is trained once."""
+    from lava_eeg import SpikingClassifier
+
+    @functools.cache
+    def train(model="filterbank", **options):
+        settings = {"epochs": 4, "batch_size": 16} | SMALL.get(model, {}) | options
+        return SpikingClassifier(model, options=settings).fit(simulated).decoder_
+
+    return train
+
+
+@pytest.fixture(scope="session")
+def decoder(trained):
+    return trained("filterbank", epochs=20)
+
+
+@pytest.fixture(scope="session")
+def decoder_path(decoder, tmp_path_factory):
+    path = tmp_path_factory.mktemp("decoder") / "simulated.net"
+    decoder.save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def recording_path(simulated, tmp_path_factory):
+    """The simulated trials as an epoch file."""
+    import mne
+    import numpy as np
+
+    codes = {name: code for code, name in enumerate(simulated.classes, 1)}
+    starts = (np.arange(len(simulated)) + 1) * simulated.shape[2]
+    events = np.column_stack([starts, 0 * starts, [codes[name] for name in simulated.y]])
+    info = mne.create_info(list(simulated.channels), simulated.sfreq, "eeg")
+    volts = simulated.X.astype(float) * 1e-6
+    path = tmp_path_factory.mktemp("recording") / "simulated-epo.fif"
+    mne.EpochsArray(volts, info, events, simulated.tmin, codes, verbose="error").save(
+        path, verbose="error"
+    )
+    return path

@@ -7,13 +7,14 @@ import torch
 from torch import Tensor
 
 from lava_eeg.blocks.surrogate import SHAPES, Surrogate
+from lava_eeg.blocks.threads import in_torch_threads
 from lava_eeg.kernels import cuba, depthwise, nilif
 from lava_eeg.kernels.parallel import over_batch
 
 
 def _run(function: Any, *args: Any) -> None:
     arrays = [a.detach().contiguous().numpy() if isinstance(a, Tensor) else a for a in args]
-    over_batch(function, *arrays, threads=torch.get_num_threads())
+    over_batch(function, *arrays, threads=torch.get_num_threads(), runner=in_torch_threads)
 
 
 def _buffer(like: Tensor, wanted: bool = True, dtype: torch.dtype = torch.float32) -> Tensor:

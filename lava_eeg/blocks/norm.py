@@ -38,9 +38,9 @@ class FoldableNorm(nn.Module):
     frozen = False  # if set, training uses the running statistics too
     _MOMENTUM, _EPSILON = 0.1, 1e-5
 
-    def __init__(self, channels: int, gain: float = 1.0, shift: float = 0.0) -> None:
+    def __init__(self, channels: int, shift: float = 0.0) -> None:
         super().__init__()
-        self.log_gain = nn.Parameter(torch.full((channels,), gain).log())  # never zero
+        self.log_gain = nn.Parameter(torch.zeros(channels))  # so that the gain is never zero
         self.shift = nn.Parameter(torch.full((channels,), shift))
         self.register_buffer("running_mean", torch.zeros(channels))
         self.register_buffer("running_var", torch.ones(channels))

@@ -5,9 +5,11 @@ work queue aborts when two Python threads call it.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from contextvars import ContextVar
+from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numba
@@ -17,7 +19,10 @@ kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 inline = numba.njit(inline="always", error_model="numpy")
 
 # Below this many elements, waking a thread costs more than it saves.
-_SHARED_SIZE = 200_000
+_SHARED_SIZE = 100_000
+_INSIDE_TASK = ContextVar("inside_task", default=False)
+
+Task = Callable[[], None]
 
 
 def default_threads() -> int:
@@ -34,16 +39,33 @@ def _pool(pid: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix=f"lava-eeg-{pid}")
 
 
-def over_batch(
-    function: Callable[..., None], batch: np.ndarray, *args: Any, threads: int | None = None
-) -> None:
-    """Call `function(start, stop, batch, *args)` on slices that cover the batch."""
-    parts = min(threads or default_threads(), len(batch)) if batch.size >= _SHARED_SIZE else 1
-    edges = [len(batch) * part // parts for part in range(parts + 1)]
-    others = [
-        _pool(os.getpid()).submit(function, edges[part], edges[part + 1], batch, *args)
-        for part in range(1, parts)
-    ]
-    function(edges[0], edges[1], batch, *args)
+def in_threads(tasks: Sequence[Task]) -> None:
+    """Run the first task here and the others on the pool. Kernels within a task stay on it."""
+
+    def run(task: Task) -> None:
+        token = _INSIDE_TASK.set(True)
+        try:
+            task()
+        finally:
+            _INSIDE_TASK.reset(token)
+
+    others = [_pool(os.getpid()).submit(run, task) for task in tasks[1:]]
+    run(tasks[0])
     for other in others:
         other.result()
+
+
+def over_batch(
+    function: Callable[..., None],
+    batch: np.ndarray,
+    *args: Any,
+    threads: int | None = None,
+    runner: Callable[[Sequence[Task]], None] = in_threads,
+) -> None:
+    """Call `function(start, stop, batch, *args)` on slices that cover the batch."""
+    small = batch.size < _SHARED_SIZE or _INSIDE_TASK.get()
+    parts = 1 if small else min(threads or default_threads(), len(batch))
+    if parts == 1:
+        return function(0, len(batch), batch, *args)
+    edges = [len(batch) * part // parts for part in range(parts + 1)]
+    return runner([partial(function, *span, batch, *args) for span in pairwise(edges)])

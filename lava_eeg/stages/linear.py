@@ -121,3 +121,22 @@ class Affine(Stage):
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
         return Operations(mac=out.size)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GainControl(Stage):
+    """Divide each of `groups` runs of features by its RMS in the window, then apply `gain`."""
+
+    groups: int
+    floor: float  # added to the mean square, so that silence is not amplified
+    gain: np.ndarray
+    kind = "gain-control"
+    why_host = "it needs the size of the whole window"
+
+    def run(self, x: np.ndarray) -> np.ndarray:
+        power = np.einsum("btf,btf->bf", x, x).reshape(len(x), self.groups, -1)
+        size = np.sqrt(power.mean(axis=2) / x.shape[1] + self.floor)
+        return x * (self.gain / size.repeat(power.shape[2], axis=1))[:, None]
+
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        return Operations(mac=2 * x.size)

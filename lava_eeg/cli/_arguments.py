@@ -1,0 +1,88 @@
+"""Arguments that several commands share."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from lava_eeg.cli._reading import add_reading_arguments, trials_from
+
+if TYPE_CHECKING:
+    from lava_eeg.data.trials import Trials
+    from lava_eeg.runtime.decoder import Decoder
+    from lava_eeg.runtime.targets import Loihi2
+
+
+def add_model_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a decoder file, or a pretrained one's name")
+
+
+def add_model_and_recordings(parser: argparse.ArgumentParser) -> None:
+    add_model_argument(parser)
+    add_reading_arguments(parser)
+
+
+def decoder_and_trials(args: argparse.Namespace) -> tuple["Decoder", "Trials"]:
+    from lava_eeg.runtime.decoder import load
+
+    decoder = load(args.model)
+    return decoder, trials_from(args, decoder.preprocessor, classes=decoder.classes)
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key.strip().replace("-", "_"), value.strip()
+
+
+def add_training_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("training")
+    group.add_argument(
+        "--set",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="an option of the model or of training; 'lava-eeg models' lists them",
+    )
+    group.add_argument("--epochs", type=int, metavar="N", help="default: the model's own")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    group.add_argument("--device", default="cpu", help="cpu (fused kernels) or cuda (SLAYER's own)")
+
+
+def options_from(args: argparse.Namespace) -> dict[str, object]:
+    return dict(args.set) | ({} if args.epochs is None else {"epochs": args.epochs})
+
+
+def add_backend_arguments(parser: argparse.ArgumentParser, *choices: str) -> None:
+    """The first choice is the default."""
+    group = parser.add_argument_group("backend")
+    group.add_argument(
+        "--backend", choices=choices, default=choices[0], help=f"default: {choices[0]}"
+    )
+    group.add_argument(
+        "--reset-offset",
+        type=int,
+        default=1,
+        metavar="N",
+        help="loihi2: 1, plus the input adapter's latency in steps (default: 1)",
+    )
+    group.add_argument(
+        "--output-latency",
+        type=int,
+        default=0,
+        metavar="N",
+        help="loihi2: the output adapter's latency in steps (default: 0)",
+    )
+    group.add_argument("--no-probes", action="store_true", help="loihi2: measure no energy or time")
+
+
+def backend_from(args: argparse.Namespace) -> "str | Loihi2":
+    from lava_eeg.runtime.targets import Loihi2
+
+    if args.backend != "loihi2":
+        return args.backend
+    return Loihi2(
+        reset_offset=args.reset_offset,
+        output_latency=args.output_latency,
+        probes=not args.no_probes,
+    )

@@ -1,0 +1,42 @@
+import argparse
+import textwrap
+from typing import Any
+
+from lava_eeg.cli._output import print_json, print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", help="one model, with its training options too")
+
+
+def _print_options(options: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            f"  {o['name']}={str(o['default']).lower()}",
+            o["meaning"] + (f": {o['values']}" if o["choices"] else ""),
+        )
+        for o in options
+    ]
+    print_table(("  --set", ""), rows)
+
+
+def run(args: argparse.Namespace) -> int:
+    from lava_eeg.modelfile.pretrained import pretrained_decoders
+    from lava_eeg.models.catalogue import describe
+    from lava_eeg.models.registry import MODELS
+
+    entries = [describe(name) for name in ([args.name] if args.name else MODELS)]
+    if args.json:
+        print_json(entries)
+        return 0
+    for entry in entries:
+        print(f"{entry['name']}: {entry['summary']}")
+        for place, part in (("host", "encoder"), ("chip", "chip"), ("host", "readout")):
+            stages = " > ".join(entry["stages"][part])
+            print(textwrap.fill(f"  {place}: {stages}", 100, subsequent_indent=" " * 8))
+        _print_options(entry["options"] + (entry["training"] if args.name else []))
+        print()
+    if not args.name:
+        print("'lava-eeg models NAME' adds a model's training options.")
+        print(f"Pretrained decoders: {', '.join(pretrained_decoders())}")
+    return 0

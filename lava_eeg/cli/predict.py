@@ -1,0 +1,85 @@
+import argparse
+import math
+from typing import Any
+
+from lava_eeg._files import check_writable, write_csv
+from lava_eeg.cli._arguments import (
+    add_backend_arguments,
+    add_model_and_recordings,
+    backend_from,
+    decoder_and_trials,
+)
+from lava_eeg.cli._output import print_json, print_probes, print_table
+from lava_eeg.errors import InputError
+
+_COLUMNS = ("file", "onset", "label", "predicted")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_and_recordings(parser)
+    add_backend_arguments(parser, "fast", "lava", "lava-windowed", "loihi2")
+    parser.add_argument("--out", metavar="P.csv", help="also write one row per trial")
+
+
+def _print_text(result: dict[str, Any]) -> None:
+    rows = result["trials"]
+    print_table(
+        (*_COLUMNS, "probability"),
+        [
+            (
+                row["file"],
+                "" if row["onset"] is None else f"{row['onset']:.2f}",
+                row["label"] or "",
+                row["predicted"],
+                f"{row['scores'][row['predicted']]:.2f}",
+            )
+            for row in rows
+        ],
+    )
+    notes = [f"backend {result['backend']}"] + [k for k in ("calibrated", "simulated") if result[k]]
+    score = (
+        "No labels to score" if result["accuracy"] is None else f"Accuracy {result['accuracy']:.1%}"
+    )
+    print(f"{score} on {len(rows)} trials ({', '.join(notes)})")
+    print_probes(result["probes"])
+
+
+def run(args: argparse.Namespace) -> int:
+    from lava_eeg.runtime.decoder import probabilities
+
+    if args.out:
+        check_writable(args.out, [args.model, *args.files])
+    decoder, trials = decoder_and_trials(args)
+    if trials.y is not None and (unknown := sorted(set(trials.classes) - set(decoder.classes))):
+        raise InputError(
+            f"The decoder has no class '{unknown[0]}'; it has {', '.join(decoder.classes)}. "
+            f"Map the events to those, as in --events EVENT={decoder.classes[0]}."
+        )
+    windows = decoder.windows(trials)
+    with decoder.open(backend_from(args)) as backend:
+        scores = backend.scores(windows)
+    rows = [
+        {
+            "file": str(trials.file[index]),
+            "onset": float(trials.onset[index]) if math.isfinite(trials.onset[index]) else None,
+            "label": None if trials.y is None else str(trials.y[index]),
+            "predicted": decoder.classes[scores[index].argmax()],
+            "scores": dict(zip(decoder.classes, shares.tolist(), strict=True)),
+        }
+        for index, shares in enumerate(probabilities(scores))
+    ]
+    right = sum(row["label"] == row["predicted"] for row in rows)
+    result: dict[str, Any] = {
+        "accuracy": None if trials.y is None else right / len(rows),
+        "backend": args.backend,
+        "calibrated": decoder.preprocessor.is_calibrated,
+        "simulated": bool(trials.simulated),
+        "probes": backend.probes,
+        "trials": rows,
+    }
+    if args.out:
+        header = [*_COLUMNS, *(f"score_{name}" for name in decoder.classes)]
+        body = [[*map(row.get, _COLUMNS), *row["scores"].values()] for row in result["trials"]]
+        write_csv(args.out, [header, *body])
+    (print_json if args.json else _print_text)(result)
+    return 0

@@ -1,0 +1,60 @@
+import argparse
+from pathlib import Path
+
+from lava_eeg._files import check_writable
+from lava_eeg.cli._arguments import add_training_arguments, options_from
+from lava_eeg.cli._output import print_json
+from lava_eeg.cli._reading import (
+    add_preprocessing_arguments,
+    add_reading_arguments,
+    preprocessing_from,
+    trials_from,
+)
+from lava_eeg.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_reading_arguments(parser)
+    add_preprocessing_arguments(parser)
+    parser.add_argument("--model", default="filterbank", metavar="NAME", help="default: filterbank")
+    parser.add_argument("--out", required=True, metavar="M.net", help="the decoder file to write")
+    add_training_arguments(parser)
+    parser.add_argument(
+        "--resume",
+        action="store_true",
+        help="fail if there is no M.net.checkpoint; the same command resumes from one anyway",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    out = check_writable(args.out, args.files)
+    checkpoint = Path(f"{out}.checkpoint")
+    if args.resume and not checkpoint.is_file():
+        raise InputError(f"There is no {checkpoint} to resume from. Leave out --resume.")
+    trials = trials_from(args)
+
+    from lava_eeg.training.fitting import fit_decoder
+
+    decoder = fit_decoder(
+        trials,
+        model=args.model,
+        options=options_from(args),
+        preprocessing=preprocessing_from(args),
+        seed=args.seed,
+        device=args.device,
+        checkpoint=checkpoint,
+    )
+    decoder.save(out)
+    checkpoint.unlink(missing_ok=True)
+    facts = decoder.provenance
+    if args.json:
+        print_json({"out": str(out), "model": decoder.model, "classes": decoder.classes, **facts})
+        return 0
+    counts = ", ".join(f"{count} {label}" for label, count in facts["trials"].items())
+    print(f"Wrote {out}: {decoder.model}, from {len(trials)} trials ({counts}).")
+    if facts["validation_accuracy"] is not None:
+        print(
+            f"Validation accuracy {facts['validation_accuracy']:.1%} on {facts['validated_on']}. "
+            "For a figure to report, use 'lava-eeg evaluate'."
+        )
+    return 0

@@ -1,0 +1,60 @@
+"""Export your own SLAYER blocks, with the checks that a decoder gets."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import h5py
+import numpy as np
+
+from lava_eeg._files import PathLike, atomic_path
+from lava_eeg.blocks._slayer import slayer
+from lava_eeg.blocks.lowering import link, lower_block
+from lava_eeg.errors import InputError
+from lava_eeg.modelfile.netx import write_layers
+from lava_eeg.stages.chip import ChipLayer
+from lava_eeg.stages.limits import refuse
+
+
+def _lower_all(blocks: Mapping[str, Any]) -> list[ChipLayer]:
+    layers: list[ChipLayer] = []
+    axon_delays = None
+    for name, block in blocks.items():
+        if isinstance(block, slayer.block.base.AbstractFlatten):
+            continue
+        layer = lower_block(name, block)
+        if axon_delays is not None:  # SLAYER delays a block's output; Lava, the next one's synapses
+            layer = replace(layer, delay=np.tile(axon_delays, (len(layer.weight), 1)))
+        axon_delays = None
+        if block.delay is not None:
+            if layer.is_conv:
+                raise refuse(name, "netx drops the delays of a convolution. Set delay=False.")
+            axon_delays = block.delay.delay.detach().floor().clamp(min=0).long().cpu().numpy()
+        layers.append(layer)
+    if not layers:
+        raise InputError("There is nothing to export. Give at least one block with neurons.")
+    if axon_delays is not None:
+        raise refuse(layers[-1].name, "no later layer can hold its delays. Set delay=False.")
+    return layers
+
+
+def export_netx(
+    blocks: Iterable[Any] | Mapping[str, Any], path: PathLike, *, input_shape: tuple[int, ...]
+) -> dict[str, Any]:
+    """Write a chain of blocks, stock or from `lava_eeg.blocks`, as a plain netx file.
+
+    `input_shape` is SLAYER's, without batch and time. The blocks must have been run once, and
+    are left as they are. Raises InputError, naming the layer, for whatever netx would load
+    wrongly.
+
+    Returns `rest_lines` and `rest_steps` (the input has that many extra lines, to be fired for
+    that many steps before each trial) and `outputs`, the range of the last layer's neurons
+    that are the last block's.
+    """
+    named = blocks if isinstance(blocks, Mapping) else dict(enumerate(blocks))
+    layers = _lower_all({str(name): block for name, block in named.items()})
+    shape = tuple(input_shape)[::-1] if layers[0].is_conv else (int(np.prod(input_shape)),)
+    chip, lines, steps = link(layers, "input", shape)
+    with atomic_path(path) as partial, h5py.File(partial, "w") as file:
+        write_layers(file, chip, (*shape[:-1], shape[-1] + lines))
+    return {"rest_lines": lines, "rest_steps": steps, "outputs": chip[-1].outputs}

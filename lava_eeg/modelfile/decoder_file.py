@@ -1,0 +1,170 @@
+"""One HDF5 file that is the whole decoder. docs/decoder-file.md describes every field."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import h5py
+import numpy as np
+
+from lava_eeg._files import PathLike, atomic_path
+from lava_eeg.errors import InputError
+from lava_eeg.modelfile.hdf5 import read_arrays, read_json, write_arrays, write_json
+from lava_eeg.modelfile.stages import read_network, write_network
+from lava_eeg.preprocessing import Preprocessor
+from lava_eeg.stages.network import Network
+
+FORMAT_VERSION = 1
+_DAMAGE = (
+    OSError,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    ArithmeticError,
+    RuntimeError,
+)
+
+
+def encode_decoder(
+    *,
+    network: Network,
+    preprocessor: Preprocessor,
+    labels: Sequence[Any],
+    model: str,
+    options: Mapping[str, Any],
+    trained: Mapping[str, np.ndarray],
+    provenance: Mapping[str, Any],
+) -> bytes:
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        group = file.create_group("lava_eeg")
+        group.attrs["format_version"] = FORMAT_VERSION
+        write_network(file, network)
+        record, arrays = preprocessor.to_record()
+        write_json(group.create_group("preprocessing"), "record", record)
+        write_arrays(group["preprocessing"], arrays)
+        write_json(group, "classes", list(labels))
+        write_json(group, "model", {"name": model, "options": dict(options)})
+        write_json(group, "provenance", dict(provenance))
+        write_arrays(group.create_group("trained"), trained)
+    return buffer.getvalue()
+
+
+def _check_version(file: h5py.File, source: str) -> None:
+    if "lava_eeg" not in file:
+        what = "a plain netx file without host stages" if "layer" in file else "another HDF5 file"
+        raise InputError(f"{source} is {what}, not a decoder. Make one with 'lava-eeg train'.")
+    version = int(file["lava_eeg"].attrs["format_version"])
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format version {version}, newer than this lava-eeg reads "
+            f"({FORMAT_VERSION}). Upgrade lava-eeg."
+        )
+
+
+class DecoderFile:
+    """The bytes of a decoder file, and what they say. Everything runs from these, so what is
+    scored is always what was, or would be, saved.
+    """
+
+    def __init__(self, image: bytes, source: str = "the decoder") -> None:
+        self._image, self._source = image, source
+        if not image.startswith(b"\x89HDF"):
+            raise InputError(f"{source} is not a decoder file. Make one with 'lava-eeg train'.")
+        with self._open() as file:
+            _check_version(file, source)
+            group = file["lava_eeg"]
+            self._network = read_network(file)
+            self._preprocessor = Preprocessor.from_record(
+                read_json(group["preprocessing"], "record"),
+                read_arrays(group["preprocessing"], skip="record"),
+            )
+            self._labels = np.array(read_json(group, "classes"))
+            model = read_json(group, "model")
+            self.model: str = model["name"]
+            self.options: dict[str, Any] = dict(model["options"])
+            self.provenance: dict[str, Any] = dict(read_json(group, "provenance"))
+            self._check_consistent()
+
+    @contextmanager
+    def _open(self) -> Iterator[h5py.File]:
+        try:
+            with h5py.File(io.BytesIO(self._image), "r") as file:
+                yield file
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(
+                f"{self._source} is truncated or damaged ({error}). Copy it again, or retrain."
+            ) from error
+
+    def _check_consistent(self) -> None:
+        network = self._network
+        if (network.n_chans, network.n_times) != (len(self.channels), self._preprocessor.n_times):
+            raise ValueError("its network does not fit its channels and window")
+        if network.shapes[network.readout[-1].name] != self._labels.shape:
+            raise ValueError("its network does not fit its classes")
+        if any(network.shapes[layer.name][1:] != layer.shape for layer in network.chip):
+            raise ValueError("its chip layers do not fit each other")
+
+    def __reduce__(self) -> tuple[type, tuple[bytes, str]]:
+        return type(self), (self._image, self._source)
+
+    @property
+    def network(self) -> Network:
+        """Internal: the stages that the backends run."""
+        return self._network
+
+    @property
+    def preprocessor(self) -> Preprocessor:
+        return self._preprocessor
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The class names, in the order of the scores."""
+        return tuple(str(label) for label in self._labels)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The classes as `predict` returns them: numbers, if it was fitted on numbers."""
+        return self._labels.copy()
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self._preprocessor.channels
+
+    @property
+    def sfreq(self) -> float:
+        return self._preprocessor.sfreq
+
+    @property
+    def window(self) -> tuple[float, float]:
+        return self._preprocessor.window
+
+    def trained_state(self) -> dict[str, np.ndarray]:
+        """Internal: the torch model's parameters, for `verify` and for fine-tuning."""
+        with self._open() as file:
+            return read_arrays(file["lava_eeg/trained"])
+
+    def to_bytes(self) -> bytes:
+        return self._image
+
+    def revised(self, **changes: Any) -> bytes:
+        """Internal: this file with some of `encode_decoder`'s arguments replaced."""
+        contents = {
+            "network": self._network,
+            "preprocessor": self._preprocessor,
+            "labels": self._labels.tolist(),
+            "model": self.model,
+            "options": self.options,
+            "trained": self.trained_state(),
+            "provenance": self.provenance,
+        }
+        return encode_decoder(**contents | changes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the file, whole or not at all."""
+        with atomic_path(path) as partial:
+            partial.write_bytes(self._image)

@@ -1,0 +1,45 @@
+"""Arrays and JSON in HDF5 groups."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+_MOST_COMPRESSION = 1000
+
+
+def write_array(group: h5py.Group, name: str, value: Any) -> None:
+    array = np.asarray(value)
+    checksummed = array.ndim > 0 and array.size > 0
+    group.create_dataset(name, data=array, fletcher32=checksummed, track_times=False)
+
+
+def read_array(group: h5py.Group, name: str) -> np.ndarray:
+    dataset = group[name]
+    if dataset.external or dataset.is_virtual:
+        raise ValueError(f"{dataset.name} points to another file")
+    if dataset.nbytes > _MOST_COMPRESSION * group.file.id.get_filesize():
+        raise ValueError(f"{dataset.name} claims more data than the file can hold")
+    array = np.asarray(dataset[()])
+    if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+        raise ValueError(f"{dataset.name} holds something other than finite numbers")
+    return array
+
+
+def write_arrays(group: h5py.Group, arrays: Mapping[str, np.ndarray]) -> None:
+    for name, array in arrays.items():
+        write_array(group, name, array)
+
+
+def read_arrays(group: h5py.Group, skip: str = "") -> dict[str, np.ndarray]:
+    return {name: read_array(group, name) for name in group if name != skip}
+
+
+def write_json(group: h5py.Group, name: str, value: Any) -> None:
+    group.create_dataset(name, data=json.dumps(value, allow_nan=False), track_times=False)
+
+
+def read_json(group: h5py.Group, name: str) -> Any:
+    return json.loads(group[name][()])

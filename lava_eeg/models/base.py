@@ -1,0 +1,111 @@
+"""What every architecture is: named layers in order, each fed by earlier ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lava_eeg.blocks.lowering import link
+from lava_eeg.blocks.norm import FoldableNorm
+from lava_eeg.errors import InputError
+from lava_eeg.models.layers.base import Layer
+from lava_eeg.models.options import Options, Recipe
+from lava_eeg.stages.chip import ChipLayer
+from lava_eeg.stages.network import INPUT, Network
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What a model is built for."""
+
+    channels: tuple[str, ...]
+    n_times: int
+    sfreq: float
+    n_classes: int
+    band: tuple[float, float] | None = None  # of the preprocessing, if it filters
+
+    @property
+    def n_chans(self) -> int:
+        return len(self.channels)
+
+
+class Model(nn.Module):
+    """Maps (batch, n_chans, n_times) to class scores: host layers, chip layers, host layers."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    defaults: ClassVar[Options]
+    recipe: ClassVar[Recipe]
+    # Preprocessing for EEG where the user sets none.
+    eeg_preprocessing: ClassVar[Mapping[str, Any]] = {}
+    # Named sets of options, recipe entries included, chosen by the option `preset`.
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+
+    def __init__(self, signal: Signal, options: Any) -> None:
+        super().__init__()
+        self.signal, self.options = signal, options
+        self.layers = nn.ModuleDict()
+        self.sources: dict[str, tuple[str, ...]] = {}
+
+    def add(self, name: str, layer: Layer, *inputs: str) -> None:
+        """Append a layer, fed by the one before it unless `inputs` names others."""
+        self.sources[name] = inputs or (next(reversed(self.sources), INPUT),)
+        self.layers[name] = layer
+
+    def require(self, condition: bool, need: str) -> None:
+        if not condition:
+            signal = self.signal
+            raise InputError(
+                f"Model {self.name} cannot take {signal.n_chans} channels x {signal.n_times} "
+                f"samples: {need}."
+            )
+
+    def twin(self) -> "Model | None":
+        """A model to train first, whose weights `adopt` then takes."""
+        return None
+
+    def adopt(self, twin: "Model") -> None:
+        raise NotImplementedError
+
+    def freeze_statistics(self) -> None:
+        """From now on, batch norms use their running statistics and keep them."""
+        for module in self.modules():
+            if isinstance(module, FoldableNorm):
+                module.frozen = True
+
+    def trace(self, windows: Tensor) -> dict[str, Tensor]:
+        values = {INPUT: windows.transpose(1, 2)}
+        for name, layer in self.layers.items():
+            values[name] = layer(*(values[source] for source in self.sources[name]))
+        return values
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return self.trace(windows)[next(reversed(self.sources))]
+
+    @torch.no_grad()
+    def export(self) -> Network:
+        """The deployed network. Raises InputError for a layer that netx would load wrongly."""
+        was_training, device = self.training, next(self.parameters()).device
+        # SLAYER's neurons learn their shapes from a forward pass.
+        trace = self.eval().trace(
+            torch.zeros(1, self.signal.n_chans, self.signal.n_times).to(device)
+        )
+        self.train(was_training)
+        stages = [layer.export(name=n, inputs=self.sources[n]) for n, layer in self.layers.items()]
+        on_chip = [stage for stage in stages if isinstance(stage, ChipLayer)]
+        first, last = stages.index(on_chip[0]), stages.index(on_chip[-1])
+        source = stages[first - 1].name
+        chip, lines, steps = link(on_chip, source, tuple(trace[source].shape[2:]))
+        encoder, readout = tuple(stages[:first]), tuple(stages[last + 1 :])
+        return Network(
+            self.signal.n_chans, self.signal.n_times, encoder, chip, readout, lines, steps
+        )
+
+    def state_arrays(self) -> dict[str, np.ndarray]:
+        return {key: value.cpu().numpy().copy() for key, value in self.state_dict().items()}
+
+    def load_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.load_state_dict({key: torch.tensor(value) for key, value in arrays.items()})

@@ -1,0 +1,36 @@
+"""What `lava-eeg models` says about an architecture, read off the architecture itself."""
+
+from dataclasses import fields
+from typing import Any
+
+from lava_eeg.models.base import Signal
+from lava_eeg.models.options import Options, allowed_values
+from lava_eeg.models.registry import model_class
+
+_EXAMPLE = Signal(("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"), 160, 160.0, 2)
+
+
+def _entries(options: Options) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": entry.name,
+            "default": getattr(options, entry.name),
+            "meaning": entry.metadata["meaning"],
+            "choices": list(entry.metadata["choices"]),
+            "values": allowed_values(entry),
+        }
+        for entry in fields(options)
+    ]
+
+
+def describe(name: str) -> dict[str, Any]:
+    model = model_class(name)
+    network = model(_EXAMPLE, model.defaults).export()
+    parts = ("encoder", "chip", "readout")
+    return {
+        "name": name,
+        "summary": model.summary,
+        "stages": {part: [stage.name for stage in getattr(network, part)] for part in parts},
+        "options": _entries(model.defaults),
+        "training": _entries(model.recipe),
+    }

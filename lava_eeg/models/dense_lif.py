@@ -1,0 +1,62 @@
+"""`dense-lif`: Furlan's two dense LIF layers, shown the whole trial for a few steps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import math
+
+import torch
+
+from lava_eeg.blocks import Surrogate, cuba, nilif
+from lava_eeg.models.base import Model, Signal
+from lava_eeg.models.layers.chip import OnChip
+from lava_eeg.models.layers.linear import Linear, TimeWeights
+from lava_eeg.models.layers.neurons import Lif, NiLif
+from lava_eeg.models.layers.routing import Reshape
+from lava_eeg.models.options import Options, Recipe, option
+
+_RETENTION = 0.9
+_MOST_WEIGHTS = 1 << 27  # the paper's 24576 x 4096 fits, in about 3 GB while training
+
+
+@dataclass(frozen=True)
+class DenseLifOptions(Options):
+    width: int = option(256, "hidden neurons; the paper has 4096")
+    reset: str = option("zero", "after a spike", "zero", "subtract")
+    steps: int = option(4, "for which the trial is shown", high=256)
+
+
+class DenseLif(Model):
+    name = "dense-lif"
+    summary = "two dense LIF layers on the flattened trial (Furlan)"
+    defaults = DenseLifOptions()
+    recipe = Recipe(epochs=20, min_updates=200, learning_rate=2e-4)
+    eeg_preprocessing: ClassVar[Mapping[str, Any]] = {"baseline": True, "scale": "trial"}
+
+    def __init__(self, signal: Signal, options: DenseLifOptions) -> None:
+        super().__init__(signal, options)
+        size, width = signal.n_chans * signal.n_times, options.width
+        self.require(
+            size * width <= _MOST_WEIGHTS,
+            f"width={width} needs {size * width:,} weights. Set width to at most "
+            f"{_MOST_WEIGHTS // size}, or use fewer channels or samples",
+        )
+        self.add("flatten", Reshape(1, size))
+        self.add("hidden", Linear(size, width))
+        self.add("repeat", TimeWeights(torch.ones(options.steps, 1)))
+        neuron: dict[str, Any] = {"threshold": 1, "scale": 128}
+        if options.reset == "zero":
+            neuron |= {"current_decay": 1, "voltage_decay": 1 - _RETENTION}
+            neuron |= {"surrogate": Surrogate("sigmoid", 0.5, 1.0)}
+            self.add("encoder", Lif(cuba.Neuron(**neuron)))
+            block = cuba.Dense(neuron, width, signal.n_classes)
+        else:
+            neuron |= {"tau": -1 / math.log(_RETENTION), "iterative": True}
+            self.add("encoder", NiLif(nilif.Neuron(**neuron)))
+            block = nilif.Dense(neuron, width, signal.n_classes)
+        # Start the outputs near their threshold: a silent neuron has no gradient.
+        block.synapse.weight.data += 2 / width
+        self.add("output", OnChip(block))
+        self.add("count", TimeWeights(torch.ones(1, options.steps)))
+        self.add("classify", Reshape(signal.n_classes))

@@ -1,0 +1,131 @@
+"""Layers that export to netx. Their forward pass uses the chip's weights and integers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from lava_eeg.blocks import cuba
+from lava_eeg.blocks._slayer import quantize, slayer
+from lava_eeg.blocks.dynamics import reverse_axes
+from lava_eeg.blocks.lowering import integers, lower_block
+from lava_eeg.blocks.synapses import convolve_steps
+from lava_eeg.models.layers.base import Layer
+from lava_eeg.stages.chip import GRADED_THRESHOLD, WEIGHT_RANGE, ChipLayer
+from lava_eeg.stages.neurons import DECAY_UNITY
+
+
+class OnChip(Layer):
+    """A SLAYER block. A dense one flattens a map as netx does."""
+
+    fires = True
+
+    def __init__(self, block: nn.Module, dropout: float = 0) -> None:
+        super().__init__()
+        self.block, self.dropout = block, nn.Dropout(dropout)
+
+    def forward(self, x: Tensor) -> Tensor:
+        spikes = reverse_axes(self.dropout(x.float()))
+        if spikes.ndim > 3 and not isinstance(self.block, slayer.block.base.AbstractConv):
+            spikes = reverse_axes(spikes.movedim(-1, 1).flatten(2))
+        return reverse_axes(self.block(spikes))
+
+    def export(self, **place: Any) -> ChipLayer:
+        return lower_block(place["name"], self.block)
+
+
+class DelayTaps(OnChip):
+    """A dense block that sees its input now and at earlier steps, through synaptic delays."""
+
+    def __init__(self, block: nn.Module, taps: int, dropout: float = 0) -> None:
+        super().__init__(block, dropout)
+        self.taps = taps
+
+    def forward(self, x: Tensor) -> Tensor:
+        delayed = [functional.pad(x, (0, 0, lag, 0))[:, : x.shape[1]] for lag in range(self.taps)]
+        return super().forward(torch.cat(delayed, dim=-1))
+
+    def export(self, **place: Any) -> ChipLayer:
+        layer = super().export(**place)
+        lags = np.arange(self.taps).repeat(layer.weight.shape[1] // self.taps)
+        return replace(layer, delay=np.tile(lags, (len(layer.weight), 1)))
+
+
+class PooledDense(OnChip):
+    """Average pooling by 2, then a kernel over the whole pooled map, as one layer.
+
+    The block sees sums of four spikes, so each of its weights is repeated four times on the chip.
+    """
+
+    def __init__(self, block: nn.Module, source: tuple[int, int, int], dropout: float = 0) -> None:
+        super().__init__(block, dropout)
+        self.source = source
+
+    def forward(self, x: Tensor) -> Tensor:
+        images = x.flatten(0, 1).permute(0, 3, 1, 2)
+        sums = functional.avg_pool2d(images, 2, divisor_override=1)
+        return super().forward(sums.permute(0, 2, 3, 1).unflatten(0, x.shape[:2]))
+
+    def export(self, **place: Any) -> ChipLayer:
+        layer = super().export(**place)
+        width, height, channels = self.source
+        kernel = (
+            layer.weight.reshape(-1, channels, height // 2, width // 2).repeat(2, 2).repeat(2, 3)
+        )
+        kernel = np.pad(kernel, [(0, 0), (0, 0), (0, height % 2), (0, width % 2)])
+        return replace(layer, weight=kernel.reshape(len(kernel), -1))
+
+
+class SpikeMaxPool(OnChip):
+    """Max pooling by 2 as a frozen depthwise convolution whose neurons fire on any spike."""
+
+    def __init__(self, channels: int) -> None:
+        neuron = {"threshold": 0.5, "current_decay": 1, "voltage_decay": 1}
+        block = cuba.Conv(neuron, channels, channels, 2, stride=2, groups=channels)
+        block.synapse.weight.requires_grad_(False).fill_(1)
+        super().__init__(block)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.training:
+            return super().forward(x)
+        # The same spikes, with max pooling's exact gradient in place of a surrogate.
+        pooled = functional.max_pool2d(x.flatten(0, 1).permute(0, 3, 1, 2), 2)
+        return pooled.permute(0, 2, 3, 1).unflatten(0, x.shape[:2])
+
+
+class GradedConv(Layer):
+    """A "same" convolution on the chip's synapses, read as integers before any neuron."""
+
+    def __init__(self, channels: int, size: tuple[int, int], kernel: int, scale: int) -> None:
+        super().__init__()
+        self.size, self.scale = size, scale
+        self.weight = nn.Conv2d(channels, channels, tuple(min(kernel, n) for n in size)).weight
+
+    def _kernel(self) -> Tensor:
+        return quantize(self.weight * self.scale, 2).clamp(*WEIGHT_RANGE)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.precise(x)
+        along_x, along_y = (((taps - 1) // 2, taps // 2) for taps in self.weight.shape[2:])
+        padded = functional.pad(x, (0, 0, *along_y, *along_x))
+        return convolve_steps(padded, self._kernel().to(x.dtype))
+
+    def export(self, **place: Any) -> ChipLayer:
+        kernel = integers(place["name"], self._kernel()).transpose(0, 2, 3, 1)
+        # Lava pads evenly, so an even kernel grows a leading row and column of zeros.
+        kernel = np.pad(kernel, [(0, 0), *((1 - n % 2, 0) for n in kernel.shape[1:3]), (0, 0)])
+        return ChipLayer(
+            shape=(*self.size, len(kernel)),
+            weight=kernel,
+            padding=(kernel.shape[1] // 2, kernel.shape[2] // 2),
+            threshold=GRADED_THRESHOLD,
+            current_decay=np.array(DECAY_UNITY),
+            voltage_decay=np.array(DECAY_UNITY),
+            bias=np.zeros(len(kernel), int),
+            outputs=(0, len(kernel)),
+            graded=True,
+            **place,
+        )

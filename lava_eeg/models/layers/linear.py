@@ -1,0 +1,186 @@
+"""Host layers with weights."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from lava_eeg.blocks import fused
+from lava_eeg.blocks.dynamics import is_fused
+from lava_eeg.blocks.norm import FoldableNorm
+from lava_eeg.blocks.synapses import convolve_steps
+from lava_eeg.models.layers.base import Layer, to_array
+from lava_eeg.stages import linear
+
+
+def _folded(norm: FoldableNorm | None, channels: int) -> tuple[np.ndarray, np.ndarray]:
+    if norm is None:
+        return np.ones(channels), np.zeros(channels)
+    gain, shift = norm.deployed()
+    return to_array(gain), to_array(shift)
+
+
+class Linear(Layer):
+    def __init__(self, inputs: int, outputs: int, bias: bool = True, dropout: float = 0) -> None:
+        super().__init__()
+        self.linear, self.dropout = nn.Linear(inputs, outputs, bias), nn.Dropout(dropout)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.dropout(self.precise(x))
+        weight = self.linear.weight.to(x.dtype).T
+        # bmm takes a transposed input as it is, where matmul would copy it.
+        out = (
+            x.bmm(weight.expand(len(x), -1, -1)) if x.stride(-1) > 1 and x.ndim == 3 else x @ weight
+        )
+        return out if self.linear.bias is None else out + self.linear.bias
+
+    def export(self, **place: Any) -> linear.Linear:
+        bias = None if self.linear.bias is None else to_array(self.linear.bias)
+        return linear.Linear(weight=to_array(self.linear.weight), bias=bias, **place)
+
+
+def time_bins(n_in: int, n_out: int) -> Tensor:
+    """(n_out, n_in): the means of `n_out` equal spans, whose edges may cut through a step."""
+    edges = torch.arange(n_out + 1, dtype=torch.float64)[:, None] * n_in / n_out
+    steps = torch.arange(n_in)
+    overlap = torch.minimum(edges[1:], steps + 1) - torch.maximum(edges[:-1], steps)
+    return (overlap.clamp(min=0) * n_out / n_in).float()
+
+
+class TimeWeights(Layer):
+    """Weighted sums over time. If `learned`, each nonzero weight gets a trained factor."""
+
+    shape: Tensor
+
+    def __init__(self, weight: Tensor, learned: bool = False) -> None:
+        super().__init__()
+        self.register_buffer("shape", weight, persistent=False)
+        self.factor = nn.Parameter(torch.ones_like(weight)) if learned else None
+
+    def weight(self) -> Tensor:
+        return self.shape if self.factor is None else self.shape * self.factor
+
+    def forward(self, x: Tensor) -> Tensor:
+        rows = self.precise(x).flatten(2)
+        weight = self.weight().to(rows.dtype).expand(len(x), -1, -1)
+        return weight.bmm(rows).unflatten(2, x.shape[2:])
+
+    def export(self, **place: Any) -> linear.TimeWeights:
+        return linear.TimeWeights(weight=to_array(self.weight()), **place)
+
+
+class DepthwiseConv(Layer):
+    """Causal filters, (taps, filters per channel, channels), and their batch norm."""
+
+    def __init__(self, weight: Tensor, stride: int) -> None:
+        super().__init__()
+        self.weight, self.stride = nn.Parameter(weight), stride
+        self.norm = FoldableNorm(weight[0].numel())
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.precise(x)
+        weight = self.weight.to(x.dtype)
+        if is_fused(x):
+            return self.norm(fused.Depthwise.apply(x, weight, self.stride).flatten(2))
+        taps, filters, channels = weight.shape
+        padded = functional.pad(x.transpose(1, 2).repeat(1, filters, 1), (taps - self.stride, 0))
+        kernels = weight.flatten(1).T[:, None]
+        out = functional.conv1d(padded, kernels, stride=self.stride, groups=filters * channels)
+        return self.norm(out.transpose(1, 2))
+
+    def export(self, **place: Any) -> linear.DepthwiseConv:
+        gain, shift = _folded(self.norm, self.weight[0].numel())
+        weight = to_array(self.weight) * gain.reshape(self.weight.shape[1:])
+        return linear.DepthwiseConv(weight=weight, bias=shift, stride=self.stride, **place)
+
+
+class TemporalConv(Layer):
+    """Centred filters over time that mix channels, the same for every piece of a map."""
+
+    def __init__(self, inputs: int, outputs: int, taps: int, batch_norm: bool = False) -> None:
+        super().__init__()
+        self.weight = nn.Conv1d(inputs, outputs, taps).weight
+        self.norm = FoldableNorm(outputs) if batch_norm else None
+
+    def forward(self, x: Tensor) -> Tensor:
+        taps = self.weight.shape[-1]
+        maps = self.precise(x).reshape(len(x), 1, x.shape[1], -1, x.shape[-1])
+        padded = functional.pad(maps, (0, 0, 0, 0, (taps - 1) // 2, taps // 2))
+        out = convolve_steps(padded, self.weight.to(maps.dtype)[..., None])
+        out = out.reshape(*x.shape[:-1], -1)
+        return out if self.norm is None else self.norm(out)
+
+    def export(self, **place: Any) -> linear.TemporalConv:
+        gain, shift = _folded(self.norm, len(self.weight))
+        weight = to_array(self.weight) * gain[:, None, None]
+        return linear.TemporalConv(weight=weight, bias=shift, **place)
+
+
+class GridConv(Layer):
+    """An unpadded 3 x 3 convolution over the electrode grid."""
+
+    grid: Tensor
+
+    def __init__(self, grid: np.ndarray, outputs: int) -> None:
+        super().__init__()
+        self.register_buffer("grid", torch.as_tensor(grid))
+        self.linear = nn.Linear(9, outputs)
+
+    def forward(self, x: Tensor) -> Tensor:
+        cells = self.grid.unfold(0, 3, 1).unfold(1, 3, 1).flatten(2)
+        samples = functional.pad(self.precise(x), (0, 1))
+        patches = samples.index_select(2, cells.flatten() % samples.shape[2]).unflatten(
+            2, cells.shape
+        )
+        weight, bias = self.linear.weight.to(patches.dtype), self.linear.bias.to(patches.dtype)
+        return functional.linear(patches, weight, bias)
+
+    def export(self, **place: Any) -> linear.GridConv:
+        weight, bias = to_array(self.linear.weight).reshape(-1, 3, 3), to_array(self.linear.bias)
+        return linear.GridConv(grid=self.grid.cpu().numpy(), weight=weight, bias=bias, **place)
+
+
+class BatchNorm(Layer):
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.norm = FoldableNorm(channels)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.norm(self.precise(x))
+
+    def export(self, **place: Any) -> linear.Affine:
+        gain, shift = self.norm.deployed()
+        return linear.Affine(gain=to_array(gain), shift=to_array(shift), **place)
+
+
+class Rescale(Layer):
+    def __init__(self, factor: float) -> None:
+        super().__init__()
+        self.factor = factor
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.precise(x) * self.factor
+
+    def export(self, **place: Any) -> linear.Affine:
+        return linear.Affine(gain=np.full(1, self.factor), shift=np.zeros(1), **place)
+
+
+class GainControl(Layer):
+    """People differ in how strong each band is; what matters is its pattern over the scalp."""
+
+    _FLOOR = 0.01
+
+    def __init__(self, features: int, groups: int) -> None:
+        super().__init__()
+        self.groups, self.log_gain = groups, nn.Parameter(torch.zeros(features))
+
+    def forward(self, x: Tensor) -> Tensor:
+        power = x.square().mean(1).unflatten(1, (self.groups, -1))
+        size = (power.mean(2, keepdim=True) + self._FLOOR).sqrt().expand_as(power).flatten(1)
+        return x * (self.log_gain.to(x.dtype).exp() / size)[:, None]
+
+    def export(self, **place: Any) -> linear.GainControl:
+        gain = to_array(self.log_gain.double().exp())
+        return linear.GainControl(groups=self.groups, floor=self._FLOOR, gain=gain, **place)

@@ -1,0 +1,82 @@
+"""Spiking neurons on the host."""
+
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from lava_eeg.blocks import cuba, nilif, synapses
+from lava_eeg.blocks.dynamics import reverse_axes
+from lava_eeg.blocks.lowering import cuba_parameters
+from lava_eeg.models.layers.base import Layer, to_array
+from lava_eeg.stages import neurons
+from lava_eeg.stages.chip import STATE_PER_WEIGHT
+
+
+class Lif(Layer):
+    fires = True
+
+    def __init__(self, neuron: cuba.Neuron) -> None:
+        super().__init__()
+        self.neuron = neuron
+
+    def forward(self, x: Tensor) -> Tensor:
+        return reverse_axes(self.neuron(reverse_axes(x)))
+
+    def export(self, **place: Any) -> neurons.Lif:
+        fields = cuba_parameters(place["name"], self.neuron, self.neuron.shape[0])
+        for key in ("threshold", "bias"):
+            fields[key] = fields[key] * STATE_PER_WEIGHT
+        return neurons.Lif(unit=self.neuron.s_scale, **fields, **place)
+
+
+class RecurrentLif(Lif):
+    """One input per neuron, all-to-all feedback, and optionally an adaptive threshold:
+    (rise after a spike, retention otherwise, floor).
+    """
+
+    def __init__(
+        self, neuron: cuba.Neuron, size: int, adaptation: tuple[float, float, float] | None
+    ) -> None:
+        super().__init__(neuron)
+        self.feedback = synapses.Dense(size, size, pre_hook_fx=neuron.quantize_8bit)
+        self.adaptation: tuple[float, ...] = ()
+        if adaptation:
+            rise, keep, floor = adaptation
+            self.adaptation = (round(rise * neuron.s_scale), keep, round(floor * neuron.s_scale))
+
+    def _matrix(self) -> Tensor:
+        return synapses.effective_weight(self.feedback).flatten(1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.neuron.fire(x, self._matrix(), self.adaptation)
+
+    def export(self, **place: Any) -> neurons.Lif:
+        return super().export(
+            feedback=to_array(self._matrix()) * self.neuron.s_scale,
+            adaptation=np.array(self.adaptation) if self.adaptation else None,
+            **place,
+        )
+
+
+class NiLif(Layer):
+    fires = True
+
+    def __init__(self, neuron: nilif.Neuron) -> None:
+        super().__init__()
+        self.neuron = neuron
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.neuron.fire(self.precise(x))
+
+    def export(self, **place: Any) -> neurons.NiLif:
+        neuron = self.neuron
+        return neurons.NiLif(
+            unit=neuron.s_scale,
+            threshold=neuron.threshold * neuron.s_scale,
+            decay=neuron.decay,
+            gain=np.ones(1) if neuron.norm is None else to_array(neuron.norm.deployed()[0]),
+            bias=to_array(neuron.deployed_bias()) * neuron.s_scale,
+            iterative=neuron.iterative,
+            **place,
+        )

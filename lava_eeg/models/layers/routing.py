@@ -1,0 +1,83 @@
+"""Host layers without weights."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from lava_eeg.blocks._slayer import quantize
+from lava_eeg.models.layers.base import Layer
+from lava_eeg.stages import routing
+
+
+class Reshape(Layer):
+    def __init__(self, *shape: int, swap: bool = False) -> None:
+        super().__init__()
+        self.shape, self.swap = shape, swap
+
+    def forward(self, x: Tensor) -> Tensor:
+        out = x.reshape(len(x), *self.shape)
+        return out.transpose(1, 2) if self.swap else out
+
+    def export(self, **place: Any) -> routing.Reshape:
+        return routing.Reshape(shape=self.shape, swap=self.swap, **place)
+
+
+class Pool(Layer):
+    """Over time, or over the time and piece axes of a map."""
+
+    def __init__(self, *size: int, mode: str) -> None:
+        super().__init__()
+        self.size, self.mode = size, mode
+
+    def forward(self, x: Tensor) -> Tensor:
+        pool = getattr(
+            functional, f"{'max' if self.mode == 'max' else 'avg'}_pool{len(self.size)}d"
+        )
+        return pool(self.precise(x).movedim(-1, 1), self.size).movedim(1, -1)
+
+    def export(self, **place: Any) -> routing.Pool:
+        return routing.Pool(size=self.size, mode=self.mode, **place)
+
+
+class OnOff(Layer):
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.cat([x, -x], dim=-1)
+
+    def export(self, **place: Any) -> routing.OnOff:
+        return routing.OnOff(**place)
+
+
+class Relu(Layer):
+    def forward(self, x: Tensor) -> Tensor:
+        return x.relu()
+
+    def export(self, **place: Any) -> routing.Relu:
+        return routing.Relu(**place)
+
+
+class Quantize(Layer):
+    def __init__(self, scale: float) -> None:
+        super().__init__()
+        self.scale = scale
+
+    def forward(self, x: Tensor) -> Tensor:
+        return quantize(x * self.scale).clamp(0, 255)
+
+    def export(self, **place: Any) -> routing.Quantize:
+        return routing.Quantize(scale=self.scale, **place)
+
+
+class Join(Layer):
+    def __init__(self, mode: str) -> None:
+        super().__init__()
+        self.mode = mode
+
+    def forward(self, x: Tensor, other: Tensor) -> Tensor:
+        if self.mode == "add":
+            return x + other.tile(x.shape[-1] // other.shape[-1])
+        return torch.cat([self.precise(x), self.precise(other)], dim=-1)
+
+    def export(self, **place: Any) -> routing.Join:
+        return routing.Join(mode=self.mode, **place)

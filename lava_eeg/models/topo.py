@@ -1,0 +1,118 @@
+"""`topo` and `topo-loihi`: Kumar, Tang, Yoo and Michmizos, "Decoding EEG With Spiking Neural
+Networks on Neuromorphic Hardware" (TMLR 2022).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import torch
+
+from lava_eeg.blocks import Surrogate, cuba
+from lava_eeg.models.base import Model, Signal
+from lava_eeg.models.grid import electrode_grid
+from lava_eeg.models.layers.chip import DelayTaps, OnChip, PooledDense
+from lava_eeg.models.layers.linear import GridConv, Linear, TimeWeights, time_bins
+from lava_eeg.models.layers.neurons import Lif, RecurrentLif
+from lava_eeg.models.layers.routing import Reshape
+from lava_eeg.models.options import Options, Recipe, option
+
+_SLOPE = Surrogate("box", 0.3, 0.3)
+_RETENTION = 0.1
+_ADAPTATION = (0.01, 0.1, 0.01)
+_TAPS = 3
+
+
+@dataclass(frozen=True)
+class LoihiOptions(Options):
+    recurrence: bool = option(True, "the recurrent layer")
+    temporal: bool = option(True, "the three-tap temporal layer")
+    conv1: int = option(4, "maps of the first convolution", high=1024)
+    conv2: int = option(8, "maps of the second convolution", high=1024)
+    width: int = option(128, "neurons of each later layer", high=2048)
+    dropout: float = option(0.3, "of the spikes into each dense layer", low=0, high=0.9)
+
+
+@dataclass(frozen=True)
+class TopoOptions(LoihiOptions):
+    conv1: int = option(64, "maps of the first convolution", high=1024)
+    conv2: int = option(128, "maps of the second convolution", high=1024)
+    width: int = option(256, "neurons of each later layer", high=2048)
+    adaptation: bool = option(True, "the recurrent layer's adaptive threshold")
+
+
+class TopoLoihi(Model):
+    name = "topo-loihi"
+    summary = "topo, small and with fixed decays: on the chip up to its last spiking layer"
+    defaults: ClassVar[Options] = LoihiOptions()
+    recipe = Recipe(epochs=20, min_updates=150, learning_rate=2e-3, schedule="one-cycle")
+    eeg_preprocessing: ClassVar[Mapping[str, Any]] = {"baseline": True, "scale": "training"}
+    threshold: ClassVar[float] = 0.2
+    learns_decays: ClassVar[bool] = False
+
+    def __init__(self, signal: Signal, options: LoihiOptions) -> None:
+        super().__init__(signal, options)
+        self.require(signal.n_times >= 4, "it needs at least 4 samples; widen --window")
+        grid = electrode_grid(signal.channels)
+        rows, columns = grid.shape
+        first, second = (
+            (rows - 2, columns - 2, options.conv1),
+            (rows - 4, columns - 4, options.conv2),
+        )
+        width, dropout = options.width, options.dropout
+
+        self.add("conv1", GridConv(grid, options.conv1))
+        self.add("encoder", Lif(cuba.Neuron(**self._neuron(first, 256) | {"bias": None})))
+        scale = 256 if options.conv1 < 16 else 1024
+        self.add("conv2", OnChip(cuba.Conv(self._neuron(second, scale), first[2], second[2], 3)))
+        pooled = (second[0] // 2) * (second[1] // 2) * second[2]
+        block = cuba.Dense(self._neuron((width,), 1024), pooled, width, weight_scale=0.5)
+        self.add("conv3", PooledDense(block, second))
+        if options.temporal:
+            block = cuba.Dense(self._neuron((width,), 512), _TAPS * width, width)
+            self.add("temporal", DelayTaps(block, _TAPS, dropout))
+        self._add_last_spiking_layers(width, dropout)
+        self.add("time_weights", TimeWeights(4 * time_bins(signal.n_times, 1), learned=True))
+        self.add("features", Reshape(width))
+        self.add("classify", Linear(width, signal.n_classes))
+
+    def _neuron(self, shape: tuple[int, ...], scale: int) -> dict[str, Any]:
+        """`scale` fits the layer's weights into eight bits: they reach 256 / scale."""
+        return {
+            "threshold": self.threshold,
+            "current_decay": 1 - _RETENTION,
+            "voltage_decay": 1 - _RETENTION,
+            "scale": scale,
+            "surrogate": _SLOPE,
+            "bias": shape[-1],
+            "learned_decays": shape if self.learns_decays else None,
+        }
+
+    def _add_last_spiking_layers(self, width: int, dropout: float) -> None:
+        if self.options.recurrence:
+            block = cuba.Recurrent(self._neuron((width,), 256), width, width)
+            identity = block.input_synapse.weight.requires_grad_(False)
+            identity.copy_(torch.eye(width).view_as(identity))
+            self.add("recurrent", OnChip(block))
+        self.add("dense", OnChip(cuba.Dense(self._neuron((width,), 512), width, width), dropout))
+
+
+class Topo(TopoLoihi):
+    name = "topo"
+    summary = "convolutions over the scalp, temporal and recurrent layers (Kumar et al.)"
+    defaults = TopoOptions()
+    recipe = Recipe(
+        epochs=8, min_updates=40, batch_size=32, learning_rate=1e-3, schedule="one-cycle"
+    )
+    threshold = 0.1
+    learns_decays = True
+
+    def _add_last_spiking_layers(self, width: int, dropout: float) -> None:
+        if not (self.options.recurrence and self.options.adaptation):
+            super()._add_last_spiking_layers(width, dropout)
+            return
+        # The adaptive threshold puts this layer, and so all that follows it, on the host.
+        neuron = self._neuron((width,), 512)
+        self.add("recurrent", RecurrentLif(cuba.Neuron(**neuron), width, _ADAPTATION))
+        self.add("dense_synapses", Linear(width, width, bias=False, dropout=dropout))
+        self.add("dense", Lif(cuba.Neuron(**neuron)))

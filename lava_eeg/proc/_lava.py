@@ -1,0 +1,11 @@
+"""Import Lava's runtime even if a multiprocessing start method is already set."""
+
+import multiprocessing
+import sys
+
+_RUNTIME = "lava.magma.runtime.message_infrastructure.multiprocessing"
+
+if _RUNTIME not in sys.modules:
+    # Lava calls set_start_method("fork") on import, which fails once any lock has been made.
+    multiprocessing.set_start_method(None, force=True)
+    __import__(_RUNTIME)

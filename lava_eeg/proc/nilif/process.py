@@ -1,0 +1,55 @@
+import numpy as np
+from lava.magma.core.process.ports.ports import InPort, OutPort
+from lava.magma.core.process.process import AbstractProcess
+from lava.magma.core.process.variable import Var
+
+from lava_eeg.errors import InputError
+
+
+class NiLIF(AbstractProcess):
+    """Non-iterative LIF neurons that take a whole window in one step.
+
+    With l = 1 - decay, along the first axis of `shape`, from rest in every window:
+
+        e[t] = l e[t-1] + x[t]
+        u[t] = l u[t-1] + x[t] - vth (e[t-1] + bias > vth)
+        s[t] = u[t] + bias > vth
+
+    Parameters
+    ----------
+    shape : (time, neurons...)
+        Of `a_in` and `s_out`.
+    decay : float
+        1 - exp(-1 / tau). The `fixed_pt` model rounds it to 12 bits, takes `a_in`, `vth` and
+        `bias` as integers, and truncates each product towards zero as Loihi does.
+    vth : float
+    bias : float or array that broadcasts to the neurons
+    iterative : bool
+        Subtract after the neuron's own spikes instead: the ordinary soft-reset LIF.
+    period, offset : int
+        Take a window only at step `offset` (from 0) of every `period` steps.
+    """
+
+    def __init__(
+        self,
+        *,
+        shape: tuple[int, ...],
+        decay: float,
+        vth: float,
+        bias: float | np.ndarray = 0,
+        iterative: bool = False,
+        period: int = 1,
+        offset: int = 0,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name=name, iterative=iterative, period=period, offset=offset)
+        if len(shape) < 2 or not 0 <= decay <= 1 or vth <= 0 or not 0 <= offset < period:
+            raise InputError(
+                "NiLIF needs a shape of (time, neurons...), a decay from 0 to 1, a positive vth "
+                "and an offset within the period."
+            )
+        self.a_in = InPort(shape=shape)
+        self.s_out = OutPort(shape=shape)
+        self.decay = Var(shape=(1,), init=decay)
+        self.vth = Var(shape=(1,), init=vth)
+        self.bias = Var(shape=shape[1:], init=np.broadcast_to(bias, shape[1:]).copy())

@@ -1,0 +1,118 @@
+"""Three ways to run a decoder, one answer."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lava_eeg._progress import progress
+from lava_eeg.errors import InputError
+from lava_eeg.modelfile.decoder_file import DecoderFile
+from lava_eeg.runtime.targets import Loihi2
+
+BACKENDS = ("fast", "lava", "lava-windowed", "loihi2")
+Trace = dict[str, np.ndarray]
+
+_log = logging.getLogger(__name__)
+
+
+class Backend:
+    """The `fast` backend, and what the others have in common with it.
+
+    A backend is a context manager that scores raw windows, as `Decoder.windows` cuts them.
+    """
+
+    def __init__(self, decoder: DecoderFile) -> None:
+        self._decoder = decoder
+        self.probes: dict[str, float] = {}  # the chip's own measurements, per decision
+
+    def __enter__(self) -> "Backend":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        pass
+
+    def _run(self, windows: np.ndarray) -> Trace:
+        return self._decoder.network.trace(self._decoder.preprocessor.transform(windows))
+
+    def traces(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
+        """Internal: the stages' outputs, a few trials at a time."""
+        for chunk in self._decoder.network.chunks(len(windows)):
+            yield chunk, self._run(windows[chunk])
+
+    def scores(self, windows: np.ndarray) -> np.ndarray:
+        """(n_windows, n_classes); the largest in a row is the decision."""
+        last = self._decoder.network.readout[-1].name
+        scores = np.empty((len(windows), len(self._decoder.classes)))
+        with progress("decoding", len(windows), "trial") as bar:
+            for chunk, trace in self.traces(windows):
+                scores[chunk] = trace[last]
+                bar.update(len(trace[last]))
+        return scores
+
+
+_graph: Any = None  # in the supervised interpreter: the graph that stays up between calls
+
+
+def _build_graph(decoder: DecoderFile, settings: dict[str, Any]) -> None:
+    from lava_eeg.runtime.graph import DecoderGraph
+
+    global _graph
+    _graph = DecoderGraph(decoder, **settings)
+
+
+def _call_graph(method: str, windows: np.ndarray) -> Any:
+    return getattr(_graph, method)(windows)
+
+
+class LavaBackend(Backend):
+    """A supervised graph on Lava's simulator that stays up until it is closed."""
+
+    def __init__(self, decoder: DecoderFile, *, windowed: bool, record: bool) -> None:
+        from lava_eeg.runtime.supervisor import Supervisor
+
+        super().__init__(decoder)
+        _log.info("Starting Lava's CPU simulator.")
+        self._supervisor = Supervisor()
+        settings = {"windowed": windowed, "record": record, "loihi": None}
+        self._supervisor.call(_build_graph, decoder, settings)
+
+    def close(self) -> None:
+        self._supervisor.close()
+
+    def _run(self, windows: np.ndarray) -> Trace:
+        return self._supervisor.call(_call_graph, "run", windows)
+
+
+class Loihi2Backend(Backend):
+    """Each call is one run on the chip."""
+
+    def __init__(self, decoder: DecoderFile, loihi: Loihi2, *, record: bool) -> None:
+        super().__init__(decoder)
+        loihi.check(decoder)
+        self._settings = {"windowed": False, "record": record, "loihi": loihi}
+
+    def traces(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
+        from lava_eeg.runtime.supervisor import Supervisor
+
+        # Waiting for a board uses no CPU, so it must not count as a stall.
+        with Supervisor(stall_seconds=None) as supervisor:
+            supervisor.call(_build_graph, self._decoder, self._settings)
+            trace, self.probes = supervisor.call(_call_graph, "run_on_chip", windows)
+        for chunk in self._decoder.network.chunks(len(windows)):
+            yield chunk, {name: values[chunk] for name, values in trace.items()}
+
+
+def open_backend(decoder: DecoderFile, backend: str | Loihi2, *, record: bool = False) -> Backend:
+    if isinstance(backend, Loihi2) or backend == "loihi2":
+        loihi = backend if isinstance(backend, Loihi2) else Loihi2()
+        return Loihi2Backend(decoder, loihi, record=record)
+    if backend not in BACKENDS:
+        raise InputError(f"There is no backend {backend!r}. Choose from {', '.join(BACKENDS)}.")
+    if backend == "fast":
+        return Backend(decoder)
+    return LavaBackend(decoder, windowed=backend == "lava-windowed", record=record)

@@ -1,0 +1,81 @@
+"""A trained decoder, ready to run."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lava_eeg._files import PathLike
+from lava_eeg.errors import InputError
+from lava_eeg.modelfile.decoder_file import DecoderFile
+from lava_eeg.modelfile.pretrained import pretrained_decoders
+from lava_eeg.runtime.backends import Backend, open_backend
+from lava_eeg.runtime.targets import Loihi2
+
+_LARGEST_FILE = 8 << 30
+
+
+def probabilities(scores: np.ndarray) -> np.ndarray:
+    powers = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return powers / powers.sum(axis=-1, keepdims=True)
+
+
+class Decoder(DecoderFile):
+    """What `load` returns, and a fitted `SpikingClassifier` holds.
+
+    `data` is Trials, MNE Epochs, or an array shaped like the one it was trained on. `backend`
+    is "fast", "lava", "lava-windowed" or "loihi2".
+
+    Attributes
+    ----------
+    model : str
+    options : dict
+    classes, channels : tuple of str
+    sfreq : float
+    window : (start, stop), in seconds from the event
+    provenance : dict
+        What it was trained on, and how.
+    """
+
+    def __repr__(self) -> str:
+        return (
+            f"<Decoder {self.model}: {len(self.channels)} channels at {self.sfreq:g} Hz, "
+            f"{self.window[0]:g} to {self.window[1]:g} s, classes {', '.join(self.classes)}>"
+        )
+
+    def windows(self, data: Any) -> np.ndarray:
+        """The raw samples that each decision is made from: (n, n_chans, n_lead + n_times)."""
+        return self.preprocessor.windows(data)
+
+    def open(self, backend: str | Loihi2 = "fast") -> Backend:
+        """Start a backend and keep it up: `with decoder.open("lava") as b: b.scores(windows)`."""
+        return open_backend(self, backend)
+
+    def scores(self, data: Any, backend: str | Loihi2 = "fast") -> np.ndarray:
+        """The readout's output: (n_trials, n_classes)."""
+        windows = self.windows(data)
+        with self.open(backend) as running:
+            return running.scores(windows)
+
+    def predict_proba(self, data: Any, backend: str | Loihi2 = "fast") -> np.ndarray:
+        return probabilities(self.scores(data, backend))
+
+    def predict(self, data: Any, backend: str | Loihi2 = "fast") -> np.ndarray:
+        return self.labels[self.scores(data, backend).argmax(axis=1)]
+
+
+def load(model: PathLike) -> Decoder:
+    """Open a decoder file, or a pretrained decoder by name. Nothing in it is executed."""
+    pretrained = pretrained_decoders()
+    path = Path(model) if Path(model).is_file() else pretrained.get(str(model), Path(model))
+    if not path.is_file():
+        raise InputError(
+            f"There is no decoder file {model}. Give the path of one, or a pretrained "
+            f"decoder's name: {', '.join(pretrained)}."
+        )
+    if path.stat().st_size > _LARGEST_FILE:
+        raise InputError(f"{path} is over 8 GB, too large to be a decoder. Give the .net file.")
+    try:
+        return Decoder(path.read_bytes(), str(model))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error

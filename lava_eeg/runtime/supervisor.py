@@ -1,0 +1,176 @@
+"""Run Lava in a process group of its own, and watch it.
+
+Lava hangs when a process model raises, when a child dies, and on Ctrl-C. Here any of those
+ends the whole group within a second or two, and the caller gets the cause.
+"""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from multiprocessing import Pipe
+from multiprocessing.connection import wait
+from typing import Any, NoReturn
+
+import cloudpickle
+import psutil
+
+from lava_eeg.errors import BackendError, InputError
+
+_BOOT = "import sys; sys.path[:] = sys.argv[3:]; from lava_eeg.runtime.worker import main; main()"
+_POLL_SECONDS = 0.2
+_GRACE_SECONDS = 1.0
+# Lava runs an OS process per Process, and forking after threads have run is unsafe.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Supervisor:
+    """A worker interpreter. A call fails if the group uses no CPU for `stall_seconds`."""
+
+    def __init__(self, stall_seconds: float | None = 30) -> None:
+        self._stall_seconds = stall_seconds
+        self._children: dict[int, str] = {}
+        self._unparsed = b""
+        self._connection, theirs = Pipe()
+        self._events, event_end = os.pipe()
+        os.set_blocking(self._events, False)
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `close`)
+        handles = (theirs.fileno(), event_end)
+        # Every process of the group exits when standard input closes, as it does if we die.
+        self._worker = subprocess.Popen(
+            [sys.executable, "-u", "-c", _BOOT, *map(str, handles), *sys.path],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            pass_fds=handles,
+            start_new_session=True,
+            env=os.environ | _ONE_THREAD,
+        )
+        theirs.close()
+        os.close(event_end)
+
+    def __enter__(self) -> "Supervisor":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def call(self, function: Callable[..., Any], *args: Any) -> Any:
+        if self._connection.closed:
+            raise BackendError("This Lava run has ended. Open the backend again.")
+        request = cloudpickle.dumps((function, args))
+        try:
+            self._connection.send_bytes(request)
+            self._wait_for_reply()
+            outcome, value = cloudpickle.loads(self._connection.recv_bytes())
+            if outcome == "bad input":
+                raise InputError(value)
+            if outcome == "failed":
+                self._check_children()
+                raise BackendError(f"The Lava run failed:\n{value}")
+        except (EOFError, ConnectionError):
+            self._worker_died()
+        except BaseException:
+            self.close()
+            raise
+        return value
+
+    def output(self) -> str:
+        """What the group has printed."""
+        size = os.fstat(self._log.fileno()).st_size
+        return os.pread(self._log.fileno(), size, 0).decode(errors="replace")
+
+    def _worker_died(self) -> NoReturn:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._worker.wait(_GRACE_SECONDS)
+        status, last_words = self._worker.returncode or 0, self.output()[-2000:].strip()
+        self.close()
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        raise BackendError(f"Lava's main process {how}. {last_words}".strip()) from None
+
+    def _wait_for_reply(self) -> None:
+        busy_at, used = time.monotonic(), 0.0
+        while not wait([self._connection], _POLL_SECONDS):
+            self._check_children()
+            if abs((total := self._cpu_seconds()) - used) > 0.05:
+                busy_at, used = time.monotonic(), total
+            elif self._stall_seconds and time.monotonic() - busy_at > self._stall_seconds:
+                raise BackendError(
+                    f"The Lava graph has done nothing for {self._stall_seconds:g} s. "
+                    "A process is probably waiting for input that never comes."
+                )
+
+    def _cpu_seconds(self) -> float:
+        total = 0.0
+        for pid in (self._worker.pid, *self._children):
+            with contextlib.suppress(psutil.Error):
+                total += sum(psutil.Process(pid).cpu_times()[:2])
+        return total
+
+    def _read_events(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            while data := os.read(self._events, 1 << 16):
+                self._unparsed += data
+        *lines, self._unparsed = self._unparsed.split(b"\n")
+        for event, pid, text in map(json.loads, lines):
+            if event == "started":
+                self._children[pid] = text
+            elif event == "ended":
+                self._children.pop(pid, None)
+            else:
+                raise BackendError(f"Lava process {self._children.get(pid, pid)} failed:\n{text}")
+
+    def _check_children(self) -> None:
+        self._read_events()
+        gone = [pid for pid in self._children if not _is_alive(pid)]
+        self._read_events()  # a child reports a clean end just before it exits
+        for pid in gone:
+            if pid in self._children:
+                raise BackendError(
+                    f"Lava process {self._children[pid]} (pid {pid}) was killed or crashed. "
+                    "If nobody ended it, the machine may have run out of memory."
+                )
+
+    def close(self) -> None:
+        if self._connection.closed:
+            return
+        assert self._worker.stdin is not None
+        try:
+            self._worker.stdin.close()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._worker.wait(_GRACE_SECONDS)
+        finally:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._worker.pid, signal.SIGKILL)
+            self._worker.wait()
+            self._connection.close()
+            self._log.close()
+            os.close(self._events)
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def run_supervised(
+    function: Callable[..., Any], *args: Any, stall_seconds: float | None = 30
+) -> Any:
+    """Call a function that builds and runs a Lava graph, and return its result.
+
+    It runs in a fresh interpreter, and what it prints is shown when it returns. An exception in
+    a process model, a dead child, or `stall_seconds` without any CPU use raises BackendError.
+    Ctrl-C and SIGTERM end every process, and no shared memory is left. Process classes of your
+    own must be in a module that can be imported.
+    """
+    with Supervisor(stall_seconds) as supervisor:
+        result = supervisor.call(function, *args)
+        print(supervisor.output(), end="")
+        return result

@@ -1,0 +1,91 @@
+"""Loihi 2 as the place where a graph's chip layers run. None of this has run on a chip."""
+
+import contextlib
+import importlib.util
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lava_eeg.errors import InputError
+from lava_eeg.modelfile.decoder_file import DecoderFile
+
+_EXTENSION = "lava.utils.loihi2_profiler"  # what `lava.utils.loihi.is_installed` looks for
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loihi2:
+    """The `loihi2` backend with its settings; pass it wherever a backend's name goes.
+
+    Parameters
+    ----------
+    reset_offset : int
+        netx's `reset_offset`: 1, plus the steps of latency that the input adapter adds.
+    output_latency : int
+        The steps that the output adapter adds.
+    probes : bool
+        Measure energy and time with Lava's profiler, where it exists.
+    """
+
+    reset_offset: int = 1
+    output_latency: int = 0
+    probes: bool = True
+
+    def check(self, decoder: DecoderFile) -> None:
+        """Raise InputError unless this machine and this decoder can use the chip."""
+        if not self._is_installed():
+            raise InputError(
+                "The loihi2 backend needs Intel's proprietary Loihi extension for Lava "
+                "(lava-loihi) and access to a chip, both given to members of the Intel "
+                "Neuromorphic Research Community. The extension is not installed here. "
+                "Use --backend lava for the bit-accurate simulator."
+            )
+        last = decoder.network.chip[-1]
+        if last.graded:
+            raise InputError(
+                f"{decoder.model} cannot use the loihi2 backend: the host reads layer "
+                f"'{last.name}' as sums, and the chip's adapters carry spikes. Use --backend lava."
+            )
+
+    def _is_installed(self) -> bool:
+        return importlib.util.find_spec(_EXTENSION) is not None
+
+    def input_adapter(self, shape: tuple[int, ...]) -> Any:
+        from lava.proc.embedded_io import spike
+
+        adapter = spike.PyToN3ConvAdapter if len(shape) == 3 else spike.PyToNxAdapter
+        return adapter(shape=shape)
+
+    def output_adapter(self, shape: tuple[int, ...]) -> Any:
+        from lava.proc.embedded_io import spike
+
+        return spike.NxToPyAdapter(shape=shape)
+
+    def run_config(self) -> Any:
+        from lava.magma.core.run_configs import Loihi2HwCfg
+
+        return Loihi2HwCfg(select_sub_proc_model=True)
+
+    def _new_profiler(self, run_config: Any) -> Any:
+        from lava.utils.profiler import Profiler
+
+        with contextlib.suppress(NotImplementedError):
+            return Profiler.init(run_config)
+        return None
+
+    def profiler(self, run_config: Any, steps: int) -> Any:
+        """Lava's profiler with its energy and time probes set, or None where there is none."""
+        profiler = self._new_profiler(run_config) if self.probes else None
+        if profiler is not None:
+            profiler.energy_probe(num_steps=steps)
+            profiler.execution_time_probe(num_steps=steps)
+        return profiler
+
+    def readings(self, profiler: Any, n_trials: int) -> dict[str, float]:
+        """Joules and seconds per decision, from those of the profiler's probes that hold data."""
+        readings = {}
+        for key, probe in (("energy_j", "energy"), ("time_s", "execution_time")):
+            values = getattr(profiler, probe, None)
+            if values is not None and np.size(values):
+                readings[key] = float(np.sum(values)) / n_trials
+        return readings

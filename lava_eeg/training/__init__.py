@@ -1,0 +1,1 @@
+"""Training, and the scikit-learn estimator. Internal: use `lava_eeg.SpikingClassifier`."""

@@ -1,0 +1,82 @@
+"""Random changes to a batch of preprocessed trials."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from lava_eeg.data.channels import mirror_order
+from lava_eeg.errors import InputError
+from lava_eeg.models.options import Recipe
+
+_SIDE = re.compile(r"(?<![a-z])(left|right)(?![a-z])")
+_MIDLINE_CLASSES = {
+    "feet",
+    "both_feet",
+    "fists",
+    "both_fists",
+    "hands",
+    "both_hands",
+    "tongue",
+    "rest",
+}
+
+
+@dataclass(frozen=True)
+class Mirror:
+    """The permutations that turn a trial into its left-right mirror image."""
+
+    channels: Sequence[int]
+    classes: Sequence[int]
+
+
+def find_mirror(channels: Sequence[str], classes: Sequence[str], setting: str) -> Mirror | None:
+    """With "auto", only if every class is a side of a pair, or a known midline movement."""
+    if setting == "false":
+        return None
+    names = [name.lower() for name in classes]
+    opposite = [_SIDE.sub(lambda m: "left" if m[1] == "right" else "right", n) for n in names]
+    paired = opposite != names and sorted(opposite) == sorted(set(names))
+    order = mirror_order(channels)
+    if setting == "true" and (order is None or not paired):
+        raise InputError(
+            "mirror=true needs a symmetric montage with standard names, and classes named in "
+            "pairs with 'left' and 'right'. Name them so with --events, or set mirror=false."
+        )
+    unsure = any(n == o and n not in _MIDLINE_CLASSES for n, o in zip(names, opposite, strict=True))
+    if order is None or not paired or (unsure and setting == "auto"):
+        return None
+    return Mirror([int(index) for index in order], [names.index(name) for name in opposite])
+
+
+def _shifted(x: Tensor, most: int) -> Tensor:
+    """Each trial moves by its own number of samples, repeating its edge."""
+    padded = functional.pad(x, (most, most), mode="replicate")
+    starts = torch.randint(2 * most + 1, (len(x),)).tolist()
+    return torch.stack([row[:, at : at + x.shape[-1]] for row, at in zip(padded, starts, strict=True)])
+
+
+def augmented_batch(
+    windows: Tensor, targets: Tensor, rows: Tensor, recipe: Recipe, mirror: Mirror | None
+) -> tuple[Tensor, Tensor]:
+    """The trials in `rows` and their class probabilities, drawn from torch's generator."""
+    y, channels = targets[rows], torch.arange(windows.shape[1]).repeat(len(rows), 1)
+    if mirror is not None:
+        flipped = torch.rand(len(rows)) < 0.5
+        channels[flipped] = torch.tensor(mirror.channels)
+        y[flipped] = y[flipped][:, mirror.classes]
+    picked = (rows[:, None] * windows.shape[1] + channels).flatten()
+    x = windows.flatten(0, 1).index_select(0, picked).view(len(rows), *windows.shape[1:])
+    if most := round(recipe.time_shift * x.shape[-1]):
+        x = _shifted(x, most)
+    if recipe.channel_dropout:
+        x *= (torch.rand(*x.shape[:2], 1) >= recipe.channel_dropout) / (1 - recipe.channel_dropout)
+    if recipe.noise:
+        x.addcmul_(torch.randn_like(x), x.std(dim=(1, 2), keepdim=True), value=recipe.noise)
+    if recipe.mixup:
+        share = torch.distributions.Beta(recipe.mixup, recipe.mixup).sample((len(x), 1))
+        x, y = x.lerp_(x.roll(1, 0), share[..., None]), y.lerp(y.roll(1, 0), share)
+    return x, y

@@ -1,0 +1,71 @@
+"""Adapt a decoder to a new person or day."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lava_eeg.data import as_trials
+from lava_eeg.data.trials import Trials
+from lava_eeg.errors import InputError, warn
+from lava_eeg.runtime.decoder import Decoder
+
+_FEW_TRIALS = 10
+_FINE_TUNING_RATE = 0.1  # of the rate that the decoder was trained with
+
+
+def _fine_tuned(decoder: Decoder, trials: Trials, epochs: int, seed: int) -> Decoder:
+    import torch
+
+    from lava_eeg.modelfile.rebuild import torch_model
+    from lava_eeg.models.registry import resolve_options
+    from lava_eeg.training.augmentation import find_mirror
+    from lava_eeg.training.checkpoint import Checkpoint, Progress
+    from lava_eeg.training.fitting import check_labelled, check_seed, class_numbers
+    from lava_eeg.training.loop import Examples, Trainer
+
+    check_labelled(trials)
+    check_seed(seed)
+    if unknown := sorted(set(trials.classes) - set(decoder.classes)):
+        raise InputError(
+            f"The decoder has no class '{unknown[0]}'; it has {', '.join(decoder.classes)}. "
+            "Map the events to those with --events."
+        )
+    _, recipe = resolve_options(decoder.model, decoder.provenance["recipe"] | {"epochs": epochs})
+    rate = recipe.learning_rate * _FINE_TUNING_RATE
+    recipe = replace(recipe, learning_rate=rate, min_updates=0, batch_size=16, weight_decay=0)
+    windows = torch.tensor(decoder.preprocessor.transform(decoder.windows(trials)))
+    examples = Examples(windows, torch.tensor(class_numbers(trials, decoder.classes)))
+    model, mirror = (
+        torch_model(decoder),
+        find_mirror(decoder.channels, decoder.classes, recipe.mirror),
+    )
+    with torch.random.fork_rng(devices=[]):
+        model.freeze_statistics()  # a few trials cannot estimate them
+        trainer = Trainer(model, recipe, examples, None, mirror=mirror, seed=seed, device="cpu")
+        trainer.run(Progress(), Checkpoint(None, ""))
+    return Decoder(decoder.revised(network=model.export(), trained=model.state_arrays()))
+
+
+def calibrate(
+    decoder: Decoder, data: Any, y: Any = None, *, fine_tune: int = 0, seed: int = 0
+) -> Decoder:
+    """A new decoder whose input is aligned to `data` (Euclidean alignment; He and Wu, 2020).
+
+    Alignment reads no labels. With `fine_tune` epochs, the weights are then trained on the
+    labels too, so do not score the result on those trials.
+    """
+    if fine_tune < 0:
+        raise InputError(f"Cannot fine-tune for {fine_tune} epochs. Give 0 or more.")
+    trials = as_trials(data, y)
+    preprocessor = decoder.preprocessor.calibrated(trials)
+    subjects = np.unique(trials.subject).tolist()
+    if len(subjects) > 1:
+        warn(f"Calibrating to {len(subjects)} subjects at once. It works best one at a time.")
+    if len(trials) < _FEW_TRIALS:
+        warn(f"Calibrating on only {len(trials)} trials. {_FEW_TRIALS} or more are steadier.")
+    earlier = decoder.provenance.get("calibrations", [])
+    record = {"trials": len(trials), "subjects": subjects, "fine_tune_epochs": fine_tune}
+    provenance = decoder.provenance | {"calibrations": [*earlier, record]}
+    aligned = Decoder(decoder.revised(preprocessor=preprocessor, provenance=provenance))
+    return _fine_tuned(aligned, trials, fine_tune, seed) if fine_tune else aligned

@@ -1,0 +1,61 @@
+"""The state of an unfinished run, as arrays and JSON: nothing in it is unpickled."""
+
+import json
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lava_eeg._files import PathLike, atomic_path
+from lava_eeg.errors import warn
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass
+class Progress:
+    """`history` has an entry for each finished epoch, those of a pre-training phase first."""
+
+    history: list[dict[str, Any]] = field(default_factory=list)
+    model: Arrays = field(default_factory=dict)
+    optimizer: Arrays = field(default_factory=dict)
+    kept: Arrays = field(default_factory=dict)  # the weights that the run would end with now
+
+
+_PARTS = ("model", "optimizer", "kept")
+
+
+class Checkpoint:
+    """A file that belongs to one run: the same data, options and seed give the same `identity`."""
+
+    def __init__(self, path: PathLike | None, identity: str) -> None:
+        self.path, self._identity = None if path is None else Path(path), identity
+
+    def save(self, progress: Progress) -> None:
+        if self.path is None:
+            return
+        arrays: dict[str, Any] = {
+            f"{part}/{key}": value
+            for part in _PARTS
+            for key, value in getattr(progress, part).items()
+        }
+        with atomic_path(self.path) as partial, partial.open("wb") as file:
+            np.savez(file, identity=self._identity, history=json.dumps(progress.history), **arrays)
+
+    def load(self) -> Progress:
+        if self.path is None or not self.path.is_file():
+            return Progress()
+        try:
+            with self.path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                if str(stored["identity"]) == self._identity:
+                    progress = Progress(json.loads(str(stored["history"])))
+                    for part, _, key in (name.partition("/") for name in stored):
+                        if key:
+                            getattr(progress, part)[key] = stored[f"{part}/{key}"]
+                    return progress
+            warn(f"{self.path} is from other data, options or another seed. Starting afresh.")
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            warn(f"{self.path} is damaged. Starting afresh.")
+        return Progress()

@@ -1,0 +1,129 @@
+"""The scikit-learn face of training."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics import accuracy_score
+from sklearn.utils.multiclass import type_of_target
+from sklearn.utils.validation import check_is_fitted
+
+from lava_eeg._files import PathLike
+from lava_eeg.data import as_trials
+from lava_eeg.errors import InputError
+from lava_eeg.training.fitting import fit_decoder
+
+
+class SpikingClassifier(ClassifierMixin, BaseEstimator):
+    """Train a spiking decoder. Predictions come from its exported 8-bit form.
+
+    `X` is Trials, MNE Epochs, or an array of (n_trials, n_chans, n_times) or (n_trials, n_times).
+    Trials and Epochs bring their own labels, which `y` overrides.
+
+    Parameters
+    ----------
+    model : str
+        An architecture from `lava-eeg models`.
+    options : dict, optional
+        Its options and those of training, as `--set` takes them.
+    preprocessing : dict, optional
+        Fields of `lava_eeg.preprocessing.Preprocessing`, over the model's defaults.
+    epochs : int, optional
+    seed : int
+        The same seed, data and number of threads give the same decoder.
+    device : "cpu" or "cuda"
+    backend : str
+        Where `predict` runs.
+    sfreq, channels : optional
+        The rate and the channel names of an array.
+    checkpoint : path, optional
+        Saved after every epoch, resumed from by the same fit, and removed at its end.
+
+    Attributes
+    ----------
+    decoder_ : Decoder
+    classes_ : array
+    """
+
+    def __init__(
+        self,
+        model: str = "filterbank",
+        *,
+        options: Mapping[str, Any] | None = None,
+        preprocessing: Mapping[str, Any] | None = None,
+        epochs: int | None = None,
+        seed: int = 0,
+        device: str = "cpu",
+        backend: str = "fast",
+        sfreq: float | None = None,
+        channels: Sequence[str] | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> None:
+        self.model = model
+        self.options = options
+        self.preprocessing = preprocessing
+        self.epochs = epochs
+        self.seed = seed
+        self.device = device
+        self.backend = backend
+        self.sfreq = sfreq
+        self.channels = channels
+        self.checkpoint = checkpoint
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "SpikingClassifier":
+        """`groups` names each trial's subject, so that validation can hold subjects out."""
+        labels = None
+        if y is not None:
+            y = np.asarray(y)
+            if y.ndim != 1 or type_of_target(y) not in ("binary", "multiclass"):
+                raise InputError(
+                    f"y is {type_of_target(y)}, of shape {y.shape}. Give one class per trial."
+                )
+            labels = np.unique(y).tolist()
+            y = [str(label) for label in y.tolist()]
+        trials = as_trials(X, y, sfreq=self.sfreq, channels=self.channels)
+        if groups is not None:
+            trials = trials.replace(subject=np.asarray(groups).astype(str))
+        epochs = {} if self.epochs is None else {"epochs": self.epochs}
+        self.decoder_ = fit_decoder(
+            trials,
+            model=self.model,
+            options={**(self.options or {}), **epochs},
+            preprocessing=self.preprocessing or {},
+            seed=self.seed,
+            device=self.device,
+            checkpoint=self.checkpoint,
+            labels=labels,
+        )
+        self.classes_ = self.decoder_.labels
+        if self.checkpoint is not None:
+            Path(self.checkpoint).unlink(missing_ok=True)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return self.decoder_.predict(X, self.backend)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return self.decoder_.predict_proba(X, self.backend)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Accuracy, against the trials' own labels if `y` is None."""
+        predicted = self.predict(X)
+        if y is None:
+            y, predicted = as_trials(X).y, predicted.astype(str)
+        if y is None:
+            raise InputError("Scoring needs labels, and these trials have none. Give y.")
+        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+
+    def save(self, path: PathLike) -> None:
+        check_is_fitted(self)
+        self.decoder_.save(path)

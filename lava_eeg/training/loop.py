@@ -1,0 +1,181 @@
+"""Epochs of AdamW on one model."""
+
+import logging
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from lava_eeg._progress import progress as progress_bar
+from lava_eeg.errors import InputError
+from lava_eeg.models.base import Model
+from lava_eeg.models.options import Recipe
+from lava_eeg.training.augmentation import Mirror, augmented_batch
+from lava_eeg.training.checkpoint import Arrays, Checkpoint, Progress
+
+_log = logging.getLogger(__name__)
+_WARM_UP = 0.25
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Preprocessed trials and their class numbers."""
+
+    windows: Tensor
+    labels: Tensor
+
+
+def _rate_factor(recipe: Recipe, done: float) -> float:
+    """The share of the learning rate once `done`, from 0 to 1, of the updates are made."""
+    if recipe.schedule == "constant":
+        return 1.0
+    if done < _WARM_UP:
+        return 0.04 + 0.96 * done / _WARM_UP
+    return (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
+
+
+def _class_weights(labels: Tensor, n_classes: int, mirror: Mirror | None = None) -> Tensor:
+    """Weights that make every class present count equally."""
+    counts = torch.bincount(labels, minlength=n_classes).float()
+    if mirror is not None:
+        counts = (counts + counts[mirror.classes]) / 2
+    return counts.sum() / (counts.count_nonzero() * counts.clamp(min=0.5))
+
+
+class Trainer:
+    """Each epoch seeds itself, so a resumed run ends with the same weights as an unbroken one."""
+
+    def __init__(
+        self,
+        model: Model,
+        recipe: Recipe,
+        training: Examples,
+        validation: Examples | None,
+        *,
+        mirror: Mirror | None,
+        seed: int,
+        device: str,
+    ) -> None:
+        self.model, self.recipe = model.to(device), recipe
+        self._training, self._validation = training, validation
+        self._mirror, self._seed, self._device = mirror, seed, device
+        n_classes = model.signal.n_classes
+        self._targets = functional.one_hot(training.labels, n_classes).float()
+        self._weights = _class_weights(training.labels, n_classes, mirror).to(device)
+        self._batches = math.ceil(len(training.labels) / recipe.batch_size)
+        self.epochs = max(recipe.epochs, math.ceil(recipe.min_updates / self._batches))
+        learned = [(name, p) for name, p in model.named_parameters() if p.requires_grad]
+        decayed = [p for name, p in learned if name.endswith("weight")]
+        others = [p for name, p in learned if not name.endswith("weight")]
+        self._optimizer = torch.optim.AdamW(
+            [{"params": decayed}, {"params": others, "weight_decay": 0}],
+            weight_decay=recipe.weight_decay,
+        )
+
+    def _loss(self, windows: Tensor, targets: Tensor) -> Tensor:
+        trace, recipe = self.model.trace(windows.to(self._device)), self.recipe
+        loss = functional.cross_entropy(
+            trace[next(reversed(trace))],
+            targets.to(self._device),
+            self._weights,
+            label_smoothing=recipe.label_smoothing,
+        )
+        rates = [trace[name] for name, layer in self.model.layers.items() if layer.fires]
+        if recipe.rate_penalty and rates:
+            loss = loss + recipe.rate_penalty * sum(rate.mean() for rate in rates) / len(rates)
+        return loss
+
+    def train_epoch(self, epoch: int) -> float:
+        """Returns the mean loss."""
+        torch.manual_seed(int(np.random.SeedSequence([self._seed, epoch]).generate_state(1)[0]))
+        self.model.train()
+        total, windows = 0.0, self._training.windows
+        with progress_bar(f"epoch {epoch + 1}", self._batches, "batch") as bar:
+            for batch, rows in enumerate(torch.randperm(len(windows)).tensor_split(self._batches)):
+                factor = _rate_factor(self.recipe, (epoch + batch / self._batches) / self.epochs)
+                for group in self._optimizer.param_groups:
+                    group["lr"] = self.recipe.learning_rate * factor
+                loss = self._loss(
+                    *augmented_batch(windows, self._targets, rows, self.recipe, self._mirror)
+                )
+                self._optimizer.zero_grad()
+                loss.backward()
+                norm = torch.nn.utils.clip_grad_norm_(self.model.parameters(), 5.0)
+                if not norm.isfinite():
+                    raise InputError(
+                        f"Training diverged in epoch {epoch + 1}. Lower learning_rate, or scale "
+                        "the data with --scale trial."
+                    )
+                self._optimizer.step()
+                total += loss.item()
+                bar.update()
+        return total / self._batches
+
+    @torch.no_grad()
+    def _validate(self) -> dict[str, float]:
+        if self._validation is None:
+            return {}
+        self.model.eval()
+        labels, parts = self._validation.labels, self._validation.windows.split(16)
+        scores = torch.cat([self.model(part.to(self._device)).float().cpu() for part in parts])
+        weights = _class_weights(labels, scores.shape[1])
+        return {
+            "validation_loss": functional.cross_entropy(scores, labels, weights).item(),
+            "validation_accuracy": (scores.argmax(1) == labels).double().mean().item(),
+        }
+
+    def _optimizer_arrays(self) -> Arrays:
+        state = self._optimizer.state_dict()["state"]
+        return {f"{i}/{key}": v.cpu().numpy() for i in state for key, v in state[i].items()}
+
+    def _restore(self, progress: Progress) -> None:
+        self.model.load_arrays(progress.model)
+        state: dict[int, dict[str, Any]] = {}
+        for name, value in progress.optimizer.items():
+            index, key = name.split("/")
+            state.setdefault(int(index), {})[key] = torch.tensor(value)
+        self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": state})
+
+    def kept_epoch(self, history: list[dict[str, Any]]) -> int:
+        """Which of this model's epochs, from 0, the run would end with."""
+        if self.recipe.checkpoint == "last" or self._validation is None:
+            return len(history) - 1
+        return int(np.argmin([entry["validation_loss"] for entry in history]))
+
+    def _out_of_patience(self, history: list[dict[str, Any]]) -> bool:
+        if not (self.recipe.patience and history and self._validation):
+            return False
+        best = np.argmin([entry["validation_loss"] for entry in history])
+        return bool(len(history) - 1 - best >= self.recipe.patience)
+
+    def run(self, progress: Progress, checkpoint: Checkpoint) -> dict[str, Any]:
+        """Train on from `progress`, end with the kept weights, and return that epoch's figures."""
+        history = [entry for entry in progress.history if entry["model"] == self.model.name]
+        if history:
+            _log.info("Resuming %s after epoch %d.", self.model.name, len(history))
+            self._restore(progress)
+        while len(history) < self.epochs and not self._out_of_patience(history):
+            started, epoch = time.monotonic(), len(history)
+            entry: dict[str, Any] = {"model": self.model.name, "epoch": epoch + 1}
+            entry |= {"loss": self.train_epoch(epoch), **self._validate()}
+            history.append(entry)
+            progress.history.append(entry)
+            progress.model, progress.optimizer = self.model.state_arrays(), self._optimizer_arrays()
+            if self.kept_epoch(history) == epoch:
+                progress.kept = progress.model
+            checkpoint.save(progress)
+            self._report(entry, time.monotonic() - started)
+        self.model.load_arrays(progress.kept)
+        return history[self.kept_epoch(history)]
+
+    def _report(self, entry: dict[str, Any], seconds: float) -> None:
+        epoch, accuracy = entry["epoch"], entry.get("validation_accuracy")
+        if seconds > 2 or epoch in (1, self.epochs) or epoch % math.ceil(self.epochs / 20) == 0:
+            score = "" if accuracy is None else f", validation accuracy {accuracy:.1%}"
+            line = f"{entry['model']} epoch {epoch}/{self.epochs}: loss {entry['loss']:.3f}{score}"
+            _log.info("%s (%.1f s)", line, seconds)

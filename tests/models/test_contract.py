@@ -1,0 +1,117 @@
+"""What every architecture in the registry promises."""
+
+import numpy as np
+import pytest
+import torch
+
+from lava_eeg import InputError, SpikingClassifier, load, verify
+from lava_eeg.modelfile.rebuild import torch_model
+from lava_eeg.models.base import Signal
+from lava_eeg.models.registry import MODELS, resolve_options
+from lava_eeg.stages.attention import FORMS
+
+# Every model, and every option that changes which Lava processes run.
+IN_LAVA = [(name, {}) for name in MODELS] + [
+    ("filterbank", {"neuron": "nilif", "depth": 2}),
+    ("nisnn", {"neuron": "lif", "attention": "linear-seq"}),
+    ("plif", {"fusion": True}),
+    ("dense-lif", {"reset": "subtract"}),
+]
+VARIANTS = [
+    *IN_LAVA,
+    *(("nisnn", {"attention": form, "pretrain": False}) for form in ("none", *FORMS[:-1])),
+    ("filterbank", {"preset": "small"}),
+    ("topo", {"recurrence": False}),
+    ("topo", {"recurrence": False, "temporal": False}),
+    ("topo", {"adaptation": False}),
+    ("plif", {"temporal_conv": False}),
+    ("plif", {"spatial_conv": False, "learn_decay": False}),
+    ("plif", {"fusion": True, "projectors": "none"}),
+]
+
+
+def named(cases):
+    ids = ["-".join([name, *(f"{k}={v}" for k, v in options.items())]) for name, options in cases]
+    return pytest.mark.parametrize(("name", "options"), cases, ids=ids)
+
+
+@named(VARIANTS)
+def test_the_saved_file_scores_as_the_trained_model(name, options, trained, simulated, tmp_path):
+    trained(name, **options).save(tmp_path / "m.net")
+    decoder, trials = load(tmp_path / "m.net"), simulated[:12]
+    with torch.no_grad():
+        prepared = decoder.preprocessor.transform(decoder.windows(trials))
+        expected = torch_model(decoder)(torch.tensor(prepared)).numpy()
+    scores = decoder.scores(trials)
+    np.testing.assert_allclose(scores, expected, rtol=1e-6, atol=1e-7)
+    assert np.ptp(scores, axis=0).max() > 0
+    np.testing.assert_array_equal(decoder.scores(trials[[7]]), scores[[7]])
+
+
+@pytest.mark.timeout(120)
+@named(IN_LAVA)
+def test_lava_matches_spike_for_spike(name, options, trained, simulated):
+    result = verify(trained(name, **options), simulated[:4])
+    assert result.passed, result.first_difference
+    assert all(0 < layer.spikes for layer in result.layers)
+    assert any(layer.place == "chip" for layer in result.layers)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    ("channels", "n_times", "n_classes"),
+    [(("Cz",), 17, 2), (("C3", "Cz", "C4"), 235, 5), (("Fp1", "Fp2", "T7", "T8", "O1"), 50, 11)],
+)
+def test_other_shapes_train_and_export(name, channels, n_times, n_classes):
+    small = {"conv1": 4, "conv2": 4, "width": 16} if name == "topo" else {}
+    model = MODELS[name](
+        Signal(channels, n_times, 100.0, n_classes), resolve_options(name, small)[0]
+    )
+    x = torch.randn(4, len(channels), n_times)
+    model(x).square().sum().backward()
+    assert all(p.grad is not None for p in model.parameters() if p.requires_grad)
+    with torch.no_grad():
+        expected = model.eval()(x).numpy()
+    assert expected.shape == (4, n_classes)
+    np.testing.assert_allclose(model.export().scores(x.numpy()), expected, rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "shape", "advice"),
+    [
+        ("nisnn", {}, (3, 12), "at least 16 samples"),
+        ("nisnn", {"pieces": 4, "steps": 8}, (3, 64), "steps=4"),
+        ("nisnn", {"attention": "local"}, (3, 64), "conv-chanseq, global"),
+        ("topo", {}, (3, 64), "electrode positions"),
+        ("dense-lif", {"width": 16000}, (10, 1000), "width to at most 13421"),
+        ("filterbank", {"widht": 3}, (3, 64), "Its options are preset"),
+        ("filterbank", {"width": "2.5"}, (3, 64), "a whole number from 1"),
+        ("filterbanks", {}, (3, 64), "Choose from filterbank, nisnn"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_what_would(name, options, shape, advice):
+    x = np.random.default_rng(0).normal(size=(8, *shape))
+    with pytest.raises(InputError, match=advice):
+        SpikingClassifier(name, options=options).fit(x, [0, 1] * 4)
+
+
+def test_nisnn_starts_from_its_trained_twin(trained):
+    history = trained("nisnn").provenance["history"]
+    assert [entry["model"] for entry in history] == ["nisnn-cnn"] * 4 + ["nisnn"] * 4
+    model = torch_model(trained("nisnn"))
+    twin = model.twin()
+    model.adopt(twin)
+    assert torch.equal(model.layers["conv2"].weight, twin.layers["conv2"].weight)
+
+
+def test_topo_loihi_is_on_the_chip_from_its_second_layer(trained):
+    network = trained("topo-loihi").network
+    assert [layer.name for layer in network.chip] == [
+        "conv2",
+        "conv3",
+        "temporal",
+        "recurrent",
+        "dense",
+    ]
+    assert not any(stage.fires for stage in network.readout)
+    assert network.chip[2].delay.max() == 2

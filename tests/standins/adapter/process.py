@@ -1,0 +1,29 @@
+from collections import deque
+
+from lava_eeg.proc._model import PeriodicModel, in_port, out_port  # isort: skip
+import numpy as np
+from lava.magma.core.decorator import implements
+from lava.magma.core.process.ports.ports import InPort, OutPort
+from lava.magma.core.process.process import AbstractProcess
+
+
+class Adapter(AbstractProcess):
+    """Stands in for Intel's spike adapters: passes spikes on `latency` steps later."""
+
+    def __init__(self, shape, latency):
+        super().__init__(shape=shape, latency=latency)
+        self.inp, self.out = InPort(shape=shape), OutPort(shape=shape)
+
+
+@implements(proc=Adapter)
+class AdapterModel(PeriodicModel):
+    inp = in_port(np.int32)
+    out = out_port(np.int32)
+
+    def __init__(self, proc_params):
+        super().__init__(proc_params)
+        self.line = deque([np.zeros(proc_params["shape"])] * proc_params["latency"])
+
+    def run_spk(self):
+        self.line.append(self.inp.recv())
+        self.out.send(self.line.popleft())

@@ -1,0 +1,84 @@
+import mne
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from lava_eeg import InputError, SpikingClassifier, load
+
+
+def bumps(n_per_class, classes=(10, 2, 7), seed=0):
+    """Class k has a bump on channel k."""
+    generator = np.random.default_rng(seed)
+    counts = np.broadcast_to(n_per_class, len(classes))
+    index = np.repeat(np.arange(len(classes)), counts)
+    x = generator.normal(size=(len(index), 4, 40))
+    x[np.arange(len(index)), index, 10:25] += 2
+    return x, np.array(classes)[index]
+
+
+def test_it_learns_for_unseen_subjects_in_cross_validation(simulated):
+    scores = cross_val_score(
+        SpikingClassifier(), simulated, simulated.y, groups=simulated.subject, cv=GroupKFold(2)
+    )
+    assert scores.mean() > 0.7
+
+
+def test_arrays_and_numbers_for_labels(tmp_path):
+    (x, y), (new_x, new_y) = bumps(20), bumps(10, seed=1)
+    model = make_pipeline(FunctionTransformer(np.negative), SpikingClassifier(epochs=25)).fit(x, y)
+    assert model.classes_.tolist() == [2, 7, 10]
+    assert model.score(new_x, new_y) > 0.9
+    shares = model.predict_proba(new_x)
+    np.testing.assert_allclose(shares.sum(axis=1), 1)
+    np.testing.assert_array_equal(model.classes_[shares.argmax(axis=1)], model.predict(new_x))
+    model[-1].save(tmp_path / "m.net")
+    np.testing.assert_array_equal(load(tmp_path / "m.net").predict(-new_x), model.predict(new_x))
+
+
+def test_epochs_with_their_channels_in_another_order(recording_path):
+    epochs = mne.read_epochs(recording_path, verbose="error")
+    model = SpikingClassifier(epochs=2).fit(epochs)
+    reordered = epochs.copy().reorder_channels(epochs.ch_names[::-1])
+    np.testing.assert_array_equal(model.predict_proba(reordered), model.predict_proba(epochs))
+    assert len(cross_val_score(SpikingClassifier(epochs=1), epochs, epochs.events[:, 2], cv=2)) == 2
+
+
+def test_clone_and_grid_search():
+    model = SpikingClassifier("plif", options={"fusion": True}, epochs=1)
+    assert clone(model).get_params() == model.get_params()
+    with pytest.raises(NotFittedError):
+        model.predict(np.zeros((1, 4, 40)))
+    search = GridSearchCV(SpikingClassifier(), {"epochs": [1, 25]}, cv=2).fit(*bumps(12))
+    assert search.best_params_ == {"epochs": 25}
+
+
+def test_a_rare_class_is_not_ignored():
+    def weak(counts, seed):
+        x, y = bumps(counts, ("common", "rare"), seed)
+        return x + np.random.default_rng(seed + 9).normal(size=x.shape) * 4, y
+
+    model = SpikingClassifier(epochs=8).fit(*weak((380, 20), 0))
+    x, y = weak((100, 100), 1)
+    assert (model.predict(x[y == "rare"]) == "rare").mean() > 0.4
+
+
+@pytest.mark.parametrize(
+    ("settings", "change", "cause"),
+    [
+        ({}, lambda x, y: (x, 0 * y), "one class"),
+        ({}, lambda x, y: (x, None), "needs labels"),
+        ({}, lambda x, y: (x, y + 0.5), "one class per trial"),
+        ({}, lambda x, y: (x * np.nan, y), "NaN"),
+        ({"device": "cuda:99"}, lambda x, y: (x, y), "no CUDA device"),
+        ({"seed": -1}, lambda x, y: (x, y), "seed"),
+        ({"preprocessing": {"bnad": 1}}, lambda x, y: (x, y), "no preprocessing 'bnad'"),
+        ({"options": {"mirror": True}}, lambda x, y: (x, y), "symmetric montage"),
+    ],
+)
+def test_bad_input(settings, change, cause):
+    with pytest.raises(InputError, match=cause):
+        SpikingClassifier(**settings).fit(*change(*bumps(4)))
