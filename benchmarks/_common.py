@@ -17,6 +17,7 @@ RESULTS = Path(__file__).parent / "results"
 
 def record(benchmark: str, row: str, figures: Mapping[str, Any]) -> None:
     """Print a row, and store it in results/BENCHMARK.json beside the others."""
+    figures = json.loads(json.dumps(figures), parse_float=lambda text: round(float(text), 4))
     print(f"{row}: {json.dumps(figures)}", flush=True)
     path = RESULTS / f"{benchmark}.json"
     with Path(__file__).open() as lock:

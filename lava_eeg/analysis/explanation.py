@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lava_eeg.analysis.energy import energy_uj
 from lava_eeg.analysis.perturbation import Perturbation, band_bins, perturbation_study
 from lava_eeg.data.trials import described_trials
 from lava_eeg.errors import InputError
@@ -16,7 +17,6 @@ from lava_eeg.stages.network import INPUT
 
 __all__ = ["Explanation", "explain"]
 
-MAC_PJ, AC_PJ = 4.6, 0.9
 _MOST_FEATURE_TRIALS = 500
 _STUDY_WORK = 1.5e9  # stage outputs and a share of the MACs, summed over the perturbed runs
 
@@ -87,7 +87,7 @@ def explain(decoder: Decoder, data: Any, *, trial: int = 0, seed: int = 0) -> Ex
         covariance += np.tensordot(centred, centred, ((0, 1), (0, 1)))
     shares = probabilities(np.concatenate(scores))
     one = network.trace(decoder.preprocessor.transform(windows[trial : trial + 1]))
-    energy = (counts[:, 0] * MAC_PJ + counts[:, 1] * AC_PJ) * 1e-6
+    energy = [energy_uj(mac, ac) for mac, ac, _ in counts]
 
     study = None
     if band_bins(decoder):

@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from lava_eeg.cli._reading import add_reading_arguments, trials_from
+from lava_eeg.errors import warn
 
 if TYPE_CHECKING:
     from lava_eeg.data.trials import Trials
@@ -24,6 +25,8 @@ def decoder_and_trials(args: argparse.Namespace) -> tuple["Decoder", "Trials"]:
     from lava_eeg.runtime.decoder import load
 
     decoder = load(args.model)
+    if decoder.provenance.get("ocular_removed") and not args.remove_ocular:
+        warn("The decoder was trained with --remove-ocular. Give that here too.")
     return decoder, trials_from(args, decoder.preprocessor, classes=decoder.classes)
 
 

@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from lava_eeg.preprocessing import Preprocessor
 
 _PASSED_ON = (
-    *("window", "sfreq", "unit", "max_trials", "lead_in", "every", "source_sfreq", "name_pattern"),
-    *("remove_ocular", "label_column", "onset_column", "bin_width", "time_unit", "stream"),
+    *("window", "channels", "sfreq", "unit", "max_trials", "lead_in", "every", "source_sfreq"),
+    *("name_pattern", "remove_ocular", "label_column", "onset_column", "bin_width", "time_unit"),
+    "stream",
 )
 
 
@@ -116,7 +117,6 @@ def _refuse_contradictions(args: argparse.Namespace, preprocessor: "Preprocessor
 
 def selection_from(args: argparse.Namespace, **overrides: Any) -> tuple[list["Path"], "Options"]:
     """The files that the arguments name, and how to read them."""
-    from lava_eeg.data.channels import split_names
     from lava_eeg.data.events import parse_events
     from lava_eeg.data.files import find_recordings
     from lava_eeg.data.options import Options
@@ -124,8 +124,6 @@ def selection_from(args: argparse.Namespace, **overrides: Any) -> tuple[list["Pa
     given = {name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None}
     if args.events is not None:
         given["events"] = {k: v for text in args.events for k, v in parse_events(text).items()}
-    if args.channels is not None:
-        given["channels"] = split_names(args.channels)
     options = Options(**given | overrides)
     if args.dataset is None:
         for name in ("subjects", "data_dir", "task"):

@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     result: dict[str, Any] = {
         "accuracy": None if trials.y is None else right / len(rows),
         "backend": args.backend,
-        "calibrated": decoder.preprocessor.is_calibrated,
+        "calibrated": decoder.preprocessor.is_calibrated or trials.ocular_removed,
         "simulated": bool(trials.simulated),
         "probes": backend.probes,
         "trials": rows,

@@ -22,7 +22,8 @@ _DECORATED = re.compile(
 )
 _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _NOT_BRAIN = re.compile(
-    r"eog|ecg|ekg|emg|accel|gyro|counter|battery|(?<![a-z])(?:acc[xyz]?|aux|ppg|gsr|eda|resp|"
+    r"eog|ecg|ekg|emg|accel|gyro|counter|battery|time_?stamp|interpolated|quality|^marker|"
+    r"^not used|(?<![a-z])(?:acc[xyz]?|aux|ppg|gsr|eda|resp|[ce]q|hsi|other|sync|"
     r"temp|pulse|spo2|photic|analog|digital|index|sample|packet|time|timestamps?|status|"
     r"trig|trigger|sti|stim|markers?|events?|validation|[hv]eo[lru]?)(?![a-z])",
     re.IGNORECASE,

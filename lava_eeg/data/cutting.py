@@ -133,7 +133,7 @@ def _from_epochs(
             f"{needed.window[1]:g} s. Use longer trials, or train with a --window inside them."
         )
     good = [cue for cue in cues if cue.at not in source.rejected]
-    tally.dropped["were marked as artefacts"] += len(cues) - len(good)
+    tally.dropped[source.why_rejected] += len(cues) - len(good)
     step = max(1, _BLOCK // (len(source.channels) * source.n_samples))
     for start in range(0, len(good), step):
         batch = good[start : start + step]
@@ -239,4 +239,5 @@ def cut_trials(source: Source, options: Options, most: int | None, tally: Tally)
         onset=onsets,
         kind=source.kind,
         simulated=source.simulated,
+        ocular_removed=options.remove_ocular,
     )

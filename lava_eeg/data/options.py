@@ -5,6 +5,8 @@ import numbers
 from dataclasses import dataclass, field
 
 from lava_eeg.data._checks import interval, positive, rate
+from lava_eeg.data.channels import split_names
+from lava_eeg.data.events import parse_events
 from lava_eeg.data.units import microvolts_per
 from lava_eeg.data.windows import LEAD_IN
 from lava_eeg.errors import InputError
@@ -32,10 +34,15 @@ class Options:
     bin_width: float | None = None
     time_unit: str | None = None
     stream: str | None = None
+    task: str | None = None  # of a named data set
     # A decoder's events: used where `events` is None, and any of them may be absent.
     known_events: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.events is not None:
+            vars(self)["events"] = parse_events(self.events)
+        if self.channels is not None:
+            vars(self)["channels"] = split_names(self.channels)
         if self.window is not None:
             vars(self)["window"] = interval(self.window, "The window")
         for name in ("sfreq", "source_sfreq", "every", "bin_width"):

@@ -197,7 +197,7 @@ def _join(parts: list[Trials], events: dict[str, str]) -> Trials:
     channels, span = _shared_channels(parts), _shared_span(parts)
     columns = ["subject", "session", "file", "onset"] + ["y"] * (parts[0].y is not None)
     fields = {name: np.concatenate([getattr(part, name) for part in parts]) for name in columns}
-    kind, sfreq_known = parts[0].kind, parts[0].sfreq_known
+    kind, sfreq_known, ocular_removed = parts[0].kind, parts[0].sfreq_known, parts[0].ocular_removed
     simulated = any(part.simulated for part in parts)
     X, filled = np.empty((len(fields["file"]), len(channels), span.n_samples), np.float32), 0
     while parts:
@@ -215,6 +215,7 @@ def _join(parts: list[Trials], events: dict[str, str]) -> Trials:
         window=span.window,
         kind=kind,
         simulated=simulated,
+        ocular_removed=ocular_removed,
         events=dict(sorted(events.items())),
         **fields,
     )

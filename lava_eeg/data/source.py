@@ -24,7 +24,7 @@ class Marker:
     at: int
     name: str
     length: int = 0
-    code: int | None = None
+    code: int | str | None = None  # another name that it answers to
 
 
 @dataclass(kw_only=True)
@@ -105,6 +105,7 @@ class Epoched(Source):
     tmin: float = 0.0
     onsets: np.ndarray | None = None
     rejected: frozenset[int] = frozenset()
+    why_rejected: str = "were marked as artefacts"
 
     def pieces(self, rows: Sequence[int], count: int = _PIECES) -> np.ndarray:
         return self.fetch(

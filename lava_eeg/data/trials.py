@@ -86,6 +86,8 @@ class Trials:
     kind : "eeg", "counts" (binned spikes) or "other" (no unit)
     events : dict
         The event names that were read, each with its class.
+    ocular_removed : bool
+        ICA was fitted to each recording, so results on these trials count as calibrated.
     """
 
     X: np.ndarray
@@ -102,6 +104,7 @@ class Trials:
     simulated: bool
     events: dict[str, str]
     sfreq_known: bool
+    ocular_removed: bool
 
     def __init__(
         self,
@@ -120,6 +123,7 @@ class Trials:
         simulated: bool = False,
         events: Mapping[str, str] | None = None,
         sfreq_known: bool = True,
+        ocular_removed: bool = False,
     ) -> None:
         X = _as_samples(X)
         n_trials, n_chans, n_samples = X.shape
@@ -156,6 +160,7 @@ class Trials:
             simulated=bool(simulated),
             events=dict(events or {}),
             sfreq_known=sfreq_known and sfreq is not None,
+            ocular_removed=bool(ocular_removed),
         )
 
     @property

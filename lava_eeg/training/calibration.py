@@ -10,7 +10,7 @@ from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, warn
 from lava_eeg.runtime.decoder import Decoder
 
-_FEW_TRIALS = 10
+FEW_TRIALS = 10
 _FINE_TUNING_RATE = 0.1  # of the rate that the decoder was trained with
 
 
@@ -62,8 +62,8 @@ def calibrate(
     subjects = np.unique(trials.subject).tolist()
     if len(subjects) > 1:
         warn(f"Calibrating to {len(subjects)} subjects at once. It works best one at a time.")
-    if len(trials) < _FEW_TRIALS:
-        warn(f"Calibrating on only {len(trials)} trials. {_FEW_TRIALS} or more are steadier.")
+    if len(trials) < FEW_TRIALS:
+        warn(f"Calibrating on only {len(trials)} trials. {FEW_TRIALS} or more are steadier.")
     earlier = decoder.provenance.get("calibrations", [])
     record = {"trials": len(trials), "subjects": subjects, "fine_tune_epochs": fine_tune}
     provenance = decoder.provenance | {"calibrations": [*earlier, record]}

@@ -110,6 +110,7 @@ def _provenance(trials: Trials, **run: Any) -> dict[str, Any]:
     return {
         "versions": {"lava-eeg": __version__, **versions},
         "simulated": bool(trials.simulated),
+        "ocular_removed": trials.ocular_removed,
         "trials": {label: int((trials.y == label).sum()) for label in trials.classes},
         "subjects": np.unique(trials.subject).tolist(),
         **run,

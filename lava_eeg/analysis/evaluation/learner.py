@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from lava_eeg.analysis.energy import energy_uj
 from lava_eeg.data.trials import Trials
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
 
@@ -67,7 +68,5 @@ class FittedBaseline:
         return self.classify(self.preprocessor.transform(self.preprocessor.windows(trials)))
 
     def energy_uj(self, trials: Trials) -> float:
-        from lava_eeg.analysis.energy import energy_uj
-
         mac, ac = self.preprocessor.operations()
         return energy_uj(mac + self.mac, ac + self.ac)

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from lava_eeg._lazy import import_extra
+from lava_eeg.analysis.energy import count_torch
 from lava_eeg.analysis.evaluation.learner import FittedBaseline, Learner
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError
@@ -104,8 +105,6 @@ class Braindecode(Learner):
         return preprocessor
 
     def fit(self, trials: Trials) -> FittedBaseline:
-        from lava_eeg.analysis.energy import count_torch
-
         recipe, classes = self._recipe(), trials.classes
         held, held_out = validation_mask(trials, recipe.validation, self.seed)
         training = trials[~held]

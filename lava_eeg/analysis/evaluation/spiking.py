@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from lava_eeg.analysis.evaluation.learner import Learner
+from lava_eeg.analysis.profiling import profile
 from lava_eeg.data.trials import Trials
 from lava_eeg.modelfile.rebuild import signal_of
 from lava_eeg.models.options import Recipe
@@ -32,8 +33,6 @@ class FittedDecoder:
         return self.decoder.predict_proba(trials)
 
     def energy_uj(self, trials: Trials) -> float:
-        from lava_eeg.analysis.profile import profile
-
         return profile(self.decoder, trials).energy_uj
 
 

@@ -19,7 +19,7 @@ from lava_eeg.analysis.evaluation.store import FoldStore
 from lava_eeg.analysis.evaluation.summary import Finished, predictions_of, summarise
 from lava_eeg.data.trials import Trials, as_trials
 from lava_eeg.errors import warn
-from lava_eeg.training.calibration import _FEW_TRIALS
+from lava_eeg.training.calibration import FEW_TRIALS
 from lava_eeg.training.fitting import check_labelled
 
 _log = logging.getLogger(__name__)
@@ -78,8 +78,8 @@ def _compared(result: ModelResult, results: Sequence[ModelResult], trials: Trial
 
 def _warn_if_few_to_calibrate(trials: Trials, splits: Sequence[Split]) -> None:
     tested = (zip(trials.subject[s.test], trials.session[s.test], strict=True) for s in splits)
-    if (fewest := min(min(Counter(sessions).values()) for sessions in tested)) < _FEW_TRIALS:
-        warn(f"Calibrating on as few as {fewest} test trials. {_FEW_TRIALS} or more are steadier.")
+    if (fewest := min(min(Counter(sessions).values()) for sessions in tested)) < FEW_TRIALS:
+        warn(f"Calibrating on as few as {fewest} test trials. {FEW_TRIALS} or more are steadier.")
 
 
 def _describe(trials: Trials, learner: Learner) -> str:

@@ -47,6 +47,8 @@ def recognise_graz(source: Continuous) -> Continuous:
     if unknown and (names := _true_cues(source.path, len(unknown))):
         for index, name in zip(unknown, names, strict=True):
             markers[index] = dataclasses.replace(markers[index], name=name)
+    for index in cues:
+        markers[index] = dataclasses.replace(markers[index], code=CUES.get(markers[index].name))
     for marker in markers:
         if marker.name == _REJECTED:
             cue = min(

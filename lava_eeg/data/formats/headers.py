@@ -70,17 +70,22 @@ def check_brainvision(path: Path) -> None:
         check_length(data, frame * max(n_samples, -(-data.stat().st_size // frame)))
 
 
+def check_hdf5(path: Path, groups: tuple[str, ...] = ("/",)) -> None:
+    """Its arrays may be far larger than the file."""
+    import h5py
+
+    with h5py.File(path, "r") as tree:
+        for group in filter(tree.__contains__, groups):
+            tree[group].visititems(
+                lambda name, node: check_size(name, *getattr(node, "shape", None) or ())
+            )
+
+
 def check_matlab(path: Path) -> None:
-    """Version 7.3 is HDF5, whose arrays may be far larger than the file."""
     with path.open("rb") as file:
         is_hdf5 = file.read(10) == b"MATLAB 7.3"
     if is_hdf5:
-        import h5py
-
-        with h5py.File(path, "r") as tree:
-            tree.visititems(
-                lambda name, node: check_size(name, *getattr(node, "shape", None) or ())
-            )
+        check_hdf5(path)
     else:
         from scipy.io import whosmat
 

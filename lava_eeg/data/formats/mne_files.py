@@ -14,6 +14,7 @@ from lava_eeg.data.epochs import epoch_labels, sort_channels
 from lava_eeg.data.events import marker_name, runs_of
 from lava_eeg.data.formats import headers
 from lava_eeg.data.formats.graz import recognise_graz
+from lava_eeg.data.formats.physionet import recognise_eegmmidb
 from lava_eeg.data.options import Options
 from lava_eeg.data.source import SIMULATED, Continuous, Epoched, Marker, Source
 from lava_eeg.data.units import known_unit
@@ -204,4 +205,4 @@ def open_file(path: Path, options: Options) -> Source:
             return _open_eeglab(path)
         if format == "BrainVision":
             return _continuous(mne.io.read_raw_brainvision(path), path, format)
-        return _continuous(_read_edf_family(path, format), path, format)
+        return recognise_eegmmidb(_continuous(_read_edf_family(path, format), path, format), options)

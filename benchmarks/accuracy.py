@@ -1,0 +1,87 @@
+"""Accuracy and energy on real recordings. Each row is one `lava-eeg evaluate` command.
+
+python benchmarks/accuracy.py DATA [PATTERN ...]
+
+DATA holds eegmmidb/ and bci4_2b/ (a file of trials, or of runs, for each subject's session),
+cursor_spikes/ and strawberry/. docs/benchmarks.md says where they come from.
+"""
+
+import argparse
+import json
+import shlex
+import subprocess
+import sys
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+from _common import record
+
+FIVE_FOLDS = "eegmmidb --window 0 3 --folds 5"
+LAST_FOLD = f"{FIVE_FOLDS} --only-folds 5"
+MOTOR = "--channels sensorimotor --band 8 30"
+NISNN = f"{LAST_FOLD} --channels openbmi-motor --model nisnn"
+ONE_SECOND = "eegmmidb --window 0 1 --folds 5 --only-folds 5"
+CURSOR = "cursor_spikes --split session"
+ATTENTIONS = ("none", "linear-seq", "linear-chanseq", "conv-seq", "conv-chanseq", "global")
+ROWS = {
+    "five-folds": f"{FIVE_FOLDS} --model filterbank,linear --set validation=0",
+    "five-folds-small": f"{FIVE_FOLDS} --set preset=small --set validation=0",
+    "five-folds-eyes": f"{FIVE_FOLDS} --channels eyes --set validation=0",
+    "five-folds-motor": f"{FIVE_FOLDS} {MOTOR} --calibrate --model filterbank,csp-lda "
+    "--set preset=motor --set validation=0",
+    "bci4_2b": "bci4_2b --window 0.5 3 --calibrate --model filterbank,csp-lda "
+    "--set preset=motor --set validation=0",
+    "eegnet": f"{LAST_FOLD} --model eegnet --epochs 20",
+    **{f"nisnn-{name}": f"{NISNN} --set attention={name}" for name in ATTENTIONS},
+    "nisnn-lif": f"{NISNN} --set neuron=lif",
+    "nisnn-cnn": f"{NISNN}-cnn",
+    "topo-loihi": f"{ONE_SECOND} --model topo-loihi,linear",
+    "topo": f"{ONE_SECOND} --model topo",
+    "dense-lif": f"{ONE_SECOND} --model dense-lif",
+    "plif": f"{CURSOR} --model plif,lda",
+    "plif-fusion": f"{CURSOR} --model plif --set fusion=true",
+}
+_KEPT = ("accuracy", "ci95", "calibrated", "energy_uj", "train_seconds", "n_trials")
+
+
+def lava_eeg(words: str, data: Path) -> Any:
+    command = [sys.executable, "-m", "lava_eeg", *shlex.split(words), "--json"]
+    return json.loads(subprocess.run(command, cwd=data, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def evaluated(words: str, data: Path) -> dict[str, Any]:
+    figures: dict[str, Any] = {"command": f"lava-eeg evaluate {words}"}
+    for result in lava_eeg(f"evaluate {words} --no-cache", data):
+        figures[result["model"]] = {key: result[key] for key in _KEPT} | {
+            "folds": [fold["accuracy"] for fold in result["folds"]],
+            "fold_energy_uj": [fold["energy_uj"] for fold in result["folds"]],
+            "p_values": {test["other"]: test["p_value"] for test in result["comparisons"]},
+        }
+    return figures
+
+
+def strawberry(data: Path) -> dict[str, Any]:
+    """The archive's own split."""
+    from lava_eeg import SpikingClassifier, read_trials
+
+    train, test = (read_trials(data / f"strawberry/Strawberry_{p}.tsv") for p in ("TRAIN", "TEST"))
+    return {"accuracy": SpikingClassifier("nisnn").fit(train).score(test), "n_trials": len(test)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, metavar="DATA")
+    names = [*ROWS, "strawberry"]
+    parser.add_argument("patterns", nargs="*", metavar="PATTERN", help=", ".join(names))
+    args = parser.parse_args()
+    for pattern in args.patterns or ["*"]:
+        if not (chosen := [name for name in names if fnmatch(name, pattern)]):
+            parser.error(f"no row is named {pattern}")
+        for name in chosen:
+            figures = evaluated(ROWS[name], args.data) if name in ROWS else strawberry(args.data)
+            record("accuracy", name, figures)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""Whether a chip layer fits Loihi 2, by its published limits. Cores are a rough estimate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lava_eeg.stages.chip import MAX_DELAY, WEIGHT_RANGE, ChipLayer
+
+CORES = 120
+_CORE_NEURONS, _CORE_BYTES = 8192, 192 * 1024
+_NEURON_BYTES = 8  # 24 bits each of current and voltage, and a bias
+_STATE_LIMIT, _INPUT_LIMIT = (1 << 23) - 1, (1 << 15) - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayerFit:
+    """The peaks are the largest magnitudes on the profiled trials, as shares of the limit."""
+
+    neurons: int
+    synapses: int
+    cores: int
+    weight_range: tuple[int, int]
+    delay_range: tuple[int, int]
+    input_peak: float
+    state_peak: float
+    overflowing_trials: int
+    problems: tuple[str, ...]
+
+
+def peaks(layer: ChipLayer, x: np.ndarray) -> np.ndarray:
+    """(trial, 2): the largest synaptic input and state, as shares of their limits."""
+    state = np.empty(len(x))
+    layer.run(x, state)
+    drive = np.abs(layer.synaptic_input(x)).reshape(len(x), -1).max(axis=1)
+    return np.column_stack([drive / _INPUT_LIMIT, state / _STATE_LIMIT])
+
+
+def _problems(layer: ChipLayer, weights: np.ndarray, delay: int, shares: np.ndarray) -> list[str]:
+    problems = []
+    if weights.min() < WEIGHT_RANGE[0] or weights.max() > WEIGHT_RANGE[1]:
+        problems.append("its weights exceed 8 bits")
+    if delay > MAX_DELAY:
+        problems.append(f"its delays exceed {MAX_DELAY} steps")
+    for what, column in zip(("16-bit synaptic input", "24-bit state"), shares.T, strict=True):
+        if over := int((column > 1).sum()):
+            problems.append(f"its {what} overflows in {over} of {len(column)} trials")
+    if np.ptp(layer.current_decay) or np.ptp(layer.voltage_decay):
+        problems.append("its decays differ by neuron, and Lava's LIF declares one per population")
+    if layer.graded:
+        problems.append("the host reads its sums, and the chip's adapters carry only spikes")
+    return problems
+
+
+def fit_of(layer: ChipLayer, shares: np.ndarray) -> LayerFit:
+    """`shares` are the layer's `peaks`."""
+    neurons = math.prod(layer.shape)
+    matrices = [layer.weight] + ([] if layer.feedback is None else [layer.feedback])
+    weights = np.concatenate([matrix.ravel() for matrix in matrices])
+    stored = int(np.count_nonzero(weights))
+    delays = np.zeros(1) if layer.delay is None else layer.delay
+    # A byte per weight, and another for a delay. Each core holds a convolution's kernel once.
+    memory = stored * (1 if layer.delay is None else 2) + neurons * _NEURON_BYTES
+    return LayerFit(
+        neurons=neurons,
+        synapses=stored * (neurons // layer.shape[-1]),
+        cores=math.ceil(max(neurons / _CORE_NEURONS, memory / _CORE_BYTES)),
+        weight_range=(int(weights.min()), int(weights.max())),
+        delay_range=(int(delays.min()), int(delays.max())),
+        input_peak=float(shares[:, 0].max()),
+        state_peak=float(shares[:, 1].max()),
+        overflowing_trials=int((shares > 1).any(axis=1).sum()),
+        problems=tuple(_problems(layer, weights, int(delays.max()), shares)),
+    )
