@@ -63,7 +63,9 @@ def neuron() -> Figures:
 
     x = 0.5 * torch.randn(BATCH, NEURONS, STEPS)
     time_first = x.permute(2, 0, 1).contiguous()
-    synaptic = snntorch.Synaptic(0.75, 0.9, learn_alpha=True, learn_beta=True, reset_mechanism="zero")
+    synaptic = snntorch.Synaptic(
+        0.75, 0.9, learn_alpha=True, learn_beta=True, reset_mechanism="zero"
+    )
     jelly = torch.nn.Sequential(
         jelly_layer.SynapseFilter(4.0, learnable=True, step_mode="m"),
         jelly_neuron.ParametricLIFNode(10.0, decay_input=False, detach_reset=True, step_mode="m"),
@@ -173,7 +175,11 @@ def decisions() -> Figures:
 def scaling() -> Figures:
     """Time and the peak of NumPy's memory, at ten times the trials and ten times the window."""
     works, peaks = {}, {}
-    for name, (n_trials, duration) in {"base": (64, 1), "trials": (640, 1), "window": (64, 10)}.items():
+    for name, (n_trials, duration) in {
+        "base": (64, 1),
+        "trials": (640, 1),
+        "window": (64, 10),
+    }.items():
         trials = lava_eeg.simulate_trials(n_subjects=1, n_trials=n_trials, duration=duration)
         fit = partial(lava_eeg.SpikingClassifier(epochs=4, options={"validation": 0}).fit, trials)
         works |= {f"fit_{name}": fit, f"predict_{name}": partial(fit().predict, trials)}
@@ -198,7 +204,9 @@ def start_up(edf: str | None) -> Figures:
 
     works = {"help": command("--help")}
     if edf:
-        works["predict"] = command("predict", "eegmmidb-imagery", edf, "--events", "T1=left,T2=right")
+        works["predict"] = command(
+            "predict", "eegmmidb-imagery", edf, "--events", "T1=left,T2=right"
+        )
     return summary(side_by_side(works, 5))
 
 

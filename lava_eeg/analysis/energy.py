@@ -1,7 +1,7 @@
 """Energy, estimated from counted operations. Nothing here was measured on a chip.
 
-The prices are those of 32-bit floating point at 45 nm (Horowitz, ISSCC 2014), which the
-spiking-network literature uses. Memory traffic, leakage and neuron updates are not priced.
+The prices are those of 32-bit floating point at 45 nm, as the papers on these models use
+them. Memory traffic, leakage and neuron updates are not priced.
 """
 
 from typing import Any

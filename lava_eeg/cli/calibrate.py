@@ -33,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
         print_json({"out": str(out), **calibrated.provenance["calibrations"][-1]})
     elif args.fine_tune:
         print(
-            f"Wrote {out}: calibrated, and fine-tuned on {len(trials)} labelled trials. Score it on others."
+            f"Wrote {out}: calibrated, and fine-tuned on {len(trials)} labelled trials. "
+            "Score it on others."
         )
     else:
         print(f"Wrote {out}: calibrated on {len(trials)} trials, without their labels.")

@@ -1,4 +1,5 @@
 import argparse
+import re
 import textwrap
 from typing import Any
 
@@ -45,7 +46,9 @@ def _print_file(facts: dict[str, Any]) -> None:
     print(facts["file"])
     for name, text in lines.items():
         if text:
-            print(textwrap.fill(text, 100, initial_indent=f"  {name:10}", subsequent_indent=" " * 12))
+            glued = re.sub(r"(?<![,;]) ", "\0", text)  # break lines only between names
+            indents = {"initial_indent": f"  {name:10}", "subsequent_indent": " " * 12}
+            print(textwrap.fill(glued, 100, break_on_hyphens=False, **indents).replace("\0", " "))
 
 
 def run(args: argparse.Namespace) -> int:

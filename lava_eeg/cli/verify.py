@@ -44,7 +44,8 @@ def print_text(result: "Verification", backend: str) -> None:
     print_probes(result.probes)
     if result.passed:
         print(
-            f"Identical: torch, fast and {backend} agree on all {result.spikes:,} spikes and {result.trials} decisions."
+            f"Identical: torch, fast and {backend} agree on all {result.spikes:,} spikes "
+            f"and {result.trials} decisions."
         )
         return
     print(

@@ -28,7 +28,7 @@ _READERS = {
     ".npz": "npz",
     ".mat": "matlab",
 }
-_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".mat": ".gdf"}
 _BIDS_EXTRAS = {"derivatives", "sourcedata", "code", "stimuli", "phenotype"}
 _NOT_A_RECORDING = re.compile(
     r"(readme|license|licence|changes|sha\d+sums|records|participants|requirements)\b.*"

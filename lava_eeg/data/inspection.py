@@ -46,7 +46,8 @@ def inspect_file(path: Path, options: Options) -> dict[str, Any]:
         "declared_unit": _unit(source.declared) if is_eeg else None,
         "unit": _unit(stored * factor / source.scale) if is_eeg else None,
         "median_std_uv": median if is_eeg else None,
-        "flat": [n for n, std in zip(names, stds, strict=True) if not std > _FLAT * median] * is_eeg,
+        "flat": [n for n, std in zip(names, stds, strict=True) if not std > _FLAT * median]
+        * is_eeg,
         "noisy": [n for n, std in zip(names, stds, strict=True) if std > _NOISY * median] * is_eeg,
         "events": dict(sorted(Counter(marker.name for marker in source.markers).items())),
         "bad_segments": len(source.bad_spans) if isinstance(source, Continuous) else 0,

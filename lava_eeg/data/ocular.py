@@ -60,7 +60,9 @@ def without_ocular(source: Continuous, factor: float) -> Continuous:
     with np.errstate(invalid="ignore", divide="ignore"):
         likeness = np.nan_to_num(np.abs(np.corrcoef(slow)[: len(witnesses), len(witnesses) :]))
     ocular = likeness.max(axis=0) > _OCULAR_CORRELATION
-    logging.getLogger(__name__).info("%s: removed %d eye components.", source.path.name, ocular.sum())
+    logging.getLogger(__name__).info(
+        "%s: removed %d eye components.", source.path.name, ocular.sum()
+    )
     projection = (ica.mixing_[:, ocular] @ ica.components_[ocular]).astype(np.float32)
     samples[rows] -= projection @ (samples[rows] - samples[rows][:, good].mean(1, keepdims=True))
     return dataclasses.replace(

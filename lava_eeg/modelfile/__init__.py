@@ -2,5 +2,6 @@
 
 from lava_eeg._lazy import lazy_names
 
-__getattr__ = lazy_names(__name__, {"export_netx": ".blocks"})
-__all__ = ["export_netx"]
+_HOMES = {"export_netx": ".blocks", "export_nir": ".nir"}
+__getattr__ = lazy_names(__name__, _HOMES)
+__all__ = list(_HOMES)

@@ -1,10 +1,9 @@
 """`dense-lif`: Furlan's two dense LIF layers, shown the whole trial for a few steps."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
-
-import math
 
 import torch
 

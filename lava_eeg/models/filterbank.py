@@ -27,14 +27,14 @@ _FILTER_NORM = 10
 class FilterbankOptions(Options):
     preset: str = option("default", "a named set of options", "default", "small", "motor")
     sample_rate: float = option(80.0, "average samples down to no less than this, Hz", high=1e5)
-    step_rate: float = option(27.0, "steps a second on the chip, roughly", high=1e5)
+    step_rate: float = option(40.0, "steps a second on the chip, roughly", high=1e5)
     spatial: int = option(32, "spatial filters", high=1024)
     filters: int = option(1, "temporal filters per spatial filter", high=64)
     filter_length: float = option(0.3, "of a temporal filter, seconds", low=0.001, high=10)
     gain_control: bool = option(True, "scale each band by its own size in the window")
-    encoder_decay: float = option(0.7, "voltage that an encoder neuron loses a step", low=0, high=1)
+    encoder_decay: float = option(0.5, "voltage that an encoder neuron loses a step", low=0, high=1)
     neuron: str = option("cuba", "the chip's neurons", "cuba", "nilif")
-    width: int = option(128, "neurons per chip layer", high=4096)
+    width: int = option(64, "neurons per chip layer", high=4096)
     depth: int = option(1, "chip layers", high=8)
     bins: int = option(10, "time bins of the readout", high=1024)
     spike_dropout: float = option(0.1, "of the spikes into each chip layer", low=0, high=0.9)
@@ -72,7 +72,7 @@ class Filterbank(Model):
     recipe = Recipe(
         epochs=30,
         min_updates=200,
-        learning_rate=1e-2,
+        learning_rate=5e-3,
         schedule="one-cycle",
         weight_decay=0.3,
         checkpoint="last",
@@ -85,7 +85,7 @@ class Filterbank(Model):
         "scale": "trial",
     }
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "small": {"sample_rate": 40, "step_rate": 20, "spatial": 12, "width": 64},
+        "small": {"sample_rate": 40, "step_rate": 20, "spatial": 12},
         "motor": {
             "step_rate": 80,
             "spatial": 16,
@@ -93,7 +93,7 @@ class Filterbank(Model):
             "filter_length": 0.2,
             "gain_control": False,
             "encoder_decay": 1,
-            "width": 64,
+            "learning_rate": 1e-2,
             "bins": 5,
             "time_shift": 0.03,
             "channel_dropout": 0,

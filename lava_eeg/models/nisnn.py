@@ -1,4 +1,4 @@
-"""`nisnn` and its CNN twin: Zhang, Pan and Della Santina, "NiSNN-A" (arXiv:2312.05643)."""
+"""`nisnn` and its CNN twin: Zhang, Pan and Della Santina, "NiSNN-A"."""
 
 import math
 from collections.abc import Mapping
@@ -45,7 +45,7 @@ class NisnnCnn(Model):
     name = "nisnn-cnn"
     summary = "the non-spiking twin of nisnn: batch norm, ReLU and average pooling"
     defaults: ClassVar[Options] = CnnOptions()
-    recipe = Recipe(epochs=20, min_updates=200, learning_rate=1e-3)
+    recipe = Recipe(epochs=10, min_updates=400, learning_rate=2e-3, schedule="one-cycle")
     eeg_preprocessing: ClassVar[Mapping[str, Any]] = {"baseline": True, "scale": "trial"}
 
     def __init__(self, signal: Signal, options: CnnOptions) -> None:

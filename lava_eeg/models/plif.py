@@ -25,7 +25,7 @@ class PlifOptions(Options):
         "both", "which features fusion projects to 128", "both", "deep", "counts", "none"
     )
     taps: int = option(64, "of both kernels; cut to fit short or narrow input", high=1024)
-    dropout: float = option(0.0, "before the last layer", low=0, high=0.9)
+    dropout: float = option(0.2, "before the last layer", low=0, high=0.9)
 
 
 class Plif(Model):
@@ -33,7 +33,14 @@ class Plif(Model):
     summary = "parametric LIF layers for intracortical spike counts (Yang et al.)"
     defaults = PlifOptions()
     recipe = Recipe(
-        epochs=60, min_updates=200, learning_rate=5e-3, schedule="one-cycle", validation=0.2
+        epochs=60,
+        min_updates=200,
+        learning_rate=5e-3,
+        schedule="one-cycle",
+        weight_decay=0.1,
+        label_smoothing=0.1,
+        validation=0.2,
+        channel_dropout=0.2,
     )
     eeg_preprocessing: ClassVar[Mapping[str, Any]] = {"baseline": True, "scale": "trial"}
 

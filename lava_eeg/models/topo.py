@@ -1,5 +1,5 @@
 """`topo` and `topo-loihi`: Kumar, Tang, Yoo and Michmizos, "Decoding EEG With Spiking Neural
-Networks on Neuromorphic Hardware" (TMLR 2022).
+Networks on Neuromorphic Hardware".
 """
 
 from collections.abc import Mapping
@@ -46,7 +46,11 @@ class TopoLoihi(Model):
     summary = "topo, small and with fixed decays: on the chip up to its last spiking layer"
     defaults: ClassVar[Options] = LoihiOptions()
     recipe = Recipe(epochs=20, min_updates=150, learning_rate=2e-3, schedule="one-cycle")
-    eeg_preprocessing: ClassVar[Mapping[str, Any]] = {"baseline": True, "scale": "training"}
+    eeg_preprocessing: ClassVar[Mapping[str, Any]] = {
+        "reference": "average",
+        "baseline": True,
+        "scale": "trial",
+    }
     threshold: ClassVar[float] = 0.2
     learns_decays: ClassVar[bool] = False
 

@@ -1,5 +1,6 @@
 """A trained decoder, ready to run."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.pretrained import pretrained_decoders
 from lava_eeg.runtime.backends import Backend, open_backend
 from lava_eeg.runtime.targets import Loihi2
+from lava_eeg.stages.network import run_stages
 
 _LARGEST_FILE = 8 << 30
 
@@ -18,6 +20,10 @@ _LARGEST_FILE = 8 << 30
 def probabilities(scores: np.ndarray) -> np.ndarray:
     powers = np.exp(scores - scores.max(axis=-1, keepdims=True))
     return powers / powers.sum(axis=-1, keepdims=True)
+
+
+def _reverse_maps(spikes: np.ndarray) -> np.ndarray:
+    return spikes.transpose(0, 1, *range(spikes.ndim - 1, 1, -1))
 
 
 class Decoder(DecoderFile):
@@ -62,6 +68,32 @@ class Decoder(DecoderFile):
 
     def predict(self, data: Any, backend: str | Loihi2 = "fast") -> np.ndarray:
         return self.labels[self.scores(data, backend).argmax(axis=1)]
+
+    def _encoded(self, data: Any) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        windows = self.windows(data)
+        for rows in self.network.chunks(len(windows)):
+            yield self.network.encode(self.preprocessor.transform(windows[rows]))
+
+    def encode(self, data: Any) -> np.ndarray:
+        """The chip's input, as NIR lays it out: (n, steps, lines) or (n, steps, channels, y, x)."""
+        spikes = np.concatenate([spikes for spikes, _ in self._encoded(data)])
+        return np.ascontiguousarray(_reverse_maps(spikes), np.float32)
+
+    def read_out(self, spikes: Any, data: Any = None) -> np.ndarray:
+        """Scores from the last chip layer's spikes, wherever those were computed.
+
+        A readout that also sees the input, as `plif` with fusion does, needs the `data` too.
+        """
+        network, last = self.network, self.network.chip[-1]
+        spikes, wanted = np.asarray(spikes, np.float32), (network.steps, *last.shape[::-1])
+        if spikes.shape[1:] != wanted:
+            raise InputError(f"The spikes have shape {spikes.shape}. Give {wanted} for each trial.")
+        values = {last.name: last.used(_reverse_maps(spikes))}
+        if name := network.bypass:
+            if data is None:
+                raise InputError(f"This readout also takes '{name}'. Give the trials as data.")
+            values[name] = np.concatenate([early[name] for _, early in self._encoded(data)])
+        return run_stages(network.readout, values)
 
 
 def load(model: PathLike) -> Decoder:

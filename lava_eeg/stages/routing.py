@@ -34,7 +34,7 @@ class Pool(Stage):
     size: tuple[int, ...]
     mode: str
     kind = "pool"
-    why_host = "it follows a host stage and pools over time"
+    why_host = "it pools over time"
 
     @property
     def keeps_spikes(self) -> bool:

@@ -56,7 +56,9 @@ def _shifted(x: Tensor, most: int) -> Tensor:
     """Each trial moves by its own number of samples, repeating its edge."""
     padded = functional.pad(x, (most, most), mode="replicate")
     starts = torch.randint(2 * most + 1, (len(x),)).tolist()
-    return torch.stack([row[:, at : at + x.shape[-1]] for row, at in zip(padded, starts, strict=True)])
+    return torch.stack(
+        [row[:, at : at + x.shape[-1]] for row, at in zip(padded, starts, strict=True)]
+    )
 
 
 def augmented_batch(

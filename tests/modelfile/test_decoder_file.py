@@ -33,7 +33,9 @@ def test_every_field_is_documented(trained, tmp_path):
     for model in MODELS:
         trained(model).save(tmp_path / "m.net")
         with h5py.File(tmp_path / "m.net") as file:
-            file["layer"].visit(lambda path: names.add(path.rpartition("/")[2]))
+            paths = []
+            file["layer"].visit(paths.append)
+            names |= {path.rpartition("/")[2] for path in paths}
             group = file["lava_eeg"]
             names |= {*group, *group.attrs, *group["preprocessing"]}
             for record in ("network", "model", "provenance", "preprocessing/record"):

@@ -53,7 +53,7 @@ def test_the_saved_file_scores_as_the_trained_model(name, options, trained, simu
 def test_lava_matches_spike_for_spike(name, options, trained, simulated):
     result = verify(trained(name, **options), simulated[:4])
     assert result.passed, result.first_difference
-    assert all(0 < layer.spikes for layer in result.layers)
+    assert all(layer.spikes > 0 for layer in result.layers)
     assert any(layer.place == "chip" for layer in result.layers)
 
 

@@ -73,7 +73,7 @@ def summarise(finished: Finished, trials: Trials, split: str) -> ModelResult:
     return ModelResult(
         model=first.learner.name,
         baseline=first.learner.baseline,
-        calibrated=first.calibrate,
+        calibrated=first.calibrate or trials.ocular_removed,
         simulated=trials.simulated,
         split=split,
         classes=trials.classes,

@@ -205,4 +205,6 @@ def open_file(path: Path, options: Options) -> Source:
             return _open_eeglab(path)
         if format == "BrainVision":
             return _continuous(mne.io.read_raw_brainvision(path), path, format)
-        return recognise_eegmmidb(_continuous(_read_edf_family(path, format), path, format), options)
+        return recognise_eegmmidb(
+            _continuous(_read_edf_family(path, format), path, format), options
+        )

@@ -23,7 +23,8 @@ _SLACK = 1e-7  # seconds, so that a spike on a bin's edge stays in the bin that 
 def _column(trials: Any, name: str, flag: str) -> list[Any]:
     if name not in trials.colnames:
         raise InputError(
-            f"Its trials have no column {name!r}. Give {flag} one of {listing(trials.colnames, 40)}."
+            f"Its trials have no column {name!r}. Give {flag} one of "
+            f"{listing(trials.colnames, 40)}."
         )
     return list(trials[name][:])
 
@@ -60,7 +61,9 @@ def _source(path: Path, file: Any, options: Options) -> Source:
     trials, units = file.trials, file.units
     if trials is None or units is None or "spike_times" not in units.colnames:
         raise InputError("It lacks a trials table or units with spike times. Give a sorted file.")
-    onsets = np.array(_column(trials, options.onset_column or "start_time", "--onset-column"), float)
+    onsets = np.array(
+        _column(trials, options.onset_column or "start_time", "--onset-column"), float
+    )
     sfreq = 1 / options.bin_width if options.bin_width else options.sfreq or 1 / _BIN_WIDTH
     shortest = np.nanmin(trials["stop_time"][:] - onsets)
     span = Span(options.window or (0.0, whole_samples(shortest, sfreq) / sfreq), sfreq)

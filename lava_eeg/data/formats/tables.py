@@ -76,7 +76,9 @@ def _encoding(path: Path) -> str:
             for _ in codecs.iterdecode(iter(lambda: file.read(1 << 20), b""), "utf-8"):
                 pass
         except UnicodeDecodeError:
-            warn(f"{path.name} is not UTF-8; read as Windows-1252. If names look wrong, save it so.")
+            warn(
+                f"{path.name} is not UTF-8; read as Windows-1252. If names look wrong, save it so."
+            )
             return "cp1252"
     return "utf-8"
 
@@ -122,7 +124,9 @@ def _decimal_marks(path: Path, rows: list[list[str]], separator: str) -> tuple[s
     if grouped and any("." in cell or cell.count(",") > 1 for cell in cells):
         return ".", ","
     if grouped and separator != ";":
-        warn(f"{path.name}: the comma in {commas[0]} is taken as a decimal mark, not for thousands.")
+        warn(
+            f"{path.name}: the comma in {commas[0]} is taken as a decimal mark, not for thousands."
+        )
     return ",", None
 
 

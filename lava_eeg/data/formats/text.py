@@ -128,7 +128,9 @@ def _continuous(path: Path, table: Table, names: list[str], options: Options) ->
         format=next((f"{v} text" for key, v in _HEADSETS.items() if key in text), "text table"),
         sfreq=_rate(path, stated or options.source_sfreq, times),
         channels=channels,
-        left_out={name: reasons[c] for name, c in zip(channels[len(signal) :], others, strict=True)},
+        left_out={
+            name: reasons[c] for name, c in zip(channels[len(signal) :], others, strict=True)
+        },
         markers=[m for c in events for m in _markers(table.cells[c], is_sample, stretch)],
         bad_spans=[(at, at) for at in breaks.tolist()],
         scale=declared or 1.0,

@@ -85,7 +85,9 @@ def _is_samples(table: Table, column: int) -> bool:
 def why_not_signal(table: Table, names: list[str], taken: list[int]) -> dict[int, str]:
     """Every column that is not a brain signal, with the reason."""
     # Emotiv and Mind Monitor put their samples, under a prefix, among derived measures.
-    prefixed = [bool(re.match(r"eeg\.|raw_", n, re.IGNORECASE)) and canonical(n) != n for n in names]
+    prefixed = [
+        bool(re.match(r"eeg\.|raw_", n, re.IGNORECASE)) and canonical(n) != n for n in names
+    ]
     reasons = dict.fromkeys(taken, "events")
     for column, name in enumerate(names):
         foreign = not prefixed[column] if any(prefixed) else not is_brain_signal(name)
