@@ -20,7 +20,7 @@ _stock = slayer.neuron.cuba
 _SLOWEST_LEARNED = 0.95  # retention; beyond it a layer cannot be silenced between trials
 
 
-class Neuron(_stock.Neuron):
+class Neuron(slayer.neuron.cuba.Neuron):
     """`slayer.neuron.cuba.Neuron`, with three more options.
 
     Parameters
@@ -35,6 +35,8 @@ class Neuron(_stock.Neuron):
 
     Graded spikes, persistent state and SLAYER's norms run on SLAYER's own code.
     """
+
+    norm: Any
 
     def __init__(
         self,

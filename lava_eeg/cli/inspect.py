@@ -47,8 +47,8 @@ def _print_file(facts: dict[str, Any]) -> None:
     for name, text in lines.items():
         if text:
             glued = re.sub(r"(?<![,;]) ", "\0", text)  # break lines only between names
-            indents = {"initial_indent": f"  {name:10}", "subsequent_indent": " " * 12}
-            print(textwrap.fill(glued, 100, break_on_hyphens=False, **indents).replace("\0", " "))
+            wrapped = textwrap.wrap(glued, 88, break_on_hyphens=False)
+            print(f"  {name:10}" + f"\n{'':12}".join(wrapped).replace("\0", " "))
 
 
 def run(args: argparse.Namespace) -> int:

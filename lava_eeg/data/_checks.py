@@ -21,7 +21,8 @@ def check_size(what: object, *shape: float) -> None:
 
 
 def positive(value: Any, what: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < value < math.inf:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 < value < math.inf):
         raise InputError(f"{what} is {value!r}. Give a number above 0.")
     return float(value)
 

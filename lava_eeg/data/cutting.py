@@ -206,7 +206,7 @@ def cut_trials(source: Source, options: Options, most: int | None, tally: Tally)
         pieces = _from_epochs(source, rows, cues, needed, tally)
     shape = (min(len(cues), most or len(cues)), len(rows), span.n_samples)
     check_size("Its trials", *shape)
-    X, kept = _unshared_memory(shape), []
+    X, kept = _unshared_memory(shape), list[_Cue]()
     for cue, piece in pieces:
         samples = (piece * factor).astype(np.float32)
         if not np.isfinite(samples).all():

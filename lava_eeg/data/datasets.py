@@ -74,7 +74,7 @@ _FAULTY_EEGMMIDB = (88, 89, 92, 100, 104, 106)  # other rates or timings; Kumar 
 def _subject_numbers(subjects: Subjects, name: str) -> list[int] | None:
     if subjects is None:
         return None
-    most, numbers = DATASETS[name].n_subjects, set()
+    most, numbers = DATASETS[name].n_subjects, set[int]()
     listed = isinstance(subjects, Iterable) and not isinstance(subjects, str)
     for part in subjects if listed else str(subjects).split(","):  # type: ignore[union-attr]
         span = re.fullmatch(r"\s*(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?", str(part))

@@ -30,7 +30,8 @@ def _unquoted(text: str) -> str:
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:
-    pairs, pending = [], []
+    pairs = []
+    pending: list[str] = []
     for item in filter(str.strip, _ITEM.findall(text)):
         name, equals, label = item.rpartition("=")
         if equals and not (label.endswith(("'", '"')) and item.strip()[0] == label[-1]):

@@ -31,7 +31,7 @@ def _inexpressible(stage: Stage) -> str | None:
     if not (np.all(stage.current_decay) and np.all(stage.voltage_decay)):
         return "a decay of zero has no time constant"
     if stage.delay is not None:
-        lags = np.ma.masked_array(stage.delay, stage.weight == 0)
+        lags: Any = np.ma.masked_array(stage.delay, stage.weight == 0)
         if lags.ptp(axis=0).any():
             return "its delays differ by synapse, and NIR has one for each input"
     return None

@@ -139,5 +139,6 @@ class Filterbank(Model):
         if self.options.neuron == "nilif":
             return nilif.Dense({"tau": 4, "batch_norm": width}, inputs, width)
         neuron = {"threshold": 1, "current_decay": 0.5, "voltage_decay": 0.25, "scale": 128}
-        neuron |= {"surrogate": _SLOPE, "bias": width}
-        return cuba.Dense(neuron, inputs, width, weight_scale=2)
+        return cuba.Dense(
+            {**neuron, "surrogate": _SLOPE, "bias": width}, inputs, width, weight_scale=2
+        )

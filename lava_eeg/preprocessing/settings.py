@@ -13,7 +13,8 @@ SCALES = ("trial", "channel", "training", "none")
 
 
 def _names(value: Any, what: str) -> tuple[str, ...]:
-    names = split_names(value) if isinstance(value, str | list | tuple | np.ndarray) else ()
+    listed = isinstance(value, str | list | tuple | np.ndarray)
+    names = split_names(value) if listed else ()
     if not names:
         raise InputError(f"{what} is {value!r}. Give channel names.")
     return names

@@ -29,6 +29,7 @@ def chip_network(decoder: DecoderFile, timing: Timing | None = None) -> Any:
             reset_interval=timing.period,
             reset_offset=timing.reset_offset,
         )
+    chip.net_config.f.close()  # netx leaves it open, which crashes h5py as Python exits
     for block, layer in zip(chip.layers, network.chip, strict=True):
         if layer.delay is not None:
             # netx asks for 63 delay slots, and the simulator builds a matrix for each, each step.

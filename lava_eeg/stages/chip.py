@@ -92,7 +92,7 @@ class ChipLayer(Stage):
         (pad_x, pad_y), (gap_x, gap_y), (step_x, step_y) = self.padding, self.dilation, self.stride
         padded = np.pad(x, [(0, 0), (0, 0), (pad_x, pad_x), (pad_y, pad_y), (0, 0)])
         span = (gap_x * (weight.shape[1] - 1) + 1, gap_y * (weight.shape[2] - 1) + 1)
-        patches = sliding_window_view(padded, span, axis=(2, 3))
+        patches = sliding_window_view(padded, span, axis=(2, 3))  # type: ignore[call-overload]
         patches = np.moveaxis(patches[:, :, ::step_x, ::step_y, :, ::gap_x, ::gap_y], 4, -1)
         groups = zip(np.split(patches, self.groups, -1), np.split(weight, self.groups), strict=True)
         sums = [np.tensordot(part, kernel, ((4, 5, 6), (1, 2, 3))) for part, kernel in groups]

@@ -45,7 +45,7 @@ class Pool(Stage):
             [slice(phase, length // size * size, size) for phase in range(size)]
             for size, length in zip(self.size, x.shape[1:], strict=False)
         ]
-        parts = [x[(slice(None), *corner)] for corner in itertools.product(*phases)]
+        parts = [x[corner] for corner in itertools.product([slice(None)], *phases)]
         if self.mode == "max":
             return reduce(np.maximum, parts)
         total = parts[0].astype(np.float64)

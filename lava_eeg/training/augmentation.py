@@ -79,6 +79,6 @@ def augmented_batch(
     if recipe.noise:
         x.addcmul_(torch.randn_like(x), x.std(dim=(1, 2), keepdim=True), value=recipe.noise)
     if recipe.mixup:
-        share = torch.distributions.Beta(recipe.mixup, recipe.mixup).sample((len(x), 1))
+        share = torch.distributions.Beta(recipe.mixup, recipe.mixup).sample(torch.Size((len(x), 1)))
         x, y = x.lerp_(x.roll(1, 0), share[..., None]), y.lerp(y.roll(1, 0), share)
     return x, y

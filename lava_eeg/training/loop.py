@@ -72,10 +72,8 @@ class Trainer:
         learned = [(name, p) for name, p in model.named_parameters() if p.requires_grad]
         decayed = [p for name, p in learned if name.endswith("weight")]
         others = [p for name, p in learned if not name.endswith("weight")]
-        self._optimizer = torch.optim.AdamW(
-            [{"params": decayed}, {"params": others, "weight_decay": 0}],
-            weight_decay=recipe.weight_decay,
-        )
+        groups: list[dict[str, Any]] = [{"params": decayed}, {"params": others, "weight_decay": 0}]
+        self._optimizer = torch.optim.AdamW(groups, weight_decay=recipe.weight_decay)
 
     def _loss(self, windows: Tensor, targets: Tensor) -> Tensor:
         trace, recipe = self.model.trace(windows.to(self._device)), self.recipe

@@ -122,6 +122,6 @@ def test_calibration_undoes_a_changed_cap_without_labels(decoder, rewired):
 
 def test_fine_tuning_follows_the_labels(decoder, rewired):
     swapped = rewired.replace(y=np.where(rewired.y == "left", "right", "left"))
-    tuned = calibrate(decoder, swapped, fine_tune=60)
+    tuned = calibrate(decoder, swapped, fine_tune=200)
     assert np.mean(tuned.predict(swapped) == swapped.y) > 0.7
-    assert tuned.provenance["calibrations"][0]["fine_tune_epochs"] == 60
+    assert tuned.provenance["calibrations"][0]["fine_tune_epochs"] == 200

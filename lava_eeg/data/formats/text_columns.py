@@ -79,7 +79,7 @@ def _is_samples(table: Table, column: int) -> bool:
     if not table.is_numeric(column):
         return False
     steps = np.diff(table.as_numbers(column).dropna().to_numpy()[:2000])
-    return len(steps) < 20 or np.mean(steps > 0) < 0.98
+    return len(steps) < 20 or bool(np.mean(steps > 0) < 0.98)
 
 
 def why_not_signal(table: Table, names: list[str], taken: list[int]) -> dict[int, str]:

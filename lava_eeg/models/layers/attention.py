@@ -36,4 +36,4 @@ class Attention(Layer):
 
     def export(self, **place: Any) -> attention.Attention:
         weights = {name: to_array(weight) for name, weight in self.weights.items()}
-        return attention.Attention(form=self.form, **weights, **place)
+        return attention.Attention(form=self.form, **{**place, **weights})

@@ -102,7 +102,8 @@ class GradedConv(Layer):
     def __init__(self, channels: int, size: tuple[int, int], kernel: int, scale: int) -> None:
         super().__init__()
         self.size, self.scale = size, scale
-        self.weight = nn.Conv2d(channels, channels, tuple(min(kernel, n) for n in size)).weight
+        taps = (min(kernel, size[0]), min(kernel, size[1]))
+        self.weight = nn.Conv2d(channels, channels, taps).weight
 
     def _kernel(self) -> Tensor:
         return quantize(self.weight * self.scale, 2).clamp(*WEIGHT_RANGE)
