@@ -2,7 +2,10 @@
 
 import fcntl
 import json
+import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,6 +14,8 @@ from typing import Any
 import psutil
 
 from lava_eeg._files import atomic_path
+from lava_eeg.data.files import find_recordings
+from lava_eeg.data.identity import identify
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -37,3 +42,26 @@ def side_by_side(works: Mapping[str, Callable[[], object]], rounds: int) -> dict
             work()
             times[name].append(time.perf_counter() - started)
     return {name: sorted(values[1:])[rounds // 2] for name, values in times.items()}
+
+
+def run_command(*words: object, cwd: Path | None = None) -> tuple[Any, float, float]:
+    """`lava-eeg WORDS --json`: its result, its seconds, and its peak memory in megabytes."""
+    return run_python("-m", "lava_eeg", *words, "--json", cwd=cwd)
+
+
+def run_python(*words: object, cwd: Path | None = None) -> tuple[Any, float, float]:
+    started = time.perf_counter()
+    with subprocess.Popen([sys.executable, *map(str, words)], cwd=cwd, stdout=subprocess.PIPE) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        sys.exit(f"{' '.join(map(str, words))} ended with status {child.returncode}.")
+    return json.loads(output), time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def files_by_subject(folder: Path) -> list[list[Path]]:
+    subjects: dict[str | None, list[Path]] = {}
+    for path in find_recordings(folder):
+        subjects.setdefault(identify(path)[0], []).append(path)
+    return list(subjects.values())

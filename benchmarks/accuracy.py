@@ -7,15 +7,11 @@ cursor_spikes/ and strawberry/. docs/benchmarks.md says where they come from.
 """
 
 import argparse
-import json
-import shlex
-import subprocess
-import sys
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
-from _common import record
+from _common import record, run_command
 
 FIVE_FOLDS = "eegmmidb --window 0 3 --folds 5"
 LAST_FOLD = f"{FIVE_FOLDS} --only-folds 5"
@@ -45,14 +41,9 @@ ROWS = {
 _KEPT = ("accuracy", "ci95", "calibrated", "energy_uj", "train_seconds", "n_trials")
 
 
-def lava_eeg(words: str, data: Path) -> Any:
-    command = [sys.executable, "-m", "lava_eeg", *shlex.split(words), "--json"]
-    return json.loads(subprocess.run(command, cwd=data, check=True, stdout=subprocess.PIPE).stdout)
-
-
 def evaluated(words: str, data: Path) -> dict[str, Any]:
     figures: dict[str, Any] = {"command": f"lava-eeg evaluate {words}"}
-    for result in lava_eeg(f"evaluate {words} --no-cache", data):
+    for result in run_command("evaluate", *words.split(), "--no-cache", cwd=data)[0]:
         figures[result["model"]] = {key: result[key] for key in _KEPT} | {
             "folds": [fold["accuracy"] for fold in result["folds"]],
             "fold_energy_uj": [fold["energy_uj"] for fold in result["folds"]],

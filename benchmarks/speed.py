@@ -3,8 +3,6 @@
 python benchmarks/speed.py [--threads N] [ROW ...]
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 import os

@@ -7,6 +7,7 @@ _HOMES = {
     "Evaluation": ".evaluation.results",
     "profile": ".profiling",
     "Profile": ".profiling",
+    "explain": ".explanation",
     "perturbation_study": ".perturbation",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

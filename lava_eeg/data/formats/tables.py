@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lava_eeg.data.units import known_unit
 from lava_eeg.errors import InputError, warn
 
 _MARKS = (
@@ -86,7 +87,7 @@ def _encoding(path: Path) -> str:
 def _split(line: str, separator: str) -> list[str]:
     text = line.strip() if separator == " " else line
     cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+    return [" ".join(cell.split()) for cell in cells]
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -130,8 +131,10 @@ def _decimal_marks(path: Path, rows: list[list[str]], separator: str) -> tuple[s
     return ",", None
 
 
-def _is_units(cells: list[str]) -> bool:
-    return any(re.fullmatch(r"[(\[]?([munµμ]|micro|milli)?V(olts?)?[)\]]?", cell) for cell in cells)
+def _is_units(cells: list[str], above: list[str]) -> bool:
+    """Units repeat, and the names above them do not."""
+    volts = any(known_unit(cell.strip("()[]")) for cell in cells)
+    return volts or len(set(cells)) < len(set(above) - {""}) == len(cells)
 
 
 def read_table(path: Path) -> Table:
@@ -146,7 +149,8 @@ def read_table(path: Path) -> Table:
     above = [at for at in wide if at < first and not lines[at].lstrip().startswith("%")]
     if not above and _numbers_columns(rows[first]):
         above, first = [first], first + 1
-    units = rows[above.pop()] if len(above) > 1 and _is_units(rows[above[-1]]) else None
+    has_units = len(above) > 1 and _is_units(rows[above[-1]], rows[above[-2]])
+    units = rows[above.pop()] if has_units else None
     # A line of "key: value" pairs is a title, as is one with too few names.
     header = above[-1] if above else None
     if header is not None and (
