@@ -18,16 +18,16 @@ LAST_FOLD = f"{FIVE_FOLDS} --only-folds 5"
 MOTOR = "--channels sensorimotor --band 8 30"
 NISNN = f"{LAST_FOLD} --channels openbmi-motor --model nisnn"
 ONE_SECOND = "eegmmidb --window 0 1 --folds 5 --only-folds 5"
-CURSOR = "cursor_spikes --split session"
+CURSOR = "cursor_spikes --split session --set validation=0"
 ATTENTIONS = ("none", "linear-seq", "linear-chanseq", "conv-seq", "conv-chanseq", "global")
 ROWS = {
     "five-folds": f"{FIVE_FOLDS} --model filterbank,linear --set validation=0",
     "five-folds-small": f"{FIVE_FOLDS} --set preset=small --set validation=0",
     "five-folds-eyes": f"{FIVE_FOLDS} --channels eyes --set validation=0",
     "five-folds-motor": f"{FIVE_FOLDS} {MOTOR} --calibrate --model filterbank,csp-lda "
-    "--set preset=motor --set validation=0",
+    "--set validation=0",
     "bci4_2b": "bci4_2b --window 0.5 3 --calibrate --model filterbank,csp-lda "
-    "--set preset=motor --set validation=0",
+    "--set validation=0 --epochs 15",
     "eegnet": f"{LAST_FOLD} --model eegnet --epochs 20",
     **{f"nisnn-{name}": f"{NISNN} --set attention={name}" for name in ATTENTIONS},
     "nisnn-lif": f"{NISNN} --set neuron=lif",
@@ -57,7 +57,7 @@ def strawberry(data: Path) -> dict[str, Any]:
     from lava_eeg import SpikingClassifier, read_trials
 
     train, test = (read_trials(data / f"strawberry/Strawberry_{p}.tsv") for p in ("TRAIN", "TEST"))
-    return {"accuracy": SpikingClassifier("nisnn").fit(train).score(test), "n_trials": len(test)}
+    return {"accuracy": SpikingClassifier("nisnn", epochs=200).fit(train).score(test), "n_trials": len(test)}
 
 
 def main() -> None:

@@ -108,14 +108,19 @@ def _simulated(args: argparse.Namespace) -> int:
 
     _log.info("Evaluating the same split, with a baseline and controls")
     folds = _SUBJECTS // _HELD_OUT
-    evaluation = evaluate(
-        trials,
-        ["filterbank", "csp-lda"],
-        folds=folds,
-        only_folds=[folds],
-        controls=True,
-        options={"epochs": _EPOCHS},
-    )
+    epochs_log = logging.getLogger("lava_eeg.training")
+    epochs_log.setLevel(logging.WARNING)
+    try:
+        evaluation = evaluate(
+            trials,
+            ["filterbank", "csp-lda"],
+            folds=folds,
+            only_folds=[folds],
+            controls=True,
+            options={"epochs": _EPOCHS},
+        )
+    finally:
+        epochs_log.setLevel(logging.NOTSET)
     summary = (
         f"On Lava's simulator, {result['accuracy']:.1%} of {len(unseen)} trials from "
         f"{_HELD_OUT} unseen simulated people were decoded correctly."

@@ -50,6 +50,11 @@ class Model(nn.Module):
         self.layers = nn.ModuleDict()
         self.sources: dict[str, tuple[str, ...]] = {}
 
+    @classmethod
+    def preset_for(cls, eeg: np.ndarray, sfreq: float) -> str:
+        """What `preset=auto` stands for, given some preprocessed training windows."""
+        raise NotImplementedError
+
     def add(self, name: str, layer: Layer, *inputs: str) -> None:
         """Append a layer, fed by the one before it unless `inputs` names others."""
         self.sources[name] = inputs or (next(reversed(self.sources), INPUT),)

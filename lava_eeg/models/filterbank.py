@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -18,6 +19,7 @@ from lava_eeg.models.options import Options, Recipe, option
 
 _CENTRES_HZ = (0.0, 2.0, 11.0, 20.0)  # where the four bands start: slow, delta, mu and beta
 _SLOPE = Surrogate("exponential", 0.5, 1.0)
+_SLOW_HZ, _SLOW_SHARE = 4.0, 0.03  # unfiltered EEG has far more of its power down there
 _FEWEST_STEPS, _FEWEST_TAPS = 16, 7
 # Batch norm cancels the filters' size, so large filters just learn slowly and keep their bands.
 _FILTER_NORM = 10
@@ -25,7 +27,11 @@ _FILTER_NORM = 10
 
 @dataclass(frozen=True)
 class FilterbankOptions(Options):
-    preset: str = option("default", "a named set of options", "default", "small", "motor")
+    preset: str = option(
+        "auto",
+        "a set of options; auto is motor for EEG that lacks slow waves",
+        *("auto", "broadband", "small", "motor"),
+    )
     sample_rate: float = option(80.0, "average samples down to no less than this, Hz", high=1e5)
     step_rate: float = option(40.0, "steps a second on the chip, roughly", high=1e5)
     spatial: int = option(32, "spatial filters", high=1024)
@@ -99,6 +105,12 @@ class Filterbank(Model):
             "channel_dropout": 0,
         },
     }
+
+    @classmethod
+    def preset_for(cls, eeg: np.ndarray, sfreq: float) -> str:
+        power = (np.abs(np.fft.rfft(eeg * np.hanning(eeg.shape[-1]))) ** 2).sum(axis=(0, 1))
+        slow = power[np.fft.rfftfreq(eeg.shape[-1], 1 / sfreq) < _SLOW_HZ].sum()
+        return "motor" if slow < _SLOW_SHARE * power.sum() else "broadband"
 
     def __init__(self, signal: Signal, options: FilterbankOptions) -> None:
         super().__init__(signal, options)

@@ -33,14 +33,14 @@ class Plif(Model):
     summary = "parametric LIF layers for intracortical spike counts (Yang et al.)"
     defaults = PlifOptions()
     recipe = Recipe(
-        epochs=60,
+        epochs=100,
         min_updates=200,
         learning_rate=5e-3,
         schedule="one-cycle",
         weight_decay=0.1,
         label_smoothing=0.1,
-        validation=0.2,
-        channel_dropout=0.2,
+        checkpoint="last",
+        channel_dropout=0.35,
     )
     eeg_preprocessing: ClassVar[Mapping[str, Any]] = {"baseline": True, "scale": "trial"}
 

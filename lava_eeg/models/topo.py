@@ -45,7 +45,7 @@ class TopoLoihi(Model):
     name = "topo-loihi"
     summary = "topo, small and with fixed decays: on the chip up to its last spiking layer"
     defaults: ClassVar[Options] = LoihiOptions()
-    recipe = Recipe(epochs=20, min_updates=150, learning_rate=2e-3, schedule="one-cycle")
+    recipe = Recipe(epochs=12, min_updates=150, learning_rate=4e-3, schedule="one-cycle")
     eeg_preprocessing: ClassVar[Mapping[str, Any]] = {
         "reference": "average",
         "baseline": True,

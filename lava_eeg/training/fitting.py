@@ -27,6 +27,7 @@ from lava_eeg.training.loop import Examples, Trainer
 
 _log = logging.getLogger(__name__)
 _FEWEST_FOR_AVERAGE_REFERENCE = 8
+_TRIALS_FOR_PRESET = 64
 
 
 def check_device(device: str) -> None:
@@ -143,6 +144,11 @@ def fit_decoder(
     held, held_out = validation_mask(trials, recipe.validation, seed)
     training = trials[~held] if held.any() else trials
     preprocessor = Preprocessor.fit(training, preprocessing_for(model, trials, preprocessing))
+    if getattr(architecture, "preset", None) == "auto" and trials.kind == "eeg":
+        some = preprocessor.windows(training[:: max(1, len(training) // _TRIALS_FOR_PRESET)])
+        preset = model_class(model).preset_for(preprocessor.transform(some), preprocessor.sfreq)
+        _log.info("Using preset=%s.", preset)
+        architecture, recipe = resolve_options(model, {**options, "preset": preset})
     mirror = find_mirror(preprocessor.channels, classes, recipe.mirror)
 
     def examples(part: Trials) -> Examples:

@@ -125,3 +125,12 @@ def test_fine_tuning_follows_the_labels(decoder, rewired):
     tuned = calibrate(decoder, swapped, fine_tune=200)
     assert np.mean(tuned.predict(swapped) == swapped.y) > 0.7
     assert tuned.provenance["calibrations"][0]["fine_tune_epochs"] == 200
+
+
+def test_the_preset_follows_the_spectrum_unless_it_is_set(simulated):
+    def preset(band, **options):
+        model = SpikingClassifier(options=options, preprocessing={"band": band}, epochs=1)
+        return model.fit(simulated).decoder_.options["preset"]
+
+    assert (preset(None), preset((8, 30))) == ("broadband", "motor")
+    assert preset((8, 30), preset="small") == "small"
