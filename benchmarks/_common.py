@@ -51,7 +51,9 @@ def run_command(*words: object, cwd: Path | None = None) -> tuple[Any, float, fl
 
 def run_python(*words: object, cwd: Path | None = None) -> tuple[Any, float, float]:
     started = time.perf_counter()
-    with subprocess.Popen([sys.executable, *map(str, words)], cwd=cwd, stdout=subprocess.PIPE) as child:
+    with subprocess.Popen(
+        [sys.executable, *map(str, words)], cwd=cwd, stdout=subprocess.PIPE
+    ) as child:
         output = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)

@@ -38,7 +38,7 @@ ROWS = {
     "plif": f"{CURSOR} --model plif,lda",
     "plif-fusion": f"{CURSOR} --model plif --set fusion=true",
 }
-_KEPT = ("accuracy", "ci95", "calibrated", "energy_uj", "train_seconds", "n_trials")
+_KEPT = ("accuracy", "ci95", "calibrated", "energy_uj", "n_trials")
 
 
 def evaluated(words: str, data: Path) -> dict[str, Any]:
@@ -57,7 +57,10 @@ def strawberry(data: Path) -> dict[str, Any]:
     from lava_eeg import SpikingClassifier, read_trials
 
     train, test = (read_trials(data / f"strawberry/Strawberry_{p}.tsv") for p in ("TRAIN", "TEST"))
-    return {"accuracy": SpikingClassifier("nisnn", epochs=200).fit(train).score(test), "n_trials": len(test)}
+    return {
+        "accuracy": SpikingClassifier("nisnn", epochs=200).fit(train).score(test),
+        "n_trials": len(test),
+    }
 
 
 def main() -> None:

@@ -12,13 +12,14 @@ from lava_eeg.kernels import cuba, depthwise, nilif
 from lava_eeg.kernels.parallel import over_batch
 
 
-def _run(function: Any, *args: Any) -> None:
+def run_kernel(function: Any, *args: Any) -> None:
     arrays = [a.detach().contiguous().numpy() if isinstance(a, Tensor) else a for a in args]
     over_batch(function, *arrays, threads=torch.get_num_threads(), runner=in_torch_threads)
 
 
-def _buffer(like: Tensor, wanted: bool = True, dtype: torch.dtype = torch.float32) -> Tensor:
-    return torch.empty(like.shape if wanted else (0, 0, 0), dtype=dtype)
+def _buffer(like: Tensor, wanted: bool = True, dtype: type = np.float32) -> Tensor:
+    # NumPy asks for huge pages, where torch would take a page fault every 4 KB.
+    return torch.from_numpy(np.empty(like.shape if wanted else (0, 0, 0), dtype))
 
 
 class Cuba(torch.autograd.Function):
@@ -44,7 +45,7 @@ class Cuba(torch.autograd.Function):
         margin = _buffer(x, any(ctx.needs_input_grad))
         current = _buffer(x, any(ctx.needs_input_grad[1:3]))
         ctx.constants = (threshold * unit, unit, surrogate, np.array(adaptation, float))
-        _run(
+        run_kernel(
             cuba.forward,
             *(x, unit, keep_u.double(), keep_v.double(), (bias.double() * unit).trunc()),
             *(threshold * unit, (matrix if feedback is None else matrix.T).double() * unit),
@@ -58,7 +59,7 @@ class Cuba(torch.autograd.Function):
         margin, current, keep_u, keep_v, matrix = ctx.saved_tensors
         threshold, unit, surrogate, adaptation = ctx.constants
         grad_x, sums = _buffer(margin), torch.zeros(3, len(margin), margin.shape[-1])
-        _run(
+        run_kernel(
             cuba.backward,
             *(grads[0], margin, current, keep_u, keep_v, threshold, matrix, adaptation),
             *(SHAPES.index(surrogate.shape), surrogate.width * unit, float(surrogate.height)),
@@ -85,10 +86,10 @@ class NiLif(torch.autograd.Function):
         unit: float | None,
         iterative: bool,
     ) -> Tensor:
-        spikes, near = _buffer(x), _buffer(x, any(ctx.needs_input_grad), torch.uint8)
+        spikes, near = _buffer(x), _buffer(x, any(ctx.needs_input_grad), np.uint8)
         scale = unit or 1.0
         offset = (bias.double() * unit).trunc() if unit else bias.double()
-        _run(
+        run_kernel(
             nilif.forward,
             *(x, scale, keep, offset, threshold * scale, unit is not None, iterative, spikes, near),
         )
@@ -100,7 +101,7 @@ class NiLif(torch.autograd.Function):
     def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor | None, ...]:
         (near,) = ctx.saved_tensors
         grad_x, grad_bias = _buffer(near), torch.zeros(len(near), near.shape[-1])
-        _run(nilif.backward, grads[0], near, *ctx.constants, grad_x, grad_bias)
+        run_kernel(nilif.backward, grads[0], near, *ctx.constants, grad_x, grad_bias)
         return grad_x, grad_bias.sum(0), *[None] * 4
 
 
@@ -108,13 +109,13 @@ class Leak(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, x: Tensor, keep: float) -> Tensor:
         ctx.keep, out = keep, _buffer(x)
-        _run(nilif.leak, x, keep, False, out)
+        run_kernel(nilif.leak, x, keep, False, out)
         return out
 
     @staticmethod
     def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor, None]:
         grad_x = _buffer(grads[0])
-        _run(nilif.leak, grads[0], ctx.keep, True, grad_x)
+        run_kernel(nilif.leak, grads[0], ctx.keep, True, grad_x)
         return grad_x, None
 
 
@@ -123,7 +124,7 @@ class Depthwise(torch.autograd.Function):
     def forward(ctx: Any, x: Tensor, weight: Tensor, stride: int) -> Tensor:
         x = x.contiguous()
         out = x.new_zeros(len(x), x.shape[1] // stride, *weight.shape[1:])
-        _run(depthwise.forward, x, weight, stride, out)
+        run_kernel(depthwise.forward, x, weight, stride, out)
         ctx.save_for_backward(x, weight)
         ctx.stride = stride
         return out
@@ -132,5 +133,5 @@ class Depthwise(torch.autograd.Function):
     def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor, Tensor, None]:
         x, weight = ctx.saved_tensors
         grad_x, grad_weight = torch.zeros_like(x), x.new_zeros(len(x), *weight.shape)
-        _run(depthwise.backward, grads[0], x, weight, ctx.stride, grad_x, grad_weight)
+        run_kernel(depthwise.backward, grads[0], x, weight, ctx.stride, grad_x, grad_weight)
         return grad_x, grad_weight.sum(0), None

@@ -1,10 +1,11 @@
 """A causal, strided, depthwise convolution over time, which torch is slow at on a CPU.
 
 `weight` is (taps, filters per channel, channels) and the output is (batch, steps, filters per
-channel, channels). The last tap of step t sits on sample `(t + 1) stride - 1`.
+channel, channels). The last tap of step t sits on sample `(t + 1) stride - 1`. Indices are
+unsigned, which spares Numba its check for negative ones.
 """
 
-from numpy import ndarray
+from numpy import int64, ndarray, uint64
 
 from lava_eeg.kernels.parallel import kernel
 
@@ -15,10 +16,11 @@ def forward(start: int, stop: int, x: ndarray, weight: ndarray, stride: int, out
     for b in range(start, stop):
         for t in range(out.shape[1]):
             first = (t + 1) * stride - taps
-            for tap in range(max(0, -first), taps):
+            for tap in range(uint64(max(0, -first)), uint64(taps)):
+                sample = uint64(first + int64(tap))
                 for f in range(filters):
                     for c in range(channels):
-                        out[b, t, f, c] += weight[tap, f, c] * x[b, first + tap, c]
+                        out[b, t, f, c] += weight[tap, f, c] * x[b, sample, c]
 
 
 @kernel
@@ -37,9 +39,10 @@ def backward(
     for b in range(start, stop):
         for t in range(grad_out.shape[1]):
             first = (t + 1) * stride - taps
-            for tap in range(max(0, -first), taps):
+            for tap in range(uint64(max(0, -first)), uint64(taps)):
+                sample = uint64(first + int64(tap))
                 for f in range(filters):
                     for c in range(channels):
-                        grad_x[b, first + tap, c] += weight[tap, f, c] * grad_out[b, t, f, c]
+                        grad_x[b, sample, c] += weight[tap, f, c] * grad_out[b, t, f, c]
                     for c in range(channels):
-                        grad_weight[b, tap, f, c] += x[b, first + tap, c] * grad_out[b, t, f, c]
+                        grad_weight[b, tap, f, c] += x[b, sample, c] * grad_out[b, t, f, c]

@@ -5,7 +5,7 @@ work queue aborts when two Python threads call it.
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import cache, partial
@@ -14,8 +14,11 @@ from typing import Any
 
 import numba
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+# A sum vectorises only if it may be reordered. The order is still the same in every call.
+summing_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
 inline = numba.njit(inline="always", error_model="numpy")
 
 # Below this many elements, waking a thread costs more than it saves.
@@ -39,20 +42,36 @@ def _pool(pid: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix=f"lava-eeg-{pid}")
 
 
+def _alone(task: Callable[..., Any], *args: Any) -> Any:
+    """Kernels within a task stay on its thread."""
+    token = _INSIDE_TASK.set(True)
+    try:
+        return task(*args)
+    finally:
+        _INSIDE_TASK.reset(token)
+
+
 def in_threads(tasks: Sequence[Task]) -> None:
-    """Run the first task here and the others on the pool. Kernels within a task stay on it."""
-
-    def run(task: Task) -> None:
-        token = _INSIDE_TASK.set(True)
-        try:
-            task()
-        finally:
-            _INSIDE_TASK.reset(token)
-
-    others = [_pool(os.getpid()).submit(run, task) for task in tasks[1:]]
-    run(tasks[0])
+    """Run the first task here and the others on the pool."""
+    others = [_pool(os.getpid()).submit(_alone, task) for task in tasks[1:]]
+    _alone(tasks[0])
     for other in others:
         other.result()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def map_in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    """`map`, with an item on each core and BLAS on one thread for each."""
+    threads = min(default_threads(), len(items))
+    if threads < 2:
+        yield from map(function, items)
+        return
+    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(partial(_alone, function), items)
 
 
 def over_batch(

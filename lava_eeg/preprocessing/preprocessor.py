@@ -14,6 +14,7 @@ from lava_eeg.data.channels import match_channels, select_channels
 from lava_eeg.data.trials import KINDS, Trials
 from lava_eeg.data.windows import LEAD_IN, Span, whole_samples
 from lava_eeg.errors import InputError
+from lava_eeg.kernels.windows import clean, standardise
 from lava_eeg.preprocessing.alignment import matrix_power, mean_covariance
 from lava_eeg.preprocessing.filters import check_filters, filter_macs, filter_windows
 from lava_eeg.preprocessing.intake import Layout, take_windows
@@ -77,7 +78,7 @@ class Preprocessor:
 
     def __post_init__(self) -> None:
         check_filters(self.settings.band, self.settings.notch, self.sfreq)
-        if self._reference_rows is not None and len(self.channels) == 1:
+        if self._reference_rows.size and len(self.channels) == 1:
             raise InputError(
                 "Referencing one channel to itself leaves nothing. Use --reference none."
             )
@@ -110,12 +111,12 @@ class Preprocessor:
         return self.span.n_times
 
     @functools.cached_property
-    def _reference_rows(self) -> slice | list[int] | None:
+    def _reference_rows(self) -> np.ndarray:
         reference = self.settings.reference
         if isinstance(reference, str):
-            return slice(None) if reference == "average" else None
+            return np.arange(len(self.channels) if reference == "average" else 0)
         try:
-            return match_channels(reference, self.channels)
+            return np.array(match_channels(reference, self.channels))
         except InputError as error:
             raise InputError(f"--reference must be among the channels kept. {error}") from None
 
@@ -169,19 +170,17 @@ class Preprocessor:
             )
         result = np.empty((len(windows), len(self.channels), self.n_times), np.float32)
         for rows in _chunks(len(windows), self.layout):
-            for raw, window in zip(self._filtered(windows[rows]), result[rows], strict=True):
-                self._clean(raw, window)
-                if self.alignment is not None:
-                    window[:] = self.alignment @ window
-                self._scale(window)
+            chunk = self._clean(windows[rows], result[rows])
+            if self.alignment is not None:
+                chunk[:] = self.alignment @ chunk
+            self._scale(chunk)
         return result
 
     def transform_training(self, trials: Trials) -> np.ndarray:
         """As `transform`, but with `align` each subject's session is whitened by its own trials."""
         result = np.empty((len(trials), len(self.channels), self.n_times), np.float32)
         for rows, chunk in self._aligned_by_group(trials):
-            for window in chunk:
-                self._scale(window)
+            self._scale(chunk)
             result[rows] = chunk
         return result
 
@@ -194,64 +193,45 @@ class Preprocessor:
         windows = self.windows(data)
         if not len(windows):
             raise InputError("There are no trials to calibrate on.")
-        chunks = (self._clean_all(windows[rows]) for rows in _chunks(len(windows), self.layout))
+        chunks = (self._clean(windows[rows]) for rows in _chunks(len(windows), self.layout))
         alignment = matrix_power(mean_covariance(chunks), -0.5)
         if not self.settings.align:
             assert self.covariance is not None
             alignment = matrix_power(self.covariance, 0.5) @ alignment
         return dataclasses.replace(self, alignment=alignment, is_calibrated=True)
 
-    def _filtered(self, windows: np.ndarray) -> np.ndarray:
-        if not self.settings.filters:
-            return np.ascontiguousarray(windows)  # the order of a sum follows the memory's
-        return filter_windows(windows, self.settings.band, self.settings.notch, self.sfreq)
+    def _clean(self, raw: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Filters, baseline and reference."""
+        settings = self.settings
+        if settings.filters:
+            raw = filter_windows(raw, settings.band, settings.notch, self.sfreq)
+        if out is None:
+            out = np.empty((len(raw), len(self.channels), self.n_times), np.float32)
+        n_baseline = (self.n_lead or self.n_times) if settings.baseline else 0
+        clean(np.ascontiguousarray(raw), n_baseline, self._reference_rows, out)
+        return out
 
-    def _clean(self, raw: np.ndarray, window: np.ndarray) -> None:
-        """Baseline and reference. One window at a time, so that no batch can change a sum."""
-        n_lead = self.n_lead
-        window[:] = raw[:, n_lead:]
-        if self.settings.baseline:
-            before = raw[:, :n_lead] if n_lead else raw
-            window -= np.einsum("ct->c", before)[:, None] / np.float32(before.shape[1])
-        if self._reference_rows is not None:
-            reference = window[self._reference_rows]
-            window -= np.einsum("ct->t", reference) / np.float32(len(reference))
-
-    def _scale(self, window: np.ndarray) -> None:
+    def _scale(self, windows: np.ndarray) -> None:
         scale = self.settings.scale
         if scale == "trial":
-            flat = window.reshape(-1)
-            mean, power = (
-                np.einsum("i->", flat) / flat.size,
-                np.einsum("i,i->", flat, flat) / flat.size,
-            )
-            variance = power - mean**2
-            if not 1e-2 * power < variance < math.inf:  # float32 has lost it under an offset
-                variance = flat.var(dtype=float)
-            if variance > 0:
-                window *= np.float32(variance**-0.5)
+            standardise(windows.reshape(len(windows), -1))
         elif scale == "channel":
-            if not self.settings.baseline:
-                window -= window.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
-            std = window.std(axis=1, keepdims=True)
-            np.divide(window, std, out=window, where=std > 1e-6 * std.max())
+            for window in windows:  # one at a time, so that no batch can change a sum
+                if not self.settings.baseline:
+                    window -= window.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
+                std = window.std(axis=1, keepdims=True)
+                np.divide(window, std, out=window, where=std > 1e-6 * std.max())
         elif scale == "training":
             assert self.mean is not None and self.std is not None
-            window -= self.mean[:, None]
-            window /= self.std[:, None]
-
-    def _clean_all(self, windows: np.ndarray) -> np.ndarray:
-        result = np.empty((len(windows), len(self.channels), self.n_times), np.float32)
-        for raw, window in zip(self._filtered(windows), result, strict=True):
-            self._clean(raw, window)
-        return result
+            windows -= self.mean[:, None]
+            windows /= self.std[:, None]
 
     def _cleaned(
         self, trials: Trials, rows: np.ndarray | None = None
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         rows = np.arange(len(trials)) if rows is None else rows
         for part in _chunks(len(rows), self.layout):
-            yield rows[part], self._clean_all(self.windows(trials[rows[part]]))
+            yield rows[part], self._clean(self.windows(trials[rows[part]]))
 
     def _aligned_by_group(self, trials: Trials) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for group in _groups(trials) if self.settings.align else [np.arange(len(trials))]:
@@ -271,9 +251,9 @@ class Preprocessor:
         if settings.baseline:
             macs += n_chans
             additions += n_chans * (self.n_lead or self.n_times) + values
-        if self._reference_rows is not None:
+        if self._reference_rows.size:
             macs += self.n_times
-            additions += np.arange(n_chans)[self._reference_rows].size * self.n_times + values
+            additions += self._reference_rows.size * self.n_times + values
         if self.alignment is not None:
             macs += n_chans * values
         if settings.scale in ("trial", "channel"):

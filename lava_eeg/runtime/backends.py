@@ -8,6 +8,7 @@ import numpy as np
 
 from lava_eeg._progress import progress
 from lava_eeg.errors import InputError
+from lava_eeg.kernels.parallel import map_in_threads
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.runtime.targets import Loihi2
 
@@ -18,10 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 class Backend:
-    """The `fast` backend, and what the others have in common with it.
-
-    A backend is a context manager that scores raw windows, as `Decoder.windows` cuts them.
-    """
+    """A context manager that scores raw windows, as `Decoder.windows` cuts them."""
 
     def __init__(self, decoder: DecoderFile) -> None:
         self._decoder = decoder
@@ -37,22 +35,37 @@ class Backend:
         pass
 
     def _run(self, windows: np.ndarray) -> Trace:
-        return self._decoder.network.trace(self._decoder.preprocessor.transform(windows))
+        raise NotImplementedError
 
     def traces(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
         """Internal: the stages' outputs, a few trials at a time."""
         for chunk in self._decoder.network.chunks(len(windows)):
             yield chunk, self._run(windows[chunk])
 
+    def _scores(self, windows: np.ndarray) -> Iterator[np.ndarray]:
+        last = self._decoder.network.readout[-1].name
+        return (trace[last] for _, trace in self.traces(windows))
+
     def scores(self, windows: np.ndarray) -> np.ndarray:
         """(n_windows, n_classes); the largest in a row is the decision."""
-        last = self._decoder.network.readout[-1].name
-        scores = np.empty((len(windows), len(self._decoder.classes)))
+        parts = [np.empty((0, len(self._decoder.classes)))]
         with progress("decoding", len(windows), "trial") as bar:
-            for chunk, trace in self.traces(windows):
-                scores[chunk] = trace[last]
-                bar.update(len(trace[last]))
-        return scores
+            for part in self._scores(windows):
+                parts.append(part)
+                bar.update(len(part))
+        return np.concatenate(parts)
+
+
+class FastBackend(Backend):
+    """Compiled kernels in this process, with a chunk of trials on each core."""
+
+    def _run(self, windows: np.ndarray) -> Trace:
+        return self._decoder.network.trace(self._decoder.preprocessor.transform(windows))
+
+    def _scores(self, windows: np.ndarray) -> Iterator[np.ndarray]:
+        network = self._decoder.network
+        chunks = [windows[chunk] for chunk in network.chunks(len(windows))]
+        return map_in_threads(lambda chunk: self._run(chunk)[network.readout[-1].name], chunks)
 
 
 _graph: Any = None  # in the supervised interpreter: the graph that stays up between calls
@@ -114,5 +127,5 @@ def open_backend(decoder: DecoderFile, backend: str | Loihi2, *, record: bool = 
     if backend not in BACKENDS:
         raise InputError(f"There is no backend {backend!r}. Choose from {', '.join(BACKENDS)}.")
     if backend == "fast":
-        return Backend(decoder)
+        return FastBackend(decoder)
     return LavaBackend(decoder, windowed=backend == "lava-windowed", record=record)

@@ -4,7 +4,10 @@
 part of the state lost at each step, out of 4096.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -42,24 +45,36 @@ class Lif(Stage):
     def fires(self) -> bool:
         return True
 
+    @cached_property
+    def _constants(self) -> dict[tuple[int, ...], tuple[Any, ...]]:
+        return {}
+
+    def _kernel_constants(self, shape: tuple[int, ...]) -> tuple[Any, ...]:
+        """Kept, as making them takes as long as a window's spikes."""
+        if shape not in self._constants:
+            size = math.prod(shape)
+            feedback = np.empty((0, size)) if self.feedback is None else self.feedback.T
+            if self.feedback is not None and feedback.shape != (size, size):
+                raise ValueError(f"a recurrent matrix of shape {feedback.shape} for {size} neurons")
+            self._constants[shape] = (
+                float(self.unit),
+                1 - per_neuron(self.current_decay, shape) / DECAY_UNITY,
+                1 - per_neuron(self.voltage_decay, shape) / DECAY_UNITY,
+                per_neuron(self.bias, shape),
+                float(self.threshold),
+                np.ascontiguousarray(feedback, dtype=np.float64),
+                np.empty(0) if self.adaptation is None else per_neuron(self.adaptation, (3,)),
+            )
+        return self._constants[shape]
+
     def run(self, x: np.ndarray, peak: np.ndarray | None = None) -> np.ndarray:
         """With `peak`, one float per trial to fill, the state has the chip's 24 bits."""
-        shape, drive = x.shape[2:], as_sequences(x)
-        size = drive.shape[-1]
-        feedback = np.empty((0, size)) if self.feedback is None else self.feedback.T
-        if self.feedback is not None and feedback.shape != (size, size):
-            raise ValueError(f"a recurrent matrix of shape {feedback.shape} for {size} neurons")
+        drive = as_sequences(x)
         spikes, unwanted = np.empty(drive.shape, np.float32), np.empty((0, 0, 0), np.float32)
         over_batch(
             cuba.forward,
             drive,
-            float(self.unit),
-            1 - per_neuron(self.current_decay, shape) / DECAY_UNITY,
-            1 - per_neuron(self.voltage_decay, shape) / DECAY_UNITY,
-            per_neuron(self.bias, shape),
-            float(self.threshold),
-            np.ascontiguousarray(feedback, dtype=np.float64),
-            np.empty(0) if self.adaptation is None else per_neuron(self.adaptation, (3,)),
+            *self._kernel_constants(x.shape[2:]),
             peak is not None,
             spikes,
             unwanted,

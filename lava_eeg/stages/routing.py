@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from lava_eeg.kernels.windows import decimate
 from lava_eeg.stages.base import Operations, Stage
 
 
@@ -41,6 +42,12 @@ class Pool(Stage):
         return self.mode == "max"
 
     def run(self, x: np.ndarray) -> np.ndarray:
+        if min(self.size) < 1:
+            raise ValueError(f"pooling by {self.size}")
+        if self.mode == "mean" and x.ndim == 3 and len(self.size) == 1:
+            out = np.empty((len(x), x.shape[2], x.shape[1] // self.size[0]))
+            decimate(np.ascontiguousarray(x.swapaxes(1, 2)), self.size[0], out)
+            return out.swapaxes(1, 2)
         phases = [
             [slice(phase, length // size * size, size) for phase in range(size)]
             for size, length in zip(self.size, x.shape[1:], strict=False)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
+from lava_eeg.blocks.fused import run_kernel
 from lava_eeg.data.channels import mirror_order
 from lava_eeg.errors import InputError
+from lava_eeg.kernels.windows import gather
 from lava_eeg.models.options import Recipe
 
 _SIDE = re.compile(r"(?<![a-z])(left|right)(?![a-z])")
@@ -52,15 +53,6 @@ def find_mirror(channels: Sequence[str], classes: Sequence[str], setting: str) -
     return Mirror([int(index) for index in order], [names.index(name) for name in opposite])
 
 
-def _shifted(x: Tensor, most: int) -> Tensor:
-    """Each trial moves by its own number of samples, repeating its edge."""
-    padded = functional.pad(x, (most, most), mode="replicate")
-    starts = torch.randint(2 * most + 1, (len(x),)).tolist()
-    return torch.stack(
-        [row[:, at : at + x.shape[-1]] for row, at in zip(padded, starts, strict=True)]
-    )
-
-
 def augmented_batch(
     windows: Tensor, targets: Tensor, rows: Tensor, recipe: Recipe, mirror: Mirror | None
 ) -> tuple[Tensor, Tensor]:
@@ -70,12 +62,12 @@ def augmented_batch(
         flipped = torch.rand(len(rows)) < 0.5
         channels[flipped] = torch.tensor(mirror.channels)
         y[flipped] = y[flipped][:, mirror.classes]
-    picked = (rows[:, None] * windows.shape[1] + channels).flatten()
-    x = windows.flatten(0, 1).index_select(0, picked).view(len(rows), *windows.shape[1:])
-    if most := round(recipe.time_shift * x.shape[-1]):
-        x = _shifted(x, most)
+    most, gains = round(recipe.time_shift * windows.shape[-1]), torch.ones(channels.shape)
+    shifts = torch.randint(2 * most + 1, (len(rows),)) - most if most else torch.zeros_like(rows)
     if recipe.channel_dropout:
-        x *= (torch.rand(*x.shape[:2], 1) >= recipe.channel_dropout) / (1 - recipe.channel_dropout)
+        gains *= (torch.rand_like(gains) >= recipe.channel_dropout) / (1 - recipe.channel_dropout)
+    x = torch.empty(len(rows), *windows.shape[1:])
+    run_kernel(gather, x, windows, rows, channels, shifts, gains)
     if recipe.noise:
         x.addcmul_(torch.randn_like(x), x.std(dim=(1, 2), keepdim=True), value=recipe.noise)
     if recipe.mixup:

@@ -73,7 +73,7 @@ class Trainer:
         decayed = [p for name, p in learned if name.endswith("weight")]
         others = [p for name, p in learned if not name.endswith("weight")]
         groups: list[dict[str, Any]] = [{"params": decayed}, {"params": others, "weight_decay": 0}]
-        self._optimizer = torch.optim.AdamW(groups, weight_decay=recipe.weight_decay)
+        self._optimizer = torch.optim.AdamW(groups, weight_decay=recipe.weight_decay, foreach=True)
 
     def _loss(self, windows: Tensor, targets: Tensor) -> Tensor:
         trace, recipe = self.model.trace(windows.to(self._device)), self.recipe
@@ -103,7 +103,7 @@ class Trainer:
                 )
                 self._optimizer.zero_grad()
                 loss.backward()
-                norm = torch.nn.utils.clip_grad_norm_(self.model.parameters(), 5.0)
+                norm = torch.nn.utils.clip_grad_norm_(self.model.parameters(), 5.0, foreach=True)
                 if not norm.isfinite():
                     raise InputError(
                         f"Training diverged in epoch {epoch + 1}. Lower learning_rate, or scale "

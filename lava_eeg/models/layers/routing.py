@@ -1,5 +1,6 @@
 """Host layers without weights."""
 
+import functools
 from typing import Any
 
 import torch
@@ -32,6 +33,10 @@ class Pool(Layer):
         self.size, self.mode = size, mode
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.mode == "mean" and len(self.size) == 1:  # several times faster than avg_pool1d
+            (size,), x = self.size, self.precise(x)
+            phases = x[:, : x.shape[1] // size * size].unflatten(1, (-1, size)).unbind(2)
+            return functools.reduce(torch.add, phases) / size
         pool = getattr(
             functional, f"{'max' if self.mode == 'max' else 'avg'}_pool{len(self.size)}d"
         )
