@@ -47,9 +47,9 @@ def standardise(rows: ndarray) -> None:
 
 
 @kernel
-def decimate(x: ndarray, size: int, out: ndarray) -> None:
+def decimate(start: int, stop: int, x: ndarray, size: int, out: ndarray) -> None:
     """The means of runs of `size` samples."""
-    for b in range(len(x)):
+    for b in range(start, stop):
         for c in range(x.shape[1]):
             source, means = x[b, c], out[b, c]
             if size == 2:  # the usual case; only a constant stride vectorises

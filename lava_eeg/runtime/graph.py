@@ -139,8 +139,10 @@ class DecoderGraph:
         condition = RunSteps(len(windows) * self._period, blocking=False)
         self._encoder.run(condition=condition, run_cfg=self._config)
         results: dict[str, list[np.ndarray]] = {name: [] for name in self._readers}
-        for window in windows:
-            self._feed.send(window)
+        self._feed.send(windows[0])
+        for index in range(1, len(windows) + 1):
+            if index < len(windows):  # one ahead, so that the encoder never waits
+                self._feed.send(windows[index])
             for name, read in self._readers.items():
                 results[name].append(read())
         self._encoder.wait()

@@ -135,7 +135,7 @@ class GainControl(Stage):
 
     def run(self, x: np.ndarray) -> np.ndarray:
         power = np.einsum("btf,btf->bf", x, x).reshape(len(x), self.groups, -1)
-        size = np.sqrt(power.mean(axis=2) / x.shape[1] + self.floor)
+        size = np.sqrt(power.sum(axis=2) / power.shape[2] / x.shape[1] + self.floor)
         return x * (self.gain / size.repeat(power.shape[2], axis=1))[:, None]
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:

@@ -46,7 +46,7 @@ class Pool(Stage):
             raise ValueError(f"pooling by {self.size}")
         if self.mode == "mean" and x.ndim == 3 and len(self.size) == 1:
             out = np.empty((len(x), x.shape[2], x.shape[1] // self.size[0]))
-            decimate(np.ascontiguousarray(x.swapaxes(1, 2)), self.size[0], out)
+            decimate(0, len(x), np.ascontiguousarray(x.swapaxes(1, 2)), self.size[0], out)
             return out.swapaxes(1, 2)
         phases = [
             [slice(phase, length // size * size, size) for phase in range(size)]

@@ -1,6 +1,5 @@
 """Host layers without weights."""
 
-import functools
 from typing import Any
 
 import torch
@@ -8,6 +7,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from lava_eeg.blocks._slayer import quantize
+from lava_eeg.blocks.dynamics import is_fused
+from lava_eeg.blocks.fused import run_kernel
+from lava_eeg.kernels.windows import decimate
 from lava_eeg.models.layers.base import Layer
 from lava_eeg.stages import routing
 
@@ -33,10 +35,11 @@ class Pool(Layer):
         self.size, self.mode = size, mode
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.mode == "mean" and len(self.size) == 1:  # several times faster than avg_pool1d
-            (size,), x = self.size, self.precise(x)
-            phases = x[:, : x.shape[1] // size * size].unflatten(1, (-1, size)).unbind(2)
-            return functools.reduce(torch.add, phases) / size
+        if self.mode == "mean" and x.ndim == 3 and is_fused(x) and not x.requires_grad:
+            samples, (size,) = self.precise(x).transpose(1, 2).contiguous(), self.size
+            out = samples.new_empty(*samples.shape[:2], x.shape[1] // size)
+            run_kernel(decimate, samples, size, out)
+            return out.transpose(1, 2)
         pool = getattr(
             functional, f"{'max' if self.mode == 'max' else 'avg'}_pool{len(self.size)}d"
         )
