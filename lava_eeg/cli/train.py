@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"out": str(out), "model": decoder.model, "classes": decoder.classes, **facts})
         return 0
-    counts = ", ".join(f"{count} {label}" for label, count in facts["trials"].items())
+    counts = ", ".join(f"{label}: {count}" for label, count in facts["trials"].items())
     print(f"Wrote {out}: {decoder.model}, from {len(trials)} trials ({counts}).")
     if facts["validation_accuracy"] is not None:
         print(

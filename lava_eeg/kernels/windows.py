@@ -84,3 +84,13 @@ def gather(
             source, target = whole[first + shifts[b] :], out[b, c, first:last]
             for t in range(len(target)):
                 target[t] = gain * source[t]
+
+
+@kernel
+def swap_tails(x: ndarray, pairs: ndarray, cuts: ndarray) -> None:
+    """Each pair of trials exchanges its samples from its cut on."""
+    for pair, cut in enumerate(cuts):
+        for c in range(x.shape[1]):
+            first, second = x[pairs[pair, 0], c, cut:], x[pairs[pair, 1], c, cut:]
+            for t in range(len(first)):
+                first[t], second[t] = second[t], first[t]

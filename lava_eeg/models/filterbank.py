@@ -84,6 +84,7 @@ class Filterbank(Model):
         checkpoint="last",
         time_shift=0.02,
         channel_dropout=0.1,
+        splice=1.0,
     )
     eeg_preprocessing: ClassVar[Mapping[str, Any]] = {
         "reference": "average",
@@ -103,6 +104,7 @@ class Filterbank(Model):
             "bins": 5,
             "time_shift": 0.03,
             "channel_dropout": 0,
+            "flip_sign": True,
         },
     }
 

@@ -92,5 +92,5 @@ class Recipe(Options):
         0.0, "largest random shift, as a share of the window", low=0, high=0.5
     )
     channel_dropout: float = option(0.0, "chance that a channel is zeroed", low=0, high=0.9)
-    noise: float = option(0.0, "added noise, relative to the signal", low=0, high=10)
-    mixup: float = option(0.0, "Beta parameter for blending pairs of trials", low=0, high=10)
+    splice: float = option(0.0, "chance that two trials of a class swap endings", low=0, high=1)
+    flip_sign: bool = option(False, "invert trials at random; for rhythms, not for potentials")

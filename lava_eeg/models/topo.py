@@ -45,7 +45,7 @@ class TopoLoihi(Model):
     name = "topo-loihi"
     summary = "topo, small and with fixed decays: on the chip up to its last spiking layer"
     defaults: ClassVar[Options] = LoihiOptions()
-    recipe = Recipe(epochs=12, min_updates=150, learning_rate=4e-3, schedule="one-cycle")
+    recipe = Recipe(epochs=12, min_updates=150, learning_rate=1e-2, schedule="one-cycle")
     eeg_preprocessing: ClassVar[Mapping[str, Any]] = {
         "reference": "average",
         "baseline": True,
@@ -53,6 +53,8 @@ class TopoLoihi(Model):
     }
     threshold: ClassVar[float] = 0.2
     learns_decays: ClassVar[bool] = False
+    # Against so low a threshold, a full step on a wide layer saturates or silences its neurons.
+    hidden_pace: ClassVar[float] = 0.2
 
     def __init__(self, signal: Signal, options: LoihiOptions) -> None:
         super().__init__(signal, options)
@@ -76,6 +78,8 @@ class TopoLoihi(Model):
             block = cuba.Dense(self._neuron((width,), 512), _TAPS * width, width)
             self.add("temporal", DelayTaps(block, _TAPS, dropout))
         self._add_last_spiking_layers(width, dropout)
+        for layer in list(self.layers.values())[2:]:
+            layer.pace = self.hidden_pace
         self.add("time_weights", TimeWeights(4 * time_bins(signal.n_times, 1), learned=True))
         self.add("features", Reshape(width))
         self.add("classify", Linear(width, signal.n_classes))
@@ -106,10 +110,11 @@ class Topo(TopoLoihi):
     summary = "convolutions over the scalp, temporal and recurrent layers (Kumar et al.)"
     defaults = TopoOptions()
     recipe = Recipe(
-        epochs=8, min_updates=40, batch_size=32, learning_rate=1e-3, schedule="one-cycle"
+        epochs=8, min_updates=40, batch_size=32, learning_rate=1e-2, schedule="one-cycle"
     )
     threshold = 0.1
     learns_decays = True
+    hidden_pace = 0.015
 
     def _add_last_spiking_layers(self, width: int, dropout: float) -> None:
         if not (self.options.recurrence and self.options.adaptation):

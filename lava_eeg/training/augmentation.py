@@ -10,7 +10,7 @@ from torch import Tensor
 from lava_eeg.blocks.fused import run_kernel
 from lava_eeg.data.channels import mirror_order
 from lava_eeg.errors import InputError
-from lava_eeg.kernels.windows import gather
+from lava_eeg.kernels.windows import gather, swap_tails
 from lava_eeg.models.options import Recipe
 
 _SIDE = re.compile(r"(?<![a-z])(left|right)(?![a-z])")
@@ -53,6 +53,13 @@ def find_mirror(channels: Sequence[str], classes: Sequence[str], setting: str) -
     return Mirror([int(index) for index in order], [names.index(name) for name in opposite])
 
 
+def _splice(x: Tensor, labels: Tensor, chance: float) -> None:
+    """Pairs of trials of one class exchange all that follows a random moment."""
+    pairs = labels.argsort(stable=True)[: len(x) // 2 * 2].view(-1, 2)
+    pairs = pairs[(labels[pairs[:, 0]] == labels[pairs[:, 1]]) & (torch.rand(len(pairs)) < chance)]
+    swap_tails(x.numpy(), pairs.numpy(), torch.randint(x.shape[-1], (len(pairs),)).numpy())
+
+
 def augmented_batch(
     windows: Tensor, targets: Tensor, rows: Tensor, recipe: Recipe, mirror: Mirror | None
 ) -> tuple[Tensor, Tensor]:
@@ -66,11 +73,10 @@ def augmented_batch(
     shifts = torch.randint(2 * most + 1, (len(rows),)) - most if most else torch.zeros_like(rows)
     if recipe.channel_dropout:
         gains *= (torch.rand_like(gains) >= recipe.channel_dropout) / (1 - recipe.channel_dropout)
+    if recipe.flip_sign:
+        gains *= 2 * torch.randint(2, (len(rows), 1)) - 1
     x = torch.empty(len(rows), *windows.shape[1:])
     run_kernel(gather, x, windows, rows, channels, shifts, gains)
-    if recipe.noise:
-        x.addcmul_(torch.randn_like(x), x.std(dim=(1, 2), keepdim=True), value=recipe.noise)
-    if recipe.mixup:
-        share = torch.distributions.Beta(recipe.mixup, recipe.mixup).sample(torch.Size((len(x), 1)))
-        x, y = x.lerp_(x.roll(1, 0), share[..., None]), y.lerp(y.roll(1, 0), share)
+    if recipe.splice:
+        _splice(x, y.argmax(dim=1), recipe.splice)
     return x, y

@@ -84,12 +84,15 @@ def validation_mask(trials: Trials, share: float, seed: int) -> tuple[np.ndarray
     for label in trials.classes:
         rows = generator.permutation(np.flatnonzero(trials.y == label))
         held[rows[: min(round(share * len(rows)), len(rows) - 1)]] = True
-    return held, "trials of the same recordings" if held.any() else "nothing"
+    return held, f"{held.sum()} trials of the same recordings" if held.any() else "nothing"
 
 
 def check_labelled(trials: Trials) -> None:
     if trials.y is None:
-        raise InputError("Training needs labels, and these trials have none. Give --events, or y.")
+        raise InputError(
+            "Training needs labels, and these trials have none. Give --events or "
+            "--label-column; in Python, y."
+        )
     if len(trials.classes) < 2:
         raise InputError(
             f"Every trial is of the one class '{trials.classes[0]}', and training needs at least "
@@ -162,9 +165,9 @@ def fit_decoder(
         data = (examples(training), examples(trials[held]) if held.any() else None)
         del training
         _log.info(
-            "Training %s on %d trials%s; validating on %s%s.",
+            "Training %s on %d trials%s; validating on %s.",
             *(model, (~held).sum(), ", mirrored at random" if mirror else ""),
-            *(held_out, f" ({held.sum()} trials)" if held.any() else ""),
+            held_out,
         )
         identity = _identity(data, model, architecture, recipe, seed) if checkpoint else ""
         store = Checkpoint(checkpoint, identity)

@@ -47,6 +47,19 @@ def _class_weights(labels: Tensor, n_classes: int, mirror: Mirror | None = None)
     return counts.sum() / (counts.count_nonzero() * counts.clamp(min=0.5))
 
 
+def _parameter_groups(model: Model) -> list[dict[str, Any]]:
+    """Only weight matrices decay, and each layer has its pace."""
+    paces = {id(p): layer.pace for layer in model.layers.values() for p in layer.parameters()}
+    groups: dict[tuple[float, bool], list[Tensor]] = {}
+    for name, p in model.named_parameters():
+        if p.requires_grad:
+            groups.setdefault((paces.get(id(p), 1.0), name.endswith("weight")), []).append(p)
+    return [
+        {"params": params, "pace": pace, **({} if decays else {"weight_decay": 0})}
+        for (pace, decays), params in groups.items()
+    ]
+
+
 class Trainer:
     """Each epoch seeds itself, so a resumed run ends with the same weights as an unbroken one."""
 
@@ -69,10 +82,7 @@ class Trainer:
         self._weights = _class_weights(training.labels, n_classes, mirror).to(device)
         self._batches = math.ceil(len(training.labels) / recipe.batch_size)
         self.epochs = max(recipe.epochs, math.ceil(recipe.min_updates / self._batches))
-        learned = [(name, p) for name, p in model.named_parameters() if p.requires_grad]
-        decayed = [p for name, p in learned if name.endswith("weight")]
-        others = [p for name, p in learned if not name.endswith("weight")]
-        groups: list[dict[str, Any]] = [{"params": decayed}, {"params": others, "weight_decay": 0}]
+        groups = _parameter_groups(model)
         self._optimizer = torch.optim.AdamW(groups, weight_decay=recipe.weight_decay, foreach=True)
 
     def _loss(self, windows: Tensor, targets: Tensor) -> Tensor:
@@ -97,7 +107,7 @@ class Trainer:
             for batch, rows in enumerate(torch.randperm(len(windows)).tensor_split(self._batches)):
                 factor = _rate_factor(self.recipe, (epoch + batch / self._batches) / self.epochs)
                 for group in self._optimizer.param_groups:
-                    group["lr"] = self.recipe.learning_rate * factor
+                    group["lr"] = self.recipe.learning_rate * factor * group["pace"]
                 loss = self._loss(
                     *augmented_batch(windows, self._targets, rows, self.recipe, self._mirror)
                 )

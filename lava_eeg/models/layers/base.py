@@ -10,6 +10,7 @@ from lava_eeg.stages.base import Stage
 
 class Layer(nn.Module):
     fires = False  # whether it is a population of spiking neurons
+    pace = 1.0  # its share of the learning rate
 
     def export(self, **place: Any) -> Stage:
         """The deployed form; `place` is its name and inputs."""
