@@ -76,7 +76,7 @@ class Filterbank(Model):
     summary = "learned spatial and temporal filters, ON and OFF spikes, dense chip layers"
     defaults = FilterbankOptions()
     recipe = Recipe(
-        epochs=30,
+        epochs=40,
         min_updates=200,
         learning_rate=5e-3,
         schedule="one-cycle",
@@ -100,6 +100,7 @@ class Filterbank(Model):
             "filter_length": 0.2,
             "gain_control": False,
             "encoder_decay": 1,
+            "epochs": 30,
             "learning_rate": 1e-2,
             "bins": 5,
             "time_shift": 0.03,
