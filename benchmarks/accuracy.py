@@ -26,9 +26,9 @@ ROWS = {
     "five-folds-eyes": f"{FIVE_FOLDS} --channels eyes --set validation=0",
     "five-folds-motor": f"{FIVE_FOLDS} {MOTOR} --calibrate --model filterbank,csp-lda "
     "--set validation=0",
+    "five-folds-motor-plain": f"{FIVE_FOLDS} {MOTOR} --set validation=0",
     "five-folds-motor-uncalibrated": f"{FIVE_FOLDS} {MOTOR} --align --set validation=0",
-    "bci4_2b": "bci4_2b --window 0.5 3 --calibrate --model filterbank,csp-lda "
-    "--set validation=0",
+    "bci4_2b": "bci4_2b --window 0.5 3 --calibrate --model filterbank,csp-lda --set validation=0",
     "eegnet": f"{LAST_FOLD} --model eegnet --epochs 20",
     **{f"nisnn-{name}": f"{NISNN} --set attention={name}" for name in ATTENTIONS},
     "nisnn-lif": f"{NISNN} --set neuron=lif",

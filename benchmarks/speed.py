@@ -137,7 +137,7 @@ def filterbank_epoch() -> Figures:
             torch.nn.functional.cross_entropy(eegnet(x), y).backward()
             optimizer.step()
 
-    t = side_by_side({"ours": ours, "eegnet": theirs}, 3)
+    t = side_by_side({"ours": ours, "eegnet": theirs}, 7)
     return summary(t, times_eegnet=t["eegnet"] / t["ours"])
 
 

@@ -25,6 +25,10 @@ inline = numba.njit(inline="always", error_model="numpy")
 _SHARED_SIZE = 100_000
 _INSIDE_TASK = ContextVar("inside_task", default=False)
 
+# glibc keeps twice its largest freed block. Without this one, which is never touched, it would
+# give each chunk's arrays back to the system, and page faults would take most of the time.
+np.empty(30 << 20, np.uint8)
+
 Task = Callable[[], None]
 
 
@@ -65,13 +69,14 @@ def _libraries() -> ThreadpoolController:
 
 
 def map_in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-    """`map`, with an item on each core and BLAS on one thread for each."""
+    """`map`, with an item on each core. BLAS gets no threads, which would spin between calls."""
     threads = min(default_threads(), len(items))
-    if threads < 2:
-        yield from map(function, items)
-        return
-    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
-        yield from pool.map(partial(_alone, function), items)
+    with _libraries().limit(limits=1, user_api="blas"):
+        if threads < 2:
+            yield from map(function, items)
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            yield from pool.map(partial(_alone, function), items)
 
 
 def over_batch(

@@ -87,9 +87,10 @@ def gather(
 
 
 @kernel
-def swap_tails(x: ndarray, pairs: ndarray, cuts: ndarray) -> None:
+def swap_tails(start: int, stop: int, x: ndarray, pairs: ndarray, cuts: ndarray) -> None:
     """Each pair of trials exchanges its samples from its cut on."""
-    for pair, cut in enumerate(cuts):
+    for pair in range(len(pairs) * start // len(x), len(pairs) * stop // len(x)):
+        cut = cuts[pair]
         for c in range(x.shape[1]):
             first, second = x[pairs[pair, 0], c, cut:], x[pairs[pair, 1], c, cut:]
             for t in range(len(first)):

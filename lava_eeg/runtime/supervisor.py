@@ -22,7 +22,7 @@ import psutil
 
 from lava_eeg.errors import BackendError, InputError
 
-_BOOT = "import sys; sys.path[:] = sys.argv[3:]; from lava_eeg.runtime.worker import main; main()"
+_BOOT = "import sys; sys.path[:] = sys.argv[4:]; from lava_eeg.runtime.worker import main; main()"
 _POLL_SECONDS = 0.2
 _GRACE_SECONDS = 1.0
 # Lava runs an OS process per Process, and forking after threads have run is unsafe.
@@ -40,7 +40,9 @@ class Supervisor:
         self._events, event_end = os.pipe()
         os.set_blocking(self._events, False)
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `close`)
-        handles = (theirs.fileno(), event_end)
+        # Requests hold megabytes of samples, which cross a file faster than a pipe.
+        self._mailbox = tempfile.TemporaryFile()  # noqa: SIM115
+        handles = (theirs.fileno(), event_end, self._mailbox.fileno())
         # Every process of the group exits when standard input closes, as it does if we die.
         self._worker = subprocess.Popen(
             [sys.executable, "-u", "-c", _BOOT, *map(str, handles), *sys.path],
@@ -63,9 +65,11 @@ class Supervisor:
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         if self._connection.closed:
             raise BackendError("This Lava run has ended. Open the backend again.")
-        request = cloudpickle.dumps((function, args))
+        with open(self._mailbox.fileno(), "wb", closefd=False) as mailbox:
+            mailbox.seek(0)
+            cloudpickle.dump((function, args), mailbox)
         try:
-            self._connection.send_bytes(request)
+            self._connection.send_bytes(b"")
             self._wait_for_reply()
             outcome, value = cloudpickle.loads(self._connection.recv_bytes())
             if outcome == "bad input":
@@ -150,6 +154,7 @@ class Supervisor:
             self._worker.wait()
             self._connection.close()
             self._log.close()
+            self._mailbox.close()
             os.close(self._events)
 
 

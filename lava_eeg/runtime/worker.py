@@ -87,9 +87,11 @@ def main() -> None:
     os.register_at_fork(after_in_child=in_child)
     _hook_lava(events)
     while True:
-        request = connection.recv_bytes()
+        connection.recv_bytes()  # says that a request is in the mailbox
         try:
-            function, args = cloudpickle.loads(request)
+            with open(int(sys.argv[3]), "rb", closefd=False) as mailbox:
+                mailbox.seek(0)
+                function, args = cloudpickle.load(mailbox)
             reply = cloudpickle.dumps(("done", function(*args)))
         except InputError as error:
             reply = cloudpickle.dumps(("bad input", str(error)))

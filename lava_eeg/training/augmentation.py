@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -57,7 +58,7 @@ def _splice(x: Tensor, labels: Tensor, chance: float) -> None:
     """Pairs of trials of one class exchange all that follows a random moment."""
     pairs = labels.argsort(stable=True)[: len(x) // 2 * 2].view(-1, 2)
     pairs = pairs[(labels[pairs[:, 0]] == labels[pairs[:, 1]]) & (torch.rand(len(pairs)) < chance)]
-    swap_tails(x.numpy(), pairs.numpy(), torch.randint(x.shape[-1], (len(pairs),)).numpy())
+    run_kernel(swap_tails, x, pairs, torch.randint(x.shape[-1], (len(pairs),)))
 
 
 def augmented_batch(
@@ -75,7 +76,7 @@ def augmented_batch(
         gains *= (torch.rand_like(gains) >= recipe.channel_dropout) / (1 - recipe.channel_dropout)
     if recipe.flip_sign:
         gains *= 2 * torch.randint(2, (len(rows), 1)) - 1
-    x = torch.empty(len(rows), *windows.shape[1:])
+    x = torch.from_numpy(np.empty((len(rows), *windows.shape[1:]), np.float32))  # in huge pages
     run_kernel(gather, x, windows, rows, channels, shifts, gains)
     if recipe.splice:
         _splice(x, y.argmax(dim=1), recipe.splice)

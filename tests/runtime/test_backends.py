@@ -64,3 +64,13 @@ def test_fast_prediction_imports_neither_lava_nor_torch(decoder_path, recording_
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_the_number_of_threads_changes_no_score(decoder, simulated, monkeypatch):
+    many = simulated[np.tile(np.arange(len(simulated)), 8)]
+    assert len(list(decoder.network.chunks(len(many)))) > 2
+    scores = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        scores.append(decoder.scores(many))
+    np.testing.assert_array_equal(*scores)

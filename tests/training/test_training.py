@@ -134,3 +134,18 @@ def test_the_preset_follows_the_spectrum_unless_it_is_set(simulated):
 
     assert (preset(None), preset((8, 30))) == ("broadband", "motor")
     assert preset((8, 30), preset="small") == "small"
+
+
+def test_augmentation_moves_samples_and_keeps_their_class():
+    # A sample's value is 100 x its trial + its time. Even trials are of class 0.
+    windows = (100 * torch.arange(8.0)[:, None, None] + torch.arange(20)).repeat(1, 2, 1)
+    rows, targets = torch.arange(8), torch.eye(2).repeat(4, 1)
+    torch.manual_seed(0)
+    x, y = augmented_batch(windows, targets, rows, Recipe(splice=1.0), None)
+    assert torch.equal(x % 100, windows % 100)
+    assert torch.equal(x // 100 % 2, y[:, 1, None, None].expand_as(x))
+    assert (x[:, 0, 0] // 100 != x[:, 0, -1] // 100).any()
+    x, _ = augmented_batch(windows, targets, rows, Recipe(time_shift=0.2, flip_sign=True), None)
+    shifts = x[:, :, 10:11].abs() - windows[:, :, 10:11]
+    assert torch.equal(x.abs() % 100, (torch.arange(20) + shifts).clamp(0, 19))
+    assert shifts.min() < 0 < shifts.max() and x.min() < 0 < x.max()
