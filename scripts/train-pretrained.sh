@@ -6,4 +6,4 @@ set -eu
 out="$(dirname "$0")/../netx_models"
 set -- "$@" --events left,right --window 0 3 --set validation=0
 lava-eeg train "$@" --out "$out/eegmmidb-imagery.net"
-lava-eeg train "$@" --channels sensorimotor --band 8 30 --out "$out/eegmmidb-imagery-motor.net"
+lava-eeg train "$@" --channels sensorimotor --band 8 30 --align --out "$out/eegmmidb-imagery-motor.net"
