@@ -100,7 +100,7 @@ def dense() -> Figures:
         "slayer": both_ways(stock, x),
         "matmuls": lambda: (rows @ weight.T, gradient @ weight, gradient.T @ rows),
     }
-    t = side_by_side(works, 9)
+    t = side_by_side(works, 41)
     return summary(t, times_slayer=t["slayer"] / t["ours"], of_matmuls=t["ours"] / t["matmuls"])
 
 
