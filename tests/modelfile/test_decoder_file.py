@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from lava_eeg import InputError, load
+from lava_eeg.modelfile.rebuild import torch_model
 from lava_eeg.modelfile.stages import HOST_STAGES
 from lava_eeg.models.registry import MODELS
 
@@ -108,3 +109,12 @@ def test_a_failed_save_keeps_the_old_file(decoder, tmp_path, monkeypatch):
 def test_a_decoder_can_go_to_another_process(decoder, simulated):
     copy = pickle.loads(pickle.dumps(decoder))
     np.testing.assert_array_equal(copy.scores(simulated[:3]), decoder.scores(simulated[:3]))
+
+
+@pytest.mark.parametrize("name", ["eegmmidb-imagery", "eegmmidb-imagery-motor"])
+def test_stored_files_still_rebuild_their_torch_model(name):
+    decoder = load(name)
+    shape = (2, decoder.network.n_chans, decoder.network.n_times)
+    windows = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    rebuilt = torch_model(decoder).export().scores(windows)
+    np.testing.assert_allclose(rebuilt, decoder.network.scores(windows), rtol=1e-6)
