@@ -25,7 +25,7 @@ test-installs: install-dev
 test-light: $(LIGHT_VENV)/.installed-test
 	$(PYTEST_ENV) $(LIGHT_VENV)/bin/python -m pytest -m "" \
 		$$(grep -rl --include='test_*.py' pytest.mark.light tests) \
-		tests/training/test_estimator_checks.py tests/data/test_text.py
+		tests/training/test_estimator_checks.py tests/io/test_text.py
 
 docs: install-dev
 	$(BIN)/python docs/site/build.py

@@ -14,8 +14,8 @@ from typing import Any
 import psutil
 
 from lava_eeg._files import atomic_path
-from lava_eeg.data.files import find_recordings
-from lava_eeg.data.identity import identify
+from lava_eeg.io.files import find_recordings
+from lava_eeg.io.identity import identify
 
 RESULTS = Path(__file__).parent / "results"
 

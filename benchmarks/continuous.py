@@ -55,7 +55,7 @@ def tracker_of(recording: Recording, **options: Any) -> Any:
 
 def another_day(data: Path) -> dict[str, Any]:
     """R2 on the last fifth of day 15."""
-    from lava_eeg.analysis import evaluate_continuous
+    from lava_eeg.evaluation import evaluate_continuous
 
     day0, day15 = (lava_eeg.read_recording(data / f"movement/wrist_day{d}.npz") for d in ("00", 15))
     labelled, test = part(day15, 0, _TWO_MINUTES), part(day15, day15.X.shape[1] * 4 // 5)

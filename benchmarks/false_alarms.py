@@ -11,7 +11,7 @@ from _common import record
 from scipy import signal
 
 from lava_eeg import Trials
-from lava_eeg.analysis import evaluate
+from lava_eeg.evaluation import evaluate
 
 SFREQ, WINDOW, LEAD = 40, 40, 20
 Layout = Callable[[np.random.Generator], tuple[np.ndarray, np.ndarray, dict]]

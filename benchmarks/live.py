@@ -25,9 +25,10 @@ import psutil
 from _common import record
 
 import lava_eeg
-from lava_eeg.data import Recording, simulate_ssvep_recording
-from lava_eeg.runtime.live import use_loopback
-from lava_eeg.runtime.live.lsl import liblsl, open_outlet
+from lava_eeg.data import Recording
+from lava_eeg.datasets import simulate_ssvep_recording
+from lava_eeg.live import use_loopback
+from lava_eeg.live.lsl import liblsl, open_outlet
 
 HOP = 0.1
 ROWS = {  # decoder, backend and seconds

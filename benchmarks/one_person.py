@@ -18,7 +18,7 @@ import numpy as np
 from _common import files_by_subject, record, run_command, side_by_side
 
 from lava_eeg import SpikingClassifier, Trials, read_trials
-from lava_eeg.analysis import Evaluation, evaluate
+from lava_eeg.evaluation import Evaluation, evaluate
 
 MOTOR = {"band": (8, 30)}
 FREQUENCIES = {"frequencies": (13, 17, 21)}

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lava_eeg._file_kinds import FileKind
-from lava_eeg._wording import either
+from lava_eeg._spelling import either
 from lava_eeg.errors import InputError
 
 PathLike = str | os.PathLike[str]

@@ -35,19 +35,19 @@ REPLACED = {
 # None: there is no function, so Python's users are sent to the command too.
 COMMANDS = {
     "train --continuous": "lava_eeg.train_continuous",
-    "evaluate --continuous": "lava_eeg.analysis.evaluate_continuous",
+    "evaluate --continuous": "lava_eeg.evaluation.evaluate_continuous",
     "predict --report": "lava_eeg.report.write_continuous_report",
-    "record --recover": "lava_eeg.runtime.live.recover",
+    "record --recover": "lava_eeg.live.recover",
     "train": "lava_eeg.SpikingClassifier",
     "calibrate": "lava_eeg.calibrate",
     "verify": "lava_eeg.verify",
-    "evaluate": "lava_eeg.analysis.evaluate",
-    "profile": "lava_eeg.analysis.profile",
-    "explain": "lava_eeg.analysis.explain",
+    "evaluate": "lava_eeg.evaluation.evaluate",
+    "profile": "lava_eeg.energy.profile",
+    "explain": "lava_eeg.explain.explain",
     "export": "lava_eeg.modelfile.export_nir",
-    "record": "lava_eeg.runtime.live.record",
-    "stream": "lava_eeg.runtime.live.stream",
-    "replay": "lava_eeg.runtime.live.replay",
+    "record": "lava_eeg.live.record",
+    "stream": "lava_eeg.live.stream",
+    "replay": "lava_eeg.live.replay",
     **dict.fromkeys(("demo", "models", "inspect", "predict", "reproduce")),
 }
 

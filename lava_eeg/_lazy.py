@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
-from lava_eeg._wording import either
+from lava_eeg._spelling import either
 from lava_eeg.errors import InputError
 
 

@@ -6,15 +6,9 @@ quotes or is part of a file's name stays as the user wrote it.
 """
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
-from typing import Any, TypeVar
 
 from lava_eeg import _keywords
-
-ResultT = TypeVar("ResultT")
-_on_command_line = False  # not a context variable, which other threads would not see
+from lava_eeg._spelling import on_command_line
 
 _QUOTED = r"(?<!\w)'.*?'(?!\w)|\"[^\"]*\"|`[^`]*`"
 _END = r"(?=[.,;:)]*(?:\s|$))"
@@ -32,37 +26,6 @@ _PROSE = (
     r"|one|only|or|says|takes|that|the|there|to|too|was|when|where|which|with|would)\b"
 )
 _WORD = rf"(?!{_PROSE}){_ITEM}"
-
-
-@contextmanager
-def command_line() -> Iterator[None]:
-    """Inside this, messages keep their flags."""
-    global _on_command_line
-    before, _on_command_line = _on_command_line, True
-    try:
-        yield
-    finally:
-        _on_command_line = before
-
-
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def either(*, command: str, python: str) -> str:
-    """For advice that differs by more than a name."""
-    return command if _on_command_line else python
-
-
-def _call_as(on_command_line: bool, function: Callable[..., ResultT], *args: Any) -> ResultT:
-    global _on_command_line
-    _on_command_line = on_command_line
-    return function(*args)
-
-
-def worded_as_here(function: Callable[..., ResultT]) -> Callable[..., ResultT]:
-    """Wrap what is sent to another process, so that it words its messages as this one does."""
-    return partial(_call_as, _on_command_line, function)
 
 
 def _literal(word: str) -> str:
@@ -141,4 +104,4 @@ def in_python(message: str) -> str:
 
 def worded(message: str) -> str:
     """A message that is written with flags, as the caller should see it."""
-    return message if _on_command_line else in_python(message)
+    return message if on_command_line() else in_python(message)

@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+from lava_eeg._spelling import spell
 from lava_eeg._wording import worded
 
 
@@ -31,6 +32,21 @@ class InputError(_Worded, ValueError):
     ...     print(error)
     `max_trials` is 0. Give a whole number of at least 1.
     """
+
+
+class OptionError(InputError):
+    """Internal: an option has a value that cannot be used.
+
+    The message is the option, spelled for the caller, followed by `problem`.
+    """
+
+    def __init__(self, option: str, problem: str) -> None:
+        super().__init__(f"{spell(option)} {problem}")
+        self.option = option
+        self.problem = problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.option, self.problem)
 
 
 class BackendError(_Worded, RuntimeError):

@@ -14,7 +14,7 @@ import threading
 from pathlib import Path
 
 import lava_eeg
-from lava_eeg.runtime import live
+from lava_eeg import live
 
 CUES = ["13Hz", "17Hz", "rest"]
 

@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 
 from lava_eeg import Decoder, load
-from lava_eeg.data.formats.physionet import ONE_HAND
+from lava_eeg.io.formats.physionet import ONE_HAND
 
 for path in sys.argv[1:]:
     decoder = load(path)

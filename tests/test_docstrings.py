@@ -17,7 +17,7 @@ from numpydoc.docscrape import NumpyDocString
 from numpydoc.validate import validate
 
 import lava_eeg
-from lava_eeg.runtime.live import use_loopback
+from lava_eeg.live import use_loopback
 
 use_loopback()
 SITE = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "site" / "public_names.py"))
@@ -113,6 +113,7 @@ def test_the_examples_run(path, given, tmp_path, monkeypatch):
 def test_dir_and_help_show_the_public_names(name):
     package = pkgutil.resolve_name(name)
     subpackages = {each.rpartition(".")[2] for each in SITE["PACKAGES"]}
+    subpackages.add("analysis")  # a second path to names that other packages have
     assert set(package.__all__) <= set(dir(package)) <= {*package.__all__, *subpackages}
     page = pydoc.plain(pydoc.render_doc(package))
     assert [each for each in package.__all__ if each.strip("_").upper() not in page.upper()] == []

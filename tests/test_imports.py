@@ -16,8 +16,10 @@ LEVELS = (
     ("cli",),
     ("papers",),
     ("report",),
-    ("analysis",),
+    ("evaluation", "explain", "live"),
+    ("baselines",),
     ("training",),
+    ("energy",),
     ("runtime",),
     ("proc",),
     ("modelfile",),
@@ -25,8 +27,12 @@ LEVELS = (
     ("blocks", "preprocessing"),
     ("neurons", "tasks"),
     ("stages", "statistics"),
+    ("datasets",),
+    ("io",),
     ("kernels", "data"),
 )
+# These only give released names their earlier paths.
+SECOND_PATHS = {"lava_eeg.analysis", "lava_eeg.runtime.live"}
 
 
 def module_imports():
@@ -52,6 +58,9 @@ def test_imports_run_one_way():
     assert set(level) >= {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
     wrong = []
     for name, imported in module_imports().items():
+        assert not imported & SECOND_PATHS, name
+        if name in SECOND_PATHS:
+            continue
         for other in imported:
             own, its = (f"{each}.".split(".")[1] for each in (name, other))
             if own != its and its in level and level.get(own, len(LEVELS)) >= level[its]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from lava_eeg.cli.main import COMMANDS, build_parser
-from lava_eeg.runtime.live import use_loopback
+from lava_eeg.live import use_loopback
 
 use_loopback()
 ROOT = Path(__file__).resolve().parent.parent
@@ -60,7 +60,7 @@ def background(folder, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "cache"))
     # The commands are under test here, and not how well they learn or how smooth their maps are.
     monkeypatch.setattr("lava_eeg.training.loop.Descent._last_epoch", lambda *_: 2)
-    monkeypatch.setattr("lava_eeg.analysis.explanation._STUDY_WORK", 0)
+    monkeypatch.setattr("lava_eeg.explain.explanation._STUDY_WORK", 0)
     started = []
 
     def start(words):

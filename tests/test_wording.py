@@ -14,16 +14,17 @@ import pytest
 
 import lava_eeg
 from lava_eeg import DataWarning, InputError, _keywords, read_trials
-from lava_eeg._wording import command_line, in_python, worded_as_here
+from lava_eeg._spelling import command_line, spelled_as_here
+from lava_eeg._wording import in_python
 from lava_eeg.cli.main import COMMANDS, build_parser, main
-from lava_eeg.data._checks import ask_for_rate, listing
-from lava_eeg.data.options import ReadingOptions
+from lava_eeg.data.checks import ask_for_rate, listing
 from lava_eeg.errors import warn
+from lava_eeg.io.options import ReadingOptions
 from lava_eeg.preprocessing import Preprocessing
 
 PACKAGE = Path(lava_eeg.__file__).parent
 FLAG = re.compile(r"(?<![\w-])--([a-z][a-z-]*)")
-NOT_MESSAGES = ("cli", "papers", "_keywords.py", "_wording.py", "keeper.py")
+NOT_MESSAGES = ("cli", "papers", "_keywords.py", "_wording.py", "_spelling.py", "keeper.py")
 
 
 @pytest.mark.parametrize(
@@ -88,8 +89,8 @@ def test_other_processes_word_things_as_the_caller_does():
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         with command_line():
             assert str(pickle.loads(sent)) == "Widen --window."
-            assert pool.submit(worded_as_here(ask_for_rate)).result() == "Give --source-sfreq."
-        assert "`source_sfreq`" in pool.submit(worded_as_here(ask_for_rate)).result()
+            assert pool.submit(spelled_as_here(ask_for_rate)).result() == "Give --source-sfreq."
+        assert "`source_sfreq`" in pool.submit(spelled_as_here(ask_for_rate)).result()
 
 
 def _called(node):

@@ -6,13 +6,17 @@ from functools import cached_property
 
 PACKAGES = (
     "lava_eeg",
+    "lava_eeg.io",
+    "lava_eeg.datasets",
     "lava_eeg.data",
     "lava_eeg.preprocessing",
-    "lava_eeg.analysis",
+    "lava_eeg.evaluation",
+    "lava_eeg.energy",
+    "lava_eeg.explain",
     "lava_eeg.report",
     "lava_eeg.modelfile",
     "lava_eeg.runtime",
-    "lava_eeg.runtime.live",
+    "lava_eeg.live",
     "lava_eeg.blocks",
     "lava_eeg.proc",
 )
@@ -23,17 +27,17 @@ _RETURNED = {
     "runtime.continuous.stream": "Stream",
     "runtime.continuous.output": "Output Command Notice",
     "runtime.verdict": "Verification LayerCheck StageCheck Difference",
-    "analysis.evaluation.results": (
+    "evaluation.results": (
         "ModelResult Figures FoldResult GroupResult SeedResult CurvePoint Comparison Control "
         "Predictions"
     ),
-    "analysis.continuous.results": "Decoded",
-    "analysis.profiling": "StageProfile",
-    "analysis.chip_fit": "LayerFit",
-    "analysis.energy": "ChipEvents",
-    "analysis.explanation": "Explanation",
-    "analysis.dependence": "Removal",
-    "analysis.perturbation": "Perturbation",
+    "evaluation.continuous.results": "Decoded",
+    "energy.profiling": "StageProfile",
+    "energy.chip_fit": "LayerFit",
+    "energy.prices": "ChipEvents",
+    "explain.explanation": "Explanation",
+    "explain.dependence": "Removal",
+    "explain.perturbation": "Perturbation",
 }
 RETURNED = [f"lava_eeg.{at}.{name}" for at, names in _RETURNED.items() for name in names.split()]
 

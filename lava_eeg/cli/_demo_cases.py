@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from lava_eeg._lazy import has_lava
-from lava_eeg.data import simulation, simulation_stimuli
 from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
+from lava_eeg.datasets import simulated_imagery as simulation
+from lava_eeg.datasets import simulated_stimuli as simulation_stimuli
 
 _SUBJECTS, _HELD_OUT = 9, 3
 

@@ -48,7 +48,7 @@ def add_running_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def cache_from(args: argparse.Namespace) -> Path | None:
-    from lava_eeg.analysis.evaluation.store import usable_folder
+    from lava_eeg.evaluation.cache import usable_folder
 
     if args.no_cache:
         return None

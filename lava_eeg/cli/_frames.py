@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from lava_eeg.cli._output import print_json
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._reading import selection_from, trials_from
 
 if TYPE_CHECKING:
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 def names_event_frames(args: argparse.Namespace) -> bool:
     import warnings
 
-    from lava_eeg.data.files import is_event_file
-    from lava_eeg.data.tonic_sets import PREFIX
+    from lava_eeg.datasets.tonic_sets import PREFIX
+    from lava_eeg.io.files import is_event_file
 
     if args.dataset is not None:
         return args.dataset.startswith(PREFIX)
@@ -64,7 +64,7 @@ def inspect_frames(args: argparse.Namespace) -> int:
             for title, key in (("classes", "events"), ("sessions", "sessions"))
         },
     }
-    print(args.dataset or ", ".join(args.files[:3]) + ", ..." * (len(args.files) > 3))
+    say(args.dataset or ", ".join(args.files[:3]) + ", ..." * (len(args.files) > 3))
     for name, text in lines.items():
-        print(f"  {name:10}{text}")
+        say(f"  {name:10}{text}")
     return 0

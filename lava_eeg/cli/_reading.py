@@ -5,14 +5,14 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from lava_eeg._wording import flag_of
+from lava_eeg._spelling import flag_of
 from lava_eeg.errors import InputError
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from lava_eeg.data.options import ReadingOptions
     from lava_eeg.data.trials import Trials
+    from lava_eeg.io.options import ReadingOptions
     from lava_eeg.preprocessing import Preprocessor
 
 FORMAT_OPTIONS = (
@@ -145,7 +145,7 @@ def _options_from(
     args: argparse.Namespace, preprocessor: "Preprocessor | None", classes: Sequence[str]
 ) -> "ReadingOptions":
     from lava_eeg.data.events import parse_events
-    from lava_eeg.data.options import ReadingOptions, options_like
+    from lava_eeg.io.options import ReadingOptions, options_like
 
     given = {name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None}
     if args.events is not None:
@@ -175,12 +175,12 @@ def selection_from(
     A decoder's preprocessor and classes supply the window, channels, rate and events, and the
     reading options that it has kept.
     """
-    from lava_eeg.data.files import find_recordings
+    from lava_eeg.io.files import find_recordings
 
     options = _options_from(args, preprocessor, classes)
     if args.dataset is None:
         return find_recordings(args.files, options), options
-    from lava_eeg.data.datasets import select_dataset
+    from lava_eeg.datasets.named import select_dataset
 
     return select_dataset(args.dataset, args.subjects, args.data_dir, args.task, options)
 
@@ -191,13 +191,13 @@ def trials_from(
     *,
     classes: Sequence[str] = (),
 ) -> "Trials":
-    from lava_eeg.data.reading import collect
+    from lava_eeg.io.reading import collect
 
     if preprocessor is None:
         preprocessing_from(args)  # refuse a bad setting before the long read
     if args.dataset is None:
         return collect(*selection_from(args, preprocessor, classes))
-    from lava_eeg.data.datasets import dataset_trials
+    from lava_eeg.datasets.named import dataset_trials
 
     options = _options_from(args, preprocessor, classes)
     return dataset_trials(args.dataset, args.subjects, args.data_dir, args.task, options)

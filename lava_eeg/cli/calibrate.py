@@ -3,9 +3,9 @@ from typing import Any
 
 from lava_eeg._file_kinds import DECODER
 from lava_eeg._files import check_writable
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._arguments import add_duration_argument, add_model_and_recordings, trials_for
-from lava_eeg.cli._continuous.arguments import playbacks_for
-from lava_eeg.cli._output import print_json
+from lava_eeg.cli._continuous.arguments import recordings_for
 
 _DEFAULT_EPOCHS = 10
 
@@ -38,14 +38,14 @@ def run(args: argparse.Namespace) -> int:
         data = trials_for(args, decoder)
         amount, labels = f"{len(data)} {'labelled ' * bool(args.fine_tune)}trials", "labels"
     else:
-        data = playbacks_for(args, decoder)
+        data = recordings_for(args, decoder)
         amount, labels = f"{sum(each.duration for each in data):.0f} s of recordings", "targets"
     calibrated = calibrate(decoder, data, fine_tune=args.fine_tune, seed=args.seed)
     calibrated.save(out)
     if args.json:
         print_json({"out": str(out), **calibrated.provenance["calibrations"][-1]})
     elif args.fine_tune:
-        print(f"Wrote {out}: calibrated, and fine-tuned on {amount}. Score it on others.")
+        say(f"Wrote {out}: calibrated, and fine-tuned on {amount}. Score it on others.")
     else:
-        print(f"Wrote {out}: calibrated on {amount}, without their {labels}.")
+        say(f"Wrote {out}: calibrated on {amount}, without their {labels}.")
     return 0

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 from lava_eeg._file_kinds import DECODER, FIF, PAGE, table_kind
 from lava_eeg._files import check_writable, make_folder, write_csv
 from lava_eeg._lazy import has_lava, needs_lava
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli import verify as verify_command
-from lava_eeg.cli._output import print_json
 from lava_eeg.errors import InputError
 
 if TYPE_CHECKING:
-    from lava_eeg.analysis import Evaluation
     from lava_eeg.cli._demo_cases import Case
     from lava_eeg.data.trials import Trials
+    from lava_eeg.evaluation import Evaluation
     from lava_eeg.runtime.decoder import Decoder
     from lava_eeg.runtime.verdict import Verification
 
@@ -64,8 +64,8 @@ def _show(
     if json:
         print_json(result | {"files": list(map(str, files)), "next": lines})
     else:
-        print("\nWrote:", *files, sep="\n  ")
-        print("\nTry next:", *lines, sep="\n  ")
+        say("\nWrote:", *files, sep="\n  ")
+        say("\nTry next:", *lines, sep="\n  ")
 
 
 def _real(args: argparse.Namespace) -> int:
@@ -79,10 +79,10 @@ def _real(args: argparse.Namespace) -> int:
     table = check_writable(out / "real-predictions.csv", kind=_TABLE)
     result = _decode(decoder, trials, table) | {"caveat": _GAZE}
     if not args.json:
-        print(f"Real EEG: eegmmidb subject {_UNSEEN_SUBJECT}, imagined left and right hand.")
+        say(f"Real EEG: eegmmidb subject {_UNSEEN_SUBJECT}, imagined left and right hand.")
         place = _PLACES[result["backend"]]
-        print(f"{_PRETRAINED} never saw this person. On {place} it decodes", end=" ")
-        print(f"{result['accuracy']:.1%} of {len(trials)} trials correctly.\n{_GAZE}")
+        say(f"{_PRETRAINED} never saw this person. On {place} it decodes", end=" ")
+        say(f"{result['accuracy']:.1%} of {len(trials)} trials correctly.\n{_GAZE}")
     source = ["--dataset", "eegmmidb", "--subjects", _UNSEEN_SUBJECT]
     source += ["--data-dir", args.data_dir] if args.data_dir else []
     commands: list[list[object]] = [
@@ -94,7 +94,7 @@ def _real(args: argparse.Namespace) -> int:
 
 
 def _evaluated(case: "Case", paradigm: str) -> "Evaluation":
-    from lava_eeg.analysis import evaluate
+    from lava_eeg.evaluation import evaluate
 
     _log.info("Evaluating the same split, with a baseline and controls")
     epochs_log = logging.getLogger("lava_eeg.training")
@@ -164,15 +164,15 @@ def _simulated(args: argparse.Namespace) -> int:
     write_evaluation_report(evaluation, page, notes=[summary, spikes])
 
     if not args.json:
-        print(f"The EEG is simulated: {case.signal}.")
-        print(f"Trained {case.model} on {n_train} trials of {case.trained_on}.")
+        say(f"The EEG is simulated: {case.signal}.")
+        say(f"Trained {case.model} on {n_train} trials of {case.trained_on}.")
         if "fit" in decoder.provenance:
-            print(decoder.provenance["fit"]["summary"])
-        print(summary, end="\n\n")
+            say(decoder.provenance["fit"]["summary"])
+        say(summary, end="\n\n")
         if check:
             verify_command.print_text(check, "lava")
         else:
-            print(spikes)
+            say(spikes)
     commands: list[list[object]] = [
         ["predict", model, recording],
         ["explain", model, recording, "--report", out / "explain.html"],

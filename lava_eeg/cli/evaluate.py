@@ -3,6 +3,7 @@ import re
 
 from lava_eeg._file_kinds import PAGE
 from lava_eeg._files import check_writable
+from lava_eeg._terminal import print_json
 from lava_eeg.cli._arguments import (
     add_recordings,
     add_training_arguments,
@@ -20,7 +21,6 @@ from lava_eeg.cli._folds import (
     cache_from,
     trials_and_test,
 )
-from lava_eeg.cli._output import print_json
 from lava_eeg.cli._reading import add_preprocessing_arguments, preprocessing_from
 from lava_eeg.errors import InputError, warn
 
@@ -95,8 +95,8 @@ def run(args: argparse.Namespace) -> int:
     cache, sweep = cache_from(args), sweep_from(args)
     trials, test = trials_and_test(args)
 
-    from lava_eeg.analysis.evaluation.comparing import evaluate
-    from lava_eeg.cli._evaluation_text import print_evaluation
+    from lava_eeg.evaluation.comparing import evaluate
+    from lava_eeg.report.text.evaluation import print_evaluation
 
     evaluation = evaluate(
         trials,

@@ -3,8 +3,8 @@ from dataclasses import asdict
 
 from lava_eeg._file_kinds import PAGE
 from lava_eeg._files import check_writable
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._arguments import add_model_and_recordings, trials_for
-from lava_eeg.cli._output import print_json
 from lava_eeg.errors import InputError
 
 
@@ -31,9 +31,9 @@ def run(args: argparse.Namespace) -> int:
 
     trials = trials_for(args, decoder := load_cued(args.model, "explain"))
 
-    from lava_eeg.analysis.parts import EDGES
+    from lava_eeg.explain.parts import EDGES
     from lava_eeg.report.explanation_page import write_explanation_report
-    from lava_eeg.report.findings import findings
+    from lava_eeg.report.text.explanation import findings
 
     result = write_explanation_report(
         decoder, trials, args.report, trial=args.trial, seed=args.seed, edges=args.edges or EDGES
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     lead, details, warnings = findings(result)
     if not args.json:
         cautions = (f"Warning: {text}" for text in warnings)
-        print(lead, *cautions, *details, f"Wrote {args.report}", sep="\n")
+        say(lead, *cautions, *details, f"Wrote {args.report}")
         return 0
     study = result.perturbation
     print_json(

@@ -2,8 +2,8 @@ import argparse
 
 from lava_eeg._file_kinds import NIR
 from lava_eeg._files import check_writable
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._arguments import add_model_argument
-from lava_eeg.cli._output import print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"out": str(out), "steps": network.steps, **names})
         return 0
-    print(f"Wrote {out}: {', '.join(names['chip'])}, for {network.steps} steps a decision.")
-    print(f"Before it, Decoder.encode runs preprocessing, {', '.join(names['encoder'])}.")
-    print(f"After it, Decoder.read_out runs {', '.join(names['readout'])}.")
+    say(f"Wrote {out}: {', '.join(names['chip'])}, for {network.steps} steps a decision.")
+    say(f"Before it, Decoder.encode runs preprocessing, {', '.join(names['encoder'])}.")
+    say(f"After it, Decoder.read_out runs {', '.join(names['readout'])}.")
     return 0

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from lava_eeg._file_kinds import DECODER
-from lava_eeg._wording import flag_of
+from lava_eeg._spelling import flag_of
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._frames import inspect_frames, names_event_frames
-from lava_eeg.cli._output import print_json
 from lava_eeg.cli._reading import add_reading_arguments, selection_from
 from lava_eeg.errors import InputError
 
@@ -59,7 +59,7 @@ def _recording_lines(facts: dict[str, Any]) -> dict[str, Any]:
 
 
 def _print_lines(title: str, lines: dict[str, Any]) -> None:
-    print(title)
+    say(title)
     for name, texts in lines.items():
         wrapped = []
         for text in filter(None, texts if isinstance(texts, list) else [texts]):
@@ -67,7 +67,7 @@ def _print_lines(title: str, lines: dict[str, Any]) -> None:
             glued = text if name == "note" else re.sub(r"(?<![,;]) ", "\0", text)
             wrapped += textwrap.wrap(glued, 88, break_on_hyphens=False)
         if wrapped:
-            print(f"  {name:10}" + f"\n{'':12}".join(wrapped).replace("\0", " "))
+            say(f"  {name:10}" + f"\n{'':12}".join(wrapped).replace("\0", " "))
 
 
 def _names_decoder(name: str) -> bool:
@@ -91,7 +91,7 @@ def _refuse_reading_options(args: argparse.Namespace) -> None:
 
 def _decoder(name: str, as_json: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """Its facts and, unless `as_json`, their lines."""
-    from lava_eeg.cli._decoder_text import decoder_lines
+    from lava_eeg.report.text.decoder import decoder_lines
     from lava_eeg.runtime.description import describe
 
     facts = {"file": name, "format": "decoder", **describe(name)}
@@ -104,7 +104,7 @@ def _decoder(name: str, as_json: bool) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _recordings(args: argparse.Namespace) -> list[tuple[dict[str, Any], dict[str, Any]]]:
-    from lava_eeg.data.inspection import inspect_file
+    from lava_eeg.io.inspection import inspect_file
 
     files, options = selection_from(args)
     is_alike = len({path.suffix for path in files}) == 1

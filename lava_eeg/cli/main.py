@@ -14,8 +14,9 @@ from typing import NoReturn, TextIO
 
 from lava_eeg._disk import full_disk_message
 from lava_eeg._files import is_standard_output
+from lava_eeg._spelling import command_line
+from lava_eeg._terminal import results_to
 from lava_eeg._version import __version__
-from lava_eeg._wording import command_line
 from lava_eeg.errors import BackendError, DataWarning, InputError
 
 # Each has a module of its name with `add_arguments(parser)` and `run(args) -> exit status`.
@@ -116,7 +117,9 @@ def _run(words: list[str]) -> int:
         args = build_parser(words[0] if words else None).parse_args(words)
         outputs = (getattr(args, flag, None) for flag in ("out", "report", "nir"))
         piped = any(map(is_standard_output, filter(None, outputs)))  # then it carries nothing else
-        with _console(args.quiet), redirect_stdout(sys.stderr if piped else sys.stdout):
+        results = sys.stderr if piped else sys.stdout
+        # The command owns its process. What a library prints must not get into the results.
+        with _console(args.quiet), results_to(results), redirect_stdout(sys.stderr):
             return args.run(args)
     finally:
         if sys.stdout is not None:

@@ -3,7 +3,7 @@ import textwrap
 from typing import Any
 
 from lava_eeg._lazy import has_lava, needs_lava
-from lava_eeg.cli._output import print_json, print_table
+from lava_eeg._terminal import print_json, print_table, say
 from lava_eeg.errors import warn
 
 
@@ -56,13 +56,13 @@ def run(args: argparse.Namespace) -> int:
         print_json(entries)
         return 0
     for entry in entries:
-        print(f"{entry['name']}: {entry['summary']}")
+        say(f"{entry['name']}: {entry['summary']}")
         for part, stage_names in entry["stages"].items():
             place, stages = "chip" if part == "chip" else "host", " > ".join(stage_names)
-            print(textwrap.fill(f"  {place}: {stages}", 100, subsequent_indent=" " * 8))
+            say(textwrap.fill(f"  {place}: {stages}", 100, subsequent_indent=" " * 8))
         _print_options(entry["options"] + (entry["training"] if args.name else []))
-        print()
+        say()
     if not args.name:
-        print("'lava-eeg models NAME' adds a model's training options.")
-        print(f"Pretrained decoders: {', '.join(pretrained_decoders())}")
+        say("'lava-eeg models NAME' adds a model's training options.")
+        say(f"Pretrained decoders: {', '.join(pretrained_decoders())}")
     return 0

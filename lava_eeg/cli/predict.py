@@ -4,13 +4,13 @@ from typing import Any
 
 from lava_eeg._file_kinds import table_kind
 from lava_eeg._files import check_writable, write_csv
+from lava_eeg._terminal import print_json, print_probes, print_table, say
 from lava_eeg.cli._arguments import (
     add_backend_arguments,
     add_model_and_recordings,
     backend_from,
     trials_for,
 )
-from lava_eeg.cli._output import print_json, print_probes, print_table
 
 _COLUMNS = ("file", "onset", "label", "predicted")
 _TABLE = table_kind(_COLUMNS)
@@ -44,7 +44,7 @@ def _print_text(result: dict[str, Any]) -> None:
     )
     notes = [f"backend {result['backend']}"] + [k for k in ("calibrated", "simulated") if result[k]]
     score = "No labels to score" if result["accuracy"] is None else accuracy_in_words(result)
-    print(f"{score[0].upper()}{score[1:]} on {len(rows)} trials ({', '.join(notes)})")
+    say(f"{score[0].upper()}{score[1:]} on {len(rows)} trials ({', '.join(notes)})")
     print_probes(result["probes"])
 
 

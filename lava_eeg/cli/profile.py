@@ -3,13 +3,13 @@ from collections import defaultdict
 from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING
 
+from lava_eeg._terminal import print_json, print_table, say
 from lava_eeg.cli._arguments import add_duration_argument, add_model_and_recordings, trials_for
-from lava_eeg.cli._continuous.arguments import playbacks_for
-from lava_eeg.cli._output import print_json, print_table
+from lava_eeg.cli._continuous.arguments import recordings_for
 
 if TYPE_CHECKING:
-    from lava_eeg.analysis.continuous.cost import StepProfile
-    from lava_eeg.analysis.profiling import Profile
+    from lava_eeg.energy.profiling import Profile
+    from lava_eeg.energy.step_profiling import StepProfile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _print_cost(result: "Profile", simulated: bool, per: str, over: str) -> None:
-    from lava_eeg.analysis.energy import AC_PJ, MAC_PJ, energy_uj
-    from lava_eeg.analysis.profiling import energy_in_words
+    from lava_eeg.energy.prices import AC_PJ, MAC_PJ, energy_uj
+    from lava_eeg.energy.profiling import energy_in_words
 
-    print(f"Per {per}, as the mean of {result.trials} {'simulated ' * simulated}{over}:\n")
+    say(f"Per {per}, as the mean of {result.trials} {'simulated ' * simulated}{over}:\n")
     print_table(
         ("stage", "place", "spike rate", "MAC", "AC", "neuron updates", "uJ"),
         [
@@ -35,7 +35,7 @@ def _print_cost(result: "Profile", simulated: bool, per: str, over: str) -> None
             for stage in result.stages
         ],
     )
-    print()
+    say()
     print_table(
         ("chip layer", "synaptic events", "neuron updates", "spikes", "messages", "uJ on Loihi 1"),
         [
@@ -44,8 +44,8 @@ def _print_cost(result: "Profile", simulated: bool, per: str, over: str) -> None
             if (events := stage.events)
         ],
     )
-    print("", *energy_in_words(result, per=per), sep="\n")
-    print(
+    say("", *energy_in_words(result, per=per))
+    say(
         f"The first estimate is {result.mac:,.0f} MAC at {MAC_PJ} pJ and {result.ac:,.0f} AC at "
         f"{AC_PJ} pJ, in the cheapest equivalent order.\nIt does not price neuron updates; at a "
         f"MAC each they would add {energy_uj(result.updates, 0):.3g} uJ.\n"
@@ -54,7 +54,7 @@ def _print_cost(result: "Profile", simulated: bool, per: str, over: str) -> None
 
 
 def _print_fit(result: "Profile") -> None:
-    from lava_eeg.analysis.chip_fit import CORES
+    from lava_eeg.energy.chip_fit import CORES
 
     print_table(
         ("chip layer", "neurons", "synapses", "cores", "weights", "delays", "peak input, state"),
@@ -70,20 +70,20 @@ def _print_fit(result: "Profile") -> None:
         ],
     )
     if result.fits:
-        print(f"\nIt fits Loihi 2's published limits, in about {result.cores} of {CORES} cores.")
+        say(f"\nIt fits Loihi 2's published limits, in about {result.cores} of {CORES} cores.")
     else:
-        print("\nIt does not fit Loihi 2 as it is:", *result.problems, sep="\n  ")
+        say("\nIt does not fit Loihi 2 as it is:", *result.problems, sep="\n  ")
     reasons = defaultdict(list)
     for stage in result.stages:
         if stage.why_host:
             reasons[stage.why_host].append(stage.name)
     lines = (f"{', '.join(names)}: {why}" for why, names in reasons.items())
-    print("\nWhy the other stages are on the host:", *lines, sep="\n  ")
+    say("\nWhy the other stages are on the host:", *lines, sep="\n  ")
 
 
 def _print_neurobench(result: "StepProfile") -> None:
-    print(f"At {result.step_rate:.3g} steps a second. By NeuroBench's definitions:")
-    print(
+    say(f"At {result.step_rate:.3g} steps a second. By NeuroBench's definitions:")
+    say(
         f"  footprint: {result.footprint_bytes:,} bytes ({result.float32_footprint_bytes:,} in "
         f"float32)\n  connection sparsity: {result.connection_sparsity:.1%}\n"
         f"  activation sparsity: {result.activation_sparsity:.1%}\n"
@@ -93,17 +93,17 @@ def _print_neurobench(result: "StepProfile") -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lava_eeg.analysis.continuous.cost import StepProfile, profile_continuous
-    from lava_eeg.analysis.profiling import profile
+    from lava_eeg.energy.profiling import profile
+    from lava_eeg.energy.step_profiling import StepProfile, profile_continuous
     from lava_eeg.runtime.decoder import Decoder, load
 
     if isinstance(decoder := load(args.model), Decoder):
         trials = trials_for(args, decoder)
         result, simulated = profile(decoder, trials), trials.simulated
     else:
-        playbacks = playbacks_for(args, decoder)
-        result = profile_continuous(decoder, playbacks)
-        simulated = any(each.simulated for each in playbacks)
+        recordings = recordings_for(args, decoder)
+        result = profile_continuous(decoder, recordings)
+        simulated = any(each.simulated for each in recordings)
     if args.json:
         print_json(asdict(result) | {"simulated": simulated})
         return 0

@@ -8,14 +8,14 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lava_eeg._wording import flag_of
+from lava_eeg._spelling import flag_of
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._live.arguments import add_source_arguments
 from lava_eeg.cli._live.panel import Panel, is_terminal, minutes, printable
-from lava_eeg.cli._output import print_json
 from lava_eeg.errors import InputError
 
 if TYPE_CHECKING:
-    from lava_eeg.runtime.live import Progress, Recorded
+    from lava_eeg.live import Progress, Recorded
 
 _ENDINGS = {
     "stopped": "It was stopped",
@@ -103,26 +103,26 @@ def next_commands(recorded: "Recorded") -> dict[str, str]:
 
 
 def _print_result(recorded: "Recorded") -> None:
-    from lava_eeg.data._checks import listing
+    from lava_eeg.data.checks import listing
 
-    print(
+    say(
         f"{'Recovered' if recorded.ended == 'recovered' else 'Wrote'} {recorded.out}: "
         f"{minutes(recorded.seconds)} of {len(recorded.channels)} channels "
         f"at {recorded.sfreq:g} Hz."
     )
     for title, counts in (("Cues", recorded.cues), ("Markers", recorded.markers)):
         if counts:
-            print(printable(f"{title}: {listing(f'{k} ({n})' for k, n in counts.items())}."))
+            say(printable(f"{title}: {listing(f'{k} ({n})' for k, n in counts.items())}."))
     if bad := recorded.bad_segments:
         places = listing((f"{seconds:.2f} s at {minutes(at)}" for at, seconds, _ in bad), 5)
-        print(f"Marked bad, where samples are missing: {places}.")
+        say(f"Marked bad, where samples are missing: {places}.")
     titles = {"cued": "To decide at each cue", "continuous": "For commands without cues (SSVEP)"}
     for kind, command in next_commands(recorded).items():
-        print(f"{titles[kind]}:\n  {printable(command)}")
+        say(f"{titles[kind]}:\n  {printable(command)}")
 
 
 def _record(args: argparse.Namespace) -> tuple["Recorded", int]:
-    from lava_eeg.runtime.live import record
+    from lava_eeg.live import record
 
     settings = {name: getattr(args, name) for name in _CUE_FLAGS if getattr(args, name) is not None}
     if settings and args.cues is None:
@@ -155,7 +155,7 @@ def _record(args: argparse.Namespace) -> tuple["Recorded", int]:
 def run(args: argparse.Namespace) -> int:
     if (args.source is None) == (args.recover is None):
         raise InputError("Give --source NAME to record, or --recover to save an earlier run.")
-    from lava_eeg.runtime.live import recover
+    from lava_eeg.live import recover
 
     recorded, status = (
         (recover(args.out, args.recover), 0) if args.source is None else _record(args)

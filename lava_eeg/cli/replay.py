@@ -1,7 +1,7 @@
 import argparse
 
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._live.arguments import add_local_argument
-from lava_eeg.cli._output import print_json
 from lava_eeg.cli._reading import FORMAT_OPTIONS, add_format_arguments
 
 
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lava_eeg.runtime.live import replay
+    from lava_eeg.live import replay
 
     sent = replay(
         args.file,
@@ -31,5 +31,5 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"name": args.name, **sent})
     else:
-        print(f"Played {sent['samples']} samples and {sent['markers']} markers as '{args.name}'")
+        say(f"Played {sent['samples']} samples and {sent['markers']} markers as '{args.name}'")
     return 0

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lava_eeg._wording import flag_of
+from lava_eeg._spelling import flag_of
+from lava_eeg._terminal import print_json, print_table, say
 from lava_eeg.cli._arguments import (
     add_recordings,
     add_training_arguments,
@@ -17,7 +18,6 @@ from lava_eeg.cli._folds import (
     cache_from,
     trials_and_test,
 )
-from lava_eeg.cli._output import print_json, print_table
 from lava_eeg.cli._reading import add_preprocessing_arguments, preprocessing_from
 from lava_eeg.errors import InputError
 from lava_eeg.papers.base import Paper, paper_named, paper_names
@@ -45,21 +45,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _list_rows(paper: Paper, as_json: bool) -> int:
-    from lava_eeg.analysis.evaluation.sweeps import value_text
+    from lava_eeg.evaluation.sweeps import value_text
 
     rows = paper.rows.values()
     if as_json:
         print_json([{"row": r.name, "model": r.model, "options": dict(r.options)} for r in rows])
         return 0
-    print(
-        *(textwrap.fill(text, 100) for text in (paper.citation, paper.data)), sep="\n", end="\n\n"
-    )
+    say(*(textwrap.fill(text, 100) for text in (paper.citation, paper.data)), sep="\n", end="\n\n")
     lines = [
         [row.name, row.label, row.model, " ".join(f"{k}={value_text(v)}" for k, v in own.items())]
         for row, own in ((row, {**row.reading, **row.options}) for row in rows)
     ]
     print_table(("row", "in the paper", "model", "with"), lines)
-    print("\nGive recordings, or --dataset, to run them.")
+    say("\nGive recordings, or --dataset, to run them.")
     return 0
 
 
@@ -95,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--verify is {args.verify}. Give a number of trials, such as 3.")
     check_installed([row.model for row in rows])
 
-    from lava_eeg.analysis.evaluation.study import Running
+    from lava_eeg.evaluation.study import Running
     from lava_eeg.papers import tables
     from lava_eeg.papers.running import Request, reproduce
 
@@ -118,10 +116,10 @@ def run(args: argparse.Namespace) -> int:
         print_json(results)
     else:
         for table in tables.shown_tables(paper, results):
-            print(table.title)
+            say(table.title)
             print_table(*tables.laid_out(table, results))
-            print()
-        print(*(textwrap.fill(note, 100) for note in tables.notes(paper, results)), sep="\n")
-        print(f"Wrote the tables to {folder}.")
+            say()
+        say(*(textwrap.fill(note, 100) for note in tables.notes(paper, results)))
+        say(f"Wrote the tables to {folder}.")
     checks = [row["verified"] for row in results["rows"].values() if "verified" in row]
     return 0 if all(check["passed"] for check in checks) else 1

@@ -2,6 +2,7 @@ import argparse
 import contextlib
 import sys
 
+from lava_eeg._terminal import result_stream, say
 from lava_eeg.cli._arguments import add_model_argument
 from lava_eeg.cli._live.arguments import add_source_arguments
 from lava_eeg.cli._live.panel import Panel, is_terminal
@@ -40,15 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lava_eeg.cli._live.stream_view import StreamView
+    from lava_eeg.live import stream
+    from lava_eeg.live.options import check_amount
+    from lava_eeg.live.steps import is_news
     from lava_eeg.runtime.decoder import load
-    from lava_eeg.runtime.live import stream
-    from lava_eeg.runtime.live.options import check_amount
-    from lava_eeg.runtime.live.steps import is_news
 
     check_amount("--max-decisions", args.max_decisions)
     decoder = load(args.model)
-    is_shown = is_terminal(sys.stdout) and not args.json
-    view = StreamView(decoder, Panel(sys.stdout)) if is_shown else None
+    is_shown = is_terminal(result_stream()) and not args.json
+    view = StreamView(decoder, Panel(result_stream())) if is_shown else None
     decisions = stream(
         decoder,
         args.source,
@@ -76,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
             if view:
                 view.add(decision)
             elif args.every_step or is_news(decision):
-                print(decision.to_json(), flush=True)
+                say(decision.to_json(), flush=True)
             decided, count = True, count + is_news(decision)
             if count == args.max_decisions:
                 break

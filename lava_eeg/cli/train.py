@@ -3,6 +3,7 @@ from pathlib import Path
 
 from lava_eeg._file_kinds import DECODER
 from lava_eeg._files import check_writable, is_stream
+from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._arguments import (
     add_recordings,
     add_training_arguments,
@@ -11,7 +12,6 @@ from lava_eeg.cli._arguments import (
     training_trials,
 )
 from lava_eeg.cli._continuous.arguments import add_continuous_arguments, is_continuous
-from lava_eeg.cli._output import print_json
 from lava_eeg.cli._reading import (
     add_preprocessing_arguments,
     preprocessing_from,
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     check_installed([args.model] if args.model else [])
     trials = training_trials(args)
 
-    from lava_eeg.cli._training_text import poor_fit, print_training
+    from lava_eeg.report.text.training import poor_fit, print_training
     from lava_eeg.training.auto import fit_any
 
     decoder = fit_any(
@@ -72,6 +72,6 @@ def run(args: argparse.Namespace) -> int:
         print_json({"out": str(out), "model": decoder.model, "classes": decoder.classes, **facts})
         return 0
     counts = ", ".join(f"{label}: {count}" for label, count in facts["trials"].items())
-    print(f"Wrote {out}: {decoder.model}, from {len(trials)} trials ({counts}).")
+    say(f"Wrote {out}: {decoder.model}, from {len(trials)} trials ({counts}).")
     print_training(decoder)
     return 0

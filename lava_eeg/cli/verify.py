@@ -3,6 +3,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from lava_eeg._lazy import require_lava
+from lava_eeg._terminal import print_json, print_probes, print_table, say
 from lava_eeg.cli._arguments import (
     add_backend_arguments,
     add_duration_argument,
@@ -10,8 +11,7 @@ from lava_eeg.cli._arguments import (
     backend_from,
     trials_for,
 )
-from lava_eeg.cli._continuous.arguments import playbacks_for
-from lava_eeg.cli._output import print_json, print_probes, print_table
+from lava_eeg.cli._continuous.arguments import recordings_for
 
 if TYPE_CHECKING:
     from lava_eeg.runtime.verdict import Verification
@@ -40,7 +40,7 @@ def _print_checks(result: "Verification") -> None:
             for layer in layers
         ],
     )
-    print()
+    say()
     print_table(
         ("host stage", "values", "largest error", "mismatches", "compared"),
         [
@@ -52,38 +52,36 @@ def _print_checks(result: "Verification") -> None:
             for stage in result.stages
         ],
     )
-    print()
+    say()
     for layer in layers:
         if not layer.spikes:
-            print(f"Layer '{layer.name}' never fired, so these trials say little about it.")
+            say(f"Layer '{layer.name}' never fired, so these trials say little about it.")
 
 
 def print_text(result: "Verification", backend: str, unit: str = "trial") -> None:
     _print_checks(result)
     print_probes(result.probes)
     if backend == "lava-windowed":
-        print("lava-windowed runs the fast backend's kernels. Only --backend lava checks netx.")
+        say("lava-windowed runs the fast backend's kernels. Only --backend lava checks netx.")
     if result.passed:
         count = len(result.layers)
-        print(
+        say(
             f"Identical: torch, fast and {backend} agree on all {result.spikes:,} spikes of the "
             f"{count} layer{'s' * (count != 1)} read from {backend}, and on the scores and "
             f"decisions of {result.trials} {unit}{'s' * (result.trials != 1)}."
         )
         return
-    print(
+    say(
         f"DIFFERENT: {result.spike_mismatches:,} spike mismatches, {result.value_mismatches:,} "
         f"in host stages ({result.score_mismatches:,} of them scores), and "
         f"{result.decision_mismatches} decision mismatches in {result.trials} {unit}s."
     )
     if difference := result.first_difference:
-        print(f"{difference}.")
+        say(f"{difference}.")
         if difference.late_by and backend == "loihi2":
-            print(
-                "The adapters' latency is set wrongly: adjust --reset-offset or --output-latency."
-            )
+            say("The adapters' latency is set wrongly: adjust --reset-offset or --output-latency.")
     for name in result.altered:
-        print(f"What the file holds for '{name}' is not what was trained.")
+        say(f"What the file holds for '{name}' is not what was trained.")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -92,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
 
     decoder = load(args.model)
     data = (
-        trials_for(args, decoder) if isinstance(decoder, Decoder) else playbacks_for(args, decoder)
+        trials_for(args, decoder) if isinstance(decoder, Decoder) else recordings_for(args, decoder)
     )
 
     from lava_eeg.runtime.verification import verify

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lava_eeg.data._checks import listing
+from lava_eeg.data.checks import listing
 from lava_eeg.errors import InputError, warn
 
 __all__ = ["GROUPS", "canonical", "match_channels", "mirror_order", "positions", "select_channels"]

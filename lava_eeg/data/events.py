@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.data._checks import listing
+from lava_eeg.data.checks import listing
 from lava_eeg.errors import InputError
 
 Events = str | Mapping[Any, Any] | Iterable[Any]

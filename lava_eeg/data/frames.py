@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lava_eeg._wording import flag_of
+from lava_eeg._spelling import flag_of
 from lava_eeg.errors import InputError
 
 SIDE = 32  # pixels, whatever the sensor's size, as in the appendix of NiSNN-A

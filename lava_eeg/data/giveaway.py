@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc
 
-from lava_eeg.data._checks import listing
+from lava_eeg.data.checks import listing
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import SignalWarning, warn
 

@@ -1,7 +1,8 @@
-"""A whole continuous recording in memory."""
+"""A whole continuous recording, whose samples are in memory or still in its file."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,49 @@ import numpy as np
 
 from lava_eeg._file_kinds import FIF
 from lava_eeg._files import PathLike, atomic_path
-from lava_eeg.data.files import find_recordings
-from lava_eeg.data.options import ReadingOptions, options_like
-from lava_eeg.data.playback import open_playback
-from lava_eeg.data.source import SIMULATED, Continuous
+from lava_eeg.data.channels import (
+    canonical_names,
+    match_or_count,
+    placeholder_names,
+    select_channels,
+    split_names,
+)
+from lava_eeg.data.checks import rate
+from lava_eeg.data.trials import Trials, looks_like_counts
+from lava_eeg.data.windows import Span
 from lava_eeg.errors import InputError
 
-_BLOCK = 1 << 22  # values fetched at a time, as readers return float64
+SIMULATED = "Simulated by lava-eeg"  # a FIF file's description
+GAP_SECONDS = 5.0  # left unused between what is learned from and what is scored
+_CHUNK_VALUES = 1 << 18
+_CHUNK_SAMPLES = 1 << 12
+
+
+@dataclass(frozen=True)
+class FileSamples:
+    """Samples that stay in an open file, and stand in for a recording's `X` while it is open.
+
+    ``X[:, start:stop]`` reads those samples, and ``X[rows]`` chooses channels without reading.
+    """
+
+    read: Callable[[int, int], np.ndarray]
+    shape: tuple[int, int]
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple):
+            rows, times = key
+            start, stop, _ = times.indices(self.shape[1])
+            return self.read(start, stop)[rows]
+
+        def read_rows(start: int, stop: int) -> np.ndarray:
+            return self.read(start, stop)[key]
+
+        return FileSamples(read_rows, (len(key), self.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A whole continuous recording in memory, as continuous decoders take it.
+    """A whole continuous recording, as continuous decoders take it.
 
     `read_recording` makes one from a file. Each parameter is an attribute too.
 
@@ -51,6 +83,12 @@ class Recording:
         The options that it was read with, as in `Trials`.
     classes : dict, optional
         The event names that were read, each with its class.
+    name : str, optional
+        The file that it was read from, for messages and results.
+    subject : str, optional
+        Whose recording it is. Evaluation keeps subjects apart.
+    usual_window : (float, float), optional
+        The seconds after a cue that make a trial, where the file's layout is known to say.
 
     Examples
     --------
@@ -73,6 +111,103 @@ class Recording:
     targets: dict[str, np.ndarray] = field(default_factory=dict)
     reading: dict[str, Any] = field(default_factory=dict)
     classes: dict[str, str] = field(default_factory=dict)
+    name: str = ""
+    subject: str = ""
+    usual_window: tuple[float, float] | None = None
+
+    @property
+    def n_samples(self) -> int:
+        """The number of samples of each channel."""
+        return self.X.shape[1]
+
+    @property
+    def duration(self) -> float:
+        """Its length in seconds."""
+        return self.n_samples / self.sfreq
+
+    @property
+    def cues(self) -> list[tuple[float, str]]:
+        """Each event's time in seconds, and its name."""
+        return [(sample / self.sfreq, label) for sample, label in self.events]
+
+    def _chunk_edges(self) -> list[int]:
+        size = max(1, min(_CHUNK_SAMPLES, _CHUNK_VALUES // len(self.channels)))
+        return [*range(0, self.n_samples, size), self.n_samples]
+
+    def _breaks(self) -> set[int]:
+        """Find the samples before which time breaks."""
+        return {start for start, stop in self.bad_spans if 0 < start == stop < self.n_samples}
+
+    def chunks(self) -> Iterator[tuple[bool, np.ndarray]]:
+        """Internal: yield whether time breaks before each chunk, and its samples, NaN if bad."""
+        breaks = self._breaks()
+        edges = sorted(breaks.union(self._chunk_edges()))
+        for start, stop in pairwise(edges):
+            chunk = np.array(self.X[:, start:stop], np.float32)
+            for first, last in self.bad_spans:
+                chunk[:, max(first - start, 0) : max(last - start, 0)] = np.nan
+            yield start in breaks, chunk
+
+    def stretches(self) -> list[tuple[int, int]]:
+        """Internal: find the unbroken runs of good samples, as half-open ranges."""
+        good = np.concatenate([np.isfinite(chunk).all(axis=0) for _, chunk in self.chunks()])
+        changes = np.flatnonzero(np.diff(good)) + 1
+        edges = sorted(self._breaks().union([0, self.n_samples], changes.tolist()))
+        return [(start, stop) for start, stop in pairwise(edges) if good[start]]
+
+    def in_memory(self) -> "Recording":
+        """Internal: read any samples that are still in the file, so that it can be closed."""
+        if not isinstance(self.X, FileSamples):
+            return self
+        samples = np.empty(self.X.shape, np.float32)
+        for start, stop in pairwise(self._chunk_edges()):
+            samples[:, start:stop] = self.X[:, start:stop]
+        return replace(self, X=samples)
+
+    def checked(self) -> "Recording":
+        """Internal: check a user's recording, and give it float32 samples and standard names."""
+        if isinstance(self.X, FileSamples):
+            return self
+        signal = array_recording(self.X, self.sfreq, self.channels, kind=self.kind)
+        classes = dict(self.classes) or {label: label for _, label in self.events}
+        return replace(
+            self,
+            X=signal.X,
+            sfreq=signal.sfreq,
+            channels=signal.channels,
+            kind=signal.kind,
+            classes=classes,
+        )
+
+    def part(self, start: int, stop: int) -> "Recording":
+        """Internal: cut out the samples from `start` to `stop` as a recording of their own."""
+        events = [(at - start, label) for at, label in self.events if start <= at < stop]
+        return replace(
+            self,
+            X=self.X[:, start:stop],
+            events=tuple(events),
+            lengths=(),
+            bad_spans=tuple((first - start, last - start) for first, last in self.bad_spans),
+            targets={name: values[start:stop] for name, values in self.targets.items()},
+        )
+
+    def pick(self, channels: Sequence[str]) -> "Recording":
+        """Internal: keep these channels, matched by name or, if one side has none, by position."""
+        if tuple(channels) == self.channels:
+            return self
+        rows = match_or_count(channels, self.channels)
+        return replace(self, X=self.X[list(rows)], channels=tuple(channels))
+
+    def choose(self, wanted: str | Sequence[str]) -> "Recording":
+        """Internal: keep the channels that a user names, singly or as groups."""
+        rows = select_channels(wanted, self.channels)
+        return self.pick([self.channels[row] for row in rows])
+
+    def truth(self, names: Sequence[str]) -> np.ndarray:
+        """Internal: stack these targets as (n_samples, targets), with NaN for what is unknown."""
+        absent = np.full(self.n_samples, np.nan, np.float32)
+        truth = np.stack([self.targets.get(name, absent) for name in names], axis=1)
+        return np.where(np.isfinite(truth), truth, np.nan)
 
     def save(self, path: PathLike) -> None:
         """Write a FIF file, whole or not at all.
@@ -98,75 +233,53 @@ class Recording:
             raw.save(partial, fmt="double", verbose="error")
 
 
-def load_samples(source: Continuous, rows: Sequence[int], factor: float) -> np.ndarray:
-    samples = np.empty((len(rows), source.n_samples), np.float32)
-    step = max(1, _BLOCK // len(rows))
-    for start in range(0, source.n_samples, step):
-        stop = min(start + step, source.n_samples)
-        samples[:, start:stop] = source.fetch(rows, start, stop) * factor
-    return samples
+def kind_of(samples: np.ndarray, otherwise: str) -> str:
+    """Return "counts" if the finite samples look like spike counts, and else `otherwise`."""
+    known = samples[:, np.isfinite(samples).all(axis=0)]
+    return "counts" if known.size and looks_like_counts(known) else otherwise
 
 
-def read_recording(
-    path: PathLike,
-    *,
-    channels: str | Sequence[str] | None = None,
-    unit: str | None = None,
-    like: Any = None,
-    forget: str | Sequence[str] = (),
-    **more: Any,
+def array_recording(
+    samples: Any, sfreq: float, channels: Sequence[str] | None = None, kind: str | None = None
 ) -> Recording:
-    """Read one continuous file whole, at its own rate.
+    """Make a recording without events from an array of (n_channels, n_samples).
 
-    Parameters
-    ----------
-    path : path-like
-        A file, or a folder that holds one recording.
-    channels : str or sequence of str, optional
-        Names or groups, as in `read_trials`. By default, the good signal channels.
-    unit : {"V", "mV", "uV", "nV"}, optional
-        Of the numbers in the file, whatever its header says.
-    like : Decoder or ContinuousDecoder, optional
-        Read as its training data was read: with its channels, and with its events and other
-        options where none are given here.
-    forget : str or sequence of str, optional
-        The options of `like` to leave out, or "all".
-    **more
-        The keywords of `read_trials` that describe the file or choose its events. With `events`,
-        or those of `like`, only they are kept, under their classes' names. `targets` names the
-        channels, columns or NWB time series that are targets.
-
-    Returns
-    -------
-    Recording
-        In microvolts, for EEG.
-
-    Examples
-    --------
-    >>> from lava_eeg import read_recording
-    >>> from lava_eeg.data import simulate_recording
-    >>> simulate_recording(n_trials=4).save("run_raw.fif")
-    >>> whole = read_recording("run_raw.fif", channels=["C3", "C4"])
-    >>> whole.X.shape, whole.sfreq, len(whole.events)
-    ((2, 1664), 128.0, 4)
+    Without a `kind`, the samples are taken for spike counts if they look like them.
     """
-    given: dict[str, Any] = {"channels": channels, "unit": unit, **more}
-    options = ReadingOptions(**given)
-    if like is not None and like.continuous:
-        options = like.reading_options(options, forget)
-    elif like is not None:
-        options = options_like(like.preprocessor, like.classes, options, forget)
-    return load_recording(one_recording(path, options), options)
+    array = np.asarray(samples)
+    if array.ndim != 2 or array.dtype.kind not in "biuf" or not array.size:
+        raise InputError(
+            f"The signal is {array.dtype} of shape {array.shape}. Give real numbers, for at least "
+            "one channel and one sample."
+        )
+    names = placeholder_names(len(array)) if channels is None else split_names(channels)
+    if len(set(names)) != len(array):
+        raise InputError(f"{len(set(names))} names for {len(array)} channels. Give one each.")
+    with np.errstate(over="ignore"):
+        array = array.astype(np.float32, copy=False)
+    return Recording(
+        array, rate(sfreq), canonical_names(names), events=(), kind=kind or kind_of(array, "eeg")
+    )
 
 
-def one_recording(path: PathLike, options: ReadingOptions) -> Path:
-    files = find_recordings(path, options)
-    if len(files) > 1:
-        raise InputError(f"{path} holds {len(files)} recordings. Name one of them.")
-    return files[0]
-
-
-def load_recording(path: Path, options: ReadingOptions) -> Recording:
-    with open_playback(path, options) as playback:
-        same = {entry.name for entry in fields(Recording)} - {"X"}
-        return Recording(playback.samples(), **{name: getattr(playback, name) for name in same})
+def cut_windows(
+    recordings: Sequence[Recording], places: Sequence[tuple[int, int]], span: Span, y: Any = None
+) -> Trials:
+    """Cut a window at each place: a recording's number, and the sample that `span` counts from."""
+    first = recordings[0]
+    windows = [recordings[number].X[:, at + span.first : at + span.stop] for number, at in places]
+    return Trials(
+        np.stack(windows),
+        y,
+        sfreq=first.sfreq,
+        channels=first.channels,
+        tmin=span.tmin,
+        window=span.window,
+        subject=[recordings[number].subject for number, _ in places],
+        file=[recordings[number].name for number, _ in places],
+        onset=[at / first.sfreq for _, at in places],
+        kind=first.kind,
+        simulated=any(each.simulated for each in recordings),
+        events={k: v for each in recordings for k, v in each.classes.items() if y is not None},
+        reading=first.reading,
+    )

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.data._checks import interval, listing, rate
 from lava_eeg.data.channels import (
     canonical_names,
     match_channels,
@@ -18,6 +17,7 @@ from lava_eeg.data.channels import (
     select_channels,
     split_names,
 )
+from lava_eeg.data.checks import interval, listing, rate
 from lava_eeg.data.epochs import fields_of_epochs, is_epochs
 from lava_eeg.data.grouping import Grouping, group_trials
 from lava_eeg.data.windows import LEAD_IN, Span, default_window, same_rate, span_within

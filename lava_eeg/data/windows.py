@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.data._checks import check_size
+from lava_eeg.data.checks import check_size
 from lava_eeg.errors import InputError
 
 LEAD_IN = 0.5  # seconds

@@ -13,17 +13,17 @@ import numpy as np
 from lava_eeg._file_kinds import DECODER, IMAGE, PAPER_CSV, PAPER_RESULTS, PAPER_TABLES
 from lava_eeg._files import atomic_path, check_writable, make_folder, write_csv
 from lava_eeg._lazy import require_lava
-from lava_eeg.analysis.evaluation.learner import Learner
-from lava_eeg.analysis.evaluation.lineup import named_learners, prepared_for
-from lava_eeg.analysis.evaluation.store import run_digest, task_digest
-from lava_eeg.analysis.evaluation.study import Running, Study, Tested
-from lava_eeg.analysis.evaluation.sweeps import check_seeds
-from lava_eeg.analysis.execution import check_execution
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError
+from lava_eeg.evaluation.cache import run_digest, task_digest
+from lava_eeg.evaluation.execution import check_execution
+from lava_eeg.evaluation.lineup import named_learners, prepared_for
+from lava_eeg.evaluation.study import Running, Study, Tested
+from lava_eeg.evaluation.sweeps import check_seeds
 from lava_eeg.papers import tables
 from lava_eeg.papers.base import Paper, Row
 from lava_eeg.runtime.decoder import Decoder, load
+from lava_eeg.training.learner import Learner
 
 _log = logging.getLogger(__name__)
 RESULTS, MARKDOWN, CSV = "results.json", "tables.md", "tables.csv"

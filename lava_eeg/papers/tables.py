@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.analysis.evaluation.study import Study
-from lava_eeg.analysis.evaluation.sweeps import value_text
-from lava_eeg.analysis.evaluation.wording import percent_with_interval
+from lava_eeg.evaluation.study import Study
+from lava_eeg.evaluation.sweeps import value_text
+from lava_eeg.evaluation.wording import percent_with_interval
 from lava_eeg.papers.base import Paper, Row, Table
 
 Record = Mapping[str, Any]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from lava_eeg._wording import either
+from lava_eeg._spelling import either
 from lava_eeg.errors import InputError
 from lava_eeg.kernels.parallel import kernel
 from lava_eeg.preprocessing.filters import causal_sections, steady_gain

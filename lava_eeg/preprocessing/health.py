@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lava_eeg._wording import either
-from lava_eeg.data._checks import listing
+from lava_eeg._spelling import either
+from lava_eeg.data.checks import listing
 from lava_eeg.data.grouping import members, renumbered
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import SignalWarning, warn

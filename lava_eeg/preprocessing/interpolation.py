@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg._wording import either
-from lava_eeg.data._checks import listing
+from lava_eeg._spelling import either
 from lava_eeg.data.channels import match_channels, positions, split_names
+from lava_eeg.data.checks import listing
 from lava_eeg.data.trials import Trials, as_trials, described_trials
 from lava_eeg.errors import InputError, warn
 from lava_eeg.preprocessing.health import faults_within, find_faults

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import lava_eeg.preprocessing.health as health
-from lava_eeg.data._checks import ask_for_rate, interval, rate
 from lava_eeg.data.channels import are_placeholders, match_channels, select_channels
+from lava_eeg.data.checks import ask_for_rate, interval, rate
 from lava_eeg.data.frames import check_binning, frame_side
 from lava_eeg.data.grouping import members
 from lava_eeg.data.trials import KINDS, Trials, described_trials

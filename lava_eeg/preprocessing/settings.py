@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.data._checks import interval, positive, rate
 from lava_eeg.data.channels import split_names
+from lava_eeg.data.checks import interval, positive, rate
 from lava_eeg.errors import InputError
 
 SCALES = ("trial", "channel", "training", "none")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lava_eeg.analysis.continuous.results import Decoded
+from lava_eeg.evaluation.continuous.results import Decoded
 from lava_eeg.report._style import GREY, colour, finish, new_figure, plain
 from lava_eeg.tasks import Commands
 
@@ -94,7 +94,7 @@ def plot_traces(tests: Mapping[str, Decoded]) -> Figure:
     Examples
     --------
     >>> import numpy as np
-    >>> from lava_eeg.analysis import evaluate_continuous
+    >>> from lava_eeg.evaluation import evaluate_continuous
     >>> from lava_eeg.data import Recording
     >>> from lava_eeg.report import plot_traces
     >>> speed = np.sin(np.arange(2400) / 9)

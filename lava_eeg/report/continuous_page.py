@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from lava_eeg._files import PathLike
-from lava_eeg.analysis.continuous import wording
-from lava_eeg.analysis.continuous.results import (
+from lava_eeg.evaluation.continuous.results import (
     ContinuousResult,
     Decoded,
     in_words,
@@ -12,6 +11,7 @@ from lava_eeg.analysis.continuous.results import (
 )
 from lava_eeg.report import _html
 from lava_eeg.report.continuous_figures import plot_timeline, plot_traces
+from lava_eeg.report.text import continuous_evaluation as wording
 
 _MOST_FIGURES = 8
 _TIMELINE = (

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from lava_eeg.analysis.dependence import Dependence
-from lava_eeg.analysis.explanation import Explanation
+from lava_eeg.explain.dependence import Dependence
+from lava_eeg.explain.explanation import Explanation
 from lava_eeg.report._style import CHIP, GREY, HOST, NotApplicable, finish, new_figure, plain
-from lava_eeg.report.findings import KINDS
+from lava_eeg.report.text.explanation import KINDS
 
 
 def plot_dependence(source: Explanation | Dependence) -> Figure:

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from lava_eeg.analysis.evaluation.results import Evaluation, Figures, ModelResult
-from lava_eeg.analysis.evaluation.sweeps import value_text
+from lava_eeg.evaluation.results import Evaluation, Figures, ModelResult
+from lava_eeg.evaluation.sweeps import value_text
 from lava_eeg.report._style import GREY, NotApplicable, colour, finish, new_figure, plain
 
 
@@ -98,7 +98,7 @@ def plot_learning_curve(result: Evaluation) -> Figure:
 
     Examples
     --------
-    >>> from lava_eeg.analysis import evaluate
+    >>> from lava_eeg.evaluation import evaluate
     >>> from lava_eeg.report import plot_learning_curve
     >>> result = evaluate(trials, "lda", learning_curve=[8, 16])
     >>> plot_learning_curve(result).savefig("learning_curve.png")
@@ -123,7 +123,7 @@ def plot_sweep(result: Evaluation) -> Figure:
     Parameters
     ----------
     result : Evaluation
-        From `lava_eeg.analysis.evaluate` with a ``sweep``.
+        From `lava_eeg.evaluation.evaluate` with a ``sweep``.
 
     Returns
     -------
@@ -133,7 +133,7 @@ def plot_sweep(result: Evaluation) -> Figure:
 
     Examples
     --------
-    >>> from lava_eeg.analysis import evaluate
+    >>> from lava_eeg.evaluation import evaluate
     >>> from lava_eeg.report import plot_sweep
     >>> result = evaluate(trials, "evoked", sweep={"filters": [1, 2]})
     >>> plot_sweep(result).axes[0].get_xlabel()
@@ -213,7 +213,7 @@ def plot_controls(result: Evaluation) -> Figure:
 
     Examples
     --------
-    >>> from lava_eeg.analysis import evaluate
+    >>> from lava_eeg.evaluation import evaluate
     >>> from lava_eeg.report import plot_controls
     >>> result = evaluate(trials, "lda", controls=True)
     >>> plot_controls(result).savefig("controls.png")

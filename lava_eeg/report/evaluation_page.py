@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from lava_eeg._files import PathLike
-from lava_eeg.analysis.evaluation import wording
-from lava_eeg.analysis.evaluation.results import Evaluation, ModelResult
+from lava_eeg.evaluation import wording
+from lava_eeg.evaluation.results import Evaluation, ModelResult
 from lava_eeg.report import _html
 from lava_eeg.report import evaluation_figures as figures
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from sklearn.manifold import TSNE
 
-from lava_eeg.analysis.explanation import Explanation
+from lava_eeg.explain.explanation import Explanation
 from lava_eeg.report._style import (
     CHIP,
     GREY,
@@ -135,7 +135,7 @@ def plot_attention(explanation: Explanation) -> Figure:
     Only a model with attention has this figure:
 
     >>> from lava_eeg import SpikingClassifier
-    >>> from lava_eeg.analysis import explain
+    >>> from lava_eeg.explain import explain
     >>> from lava_eeg.report import plot_attention
     >>> few = trials[:8].pick(["C3", "C4"])
     >>> own = SpikingClassifier("nisnn", epochs=1, preprocessing={"window": (0, 0.5)}).fit(few)

@@ -8,9 +8,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from lava_eeg.analysis.explanation import Explanation
-from lava_eeg.analysis.perturbation import SCORES, Perturbation
 from lava_eeg.data.channels import positions
+from lava_eeg.explain.explanation import Explanation
+from lava_eeg.explain.perturbation import SCORES, Perturbation
 from lava_eeg.report._style import NotApplicable, finish, new_figure, plain
 
 _FEWEST_ELECTRODES = 4

@@ -1,4 +1,4 @@
-"""The backends, their supervision, and live streams."""
+"""The decoders, the backends that run them, and their supervision."""
 
 from lazy_loader import attach_stub
 

@@ -22,7 +22,7 @@ import cloudpickle
 import psutil
 
 from lava_eeg._lazy import require_lava
-from lava_eeg._wording import worded_as_here
+from lava_eeg._spelling import spelled_as_here
 from lava_eeg.errors import BackendError, InputError, warn
 
 _BOOT = "import sys; sys.path[:] = sys.argv[5:]; from lava_eeg.runtime.worker import main; main()"
@@ -97,7 +97,7 @@ class Supervisor:
         try:
             with _temporary_space(), open(self._mailbox.fileno(), "wb", closefd=False) as mailbox:
                 mailbox.seek(0)
-                cloudpickle.dump((worded_as_here(function), args), mailbox)
+                cloudpickle.dump((spelled_as_here(function), args), mailbox)
             self._connection.send_bytes(b"")
             self._wait_for_reply()
             outcome, value = cloudpickle.loads(self._connection.recv_bytes())

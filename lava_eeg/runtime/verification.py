@@ -55,7 +55,7 @@ def verify(
     from lava_eeg.runtime.continuous.verification import verify_continuous
 
     if isinstance(decoder, ContinuousDecoder):
-        return verify_continuous(decoder, decoder.playbacks(data), backend)
+        return verify_continuous(decoder, decoder.read(data), backend)
     if backend == "fast":
         raise InputError("verify compares the fast backend with another. Use lava or loihi2.")
     network, windows = decoder.network, decoder.windows(data)

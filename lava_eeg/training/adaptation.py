@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.data._checks import listing
 from lava_eeg.data.channels import canonical, expand_groups
+from lava_eeg.data.checks import listing
 from lava_eeg.data.trials import Trials
 from lava_eeg.data.windows import Span, same_rate
 from lava_eeg.errors import InputError

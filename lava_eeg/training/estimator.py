@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from lava_eeg._files import PathLike
-from lava_eeg.data._checks import listing
+from lava_eeg.data.checks import listing
 from lava_eeg.data.epochs import is_epochs
 from lava_eeg.data.events import marker_name
 from lava_eeg.data.trials import Trials, as_trials

@@ -13,10 +13,10 @@ from lava_eeg._file_kinds import CHECKPOINT
 from lava_eeg._files import PathLike, check_writable
 from lava_eeg._lazy import has_lava, require_lava
 from lava_eeg._random import own_generator
+from lava_eeg._spelling import either
 from lava_eeg._version import __version__
-from lava_eeg._wording import either
-from lava_eeg.data._checks import ask_for_rate
 from lava_eeg.data.channels import positions
+from lava_eeg.data.checks import ask_for_rate
 from lava_eeg.data.frames import frame_side
 from lava_eeg.data.giveaway import warn_of_giveaways
 from lava_eeg.data.trials import NOMINAL_SFREQ, Trials

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.data._checks import ask_for_rate
+from lava_eeg.data.checks import ask_for_rate
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, warn
 from lava_eeg.models.closed_form.base import Folds, Labelled, Solution

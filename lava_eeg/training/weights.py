@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.data.playback import Playback
+from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, warn
 
@@ -65,30 +65,32 @@ def warn_of_balancing(trials: Trials) -> None:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class WeightedPlayback(Playback):
+class WeightedRecording(Recording):
     """A recording with a `weight` for the targets of each sample."""
 
     weight: np.ndarray
 
-    def part(self, start: int, stop: int) -> Playback:
+    def part(self, start: int, stop: int) -> Recording:
         shortened = replace(self, weight=self.weight[start:stop])
-        return Playback.part(shortened, start, stop)
+        return Recording.part(shortened, start, stop)
 
 
-def weighted_playbacks(playbacks: Sequence[Playback], weight: np.ndarray) -> list[Playback]:
+def weighted_recordings(recordings: Sequence[Recording], weight: np.ndarray) -> list[Recording]:
     """Targets of weight 0 become unknown. The signal stays, since the state runs on through it."""
     given, result = weight[weight > 0], []
-    edges = np.cumsum([playback.n_samples for playback in playbacks])[:-1]
-    for playback, own in zip(playbacks, np.split(weight / given.mean(), edges), strict=True):
-        targets = {name: np.where(own, values, np.nan) for name, values in playback.targets.items()}
-        fields: dict[str, Any] = vars(playback) | {"targets": targets}
+    edges = np.cumsum([recording.n_samples for recording in recordings])[:-1]
+    for recording, own in zip(recordings, np.split(weight / given.mean(), edges), strict=True):
+        targets = {
+            name: np.where(own, values, np.nan) for name, values in recording.targets.items()
+        }
+        fields: dict[str, Any] = vars(recording) | {"targets": targets}
         result.append(
-            WeightedPlayback(**fields, weight=own) if np.ptp(given) else Playback(**fields)
+            WeightedRecording(**fields, weight=own) if np.ptp(given) else Recording(**fields)
         )
     return result
 
 
-def sample_weights_of(playback: Playback) -> np.ndarray:
-    if isinstance(playback, WeightedPlayback):
-        return playback.weight
-    return np.ones(playback.n_samples)
+def sample_weights_of(recording: Recording) -> np.ndarray:
+    if isinstance(recording, WeightedRecording):
+        return recording.weight
+    return np.ones(recording.n_samples)

@@ -3,7 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 from lava_eeg import train_continuous
-from lava_eeg.data import Recording, simulate_ssvep_recording
+from lava_eeg.data import Recording
+from lava_eeg.datasets import simulate_ssvep_recording
 
 QUICK = {"neurons": 32, "epochs": 4, "validation": 0, "learning_rate": 0.02}
 

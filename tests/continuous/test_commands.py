@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from lava_eeg import DataWarning, InputError, train_continuous
-from lava_eeg.analysis import evaluate_continuous
+from lava_eeg.evaluation import evaluate_continuous
 from lava_eeg.statistics.rates import poisson_interval
 from lava_eeg.tasks import Commands
 from lava_eeg.tasks.commands import wolpaw_bits

@@ -17,10 +17,11 @@ from lava_eeg import (
     read_recording,
     train_continuous,
 )
-from lava_eeg.analysis import evaluate_continuous, profile_continuous
-from lava_eeg.analysis.continuous import baselines
-from lava_eeg.analysis.continuous.splits import make_folds
-from lava_eeg.data.playback import array_playback
+from lava_eeg.baselines import tracking as baselines
+from lava_eeg.data.recording import array_recording
+from lava_eeg.energy import profile_continuous
+from lava_eeg.evaluation import evaluate_continuous
+from lava_eeg.evaluation.continuous.splits import make_folds
 from lava_eeg.preprocessing.causal import causal_front
 from lava_eeg.training import loop
 
@@ -59,12 +60,12 @@ def test_the_linear_baselines_are_causal(fit, make):
 
 
 def test_folds_are_contiguous_with_a_gap():
-    clock = array_playback(np.arange(2000)[None], 20)
+    clock = array_recording(np.arange(2000)[None], 20)
     folds = make_folds([clock], "kfold", 4, by_trials=False)
-    tested = [fold.test[0].playback.samples()[0] for fold in folds]
+    tested = [fold.test[0].recording.X[0] for fold in folds]
     np.testing.assert_array_equal(np.concatenate(tested), np.arange(2000))
     for fold, test in zip(folds, tested, strict=True):
-        train = np.concatenate([part.samples()[0] for part in fold.train])
+        train = np.concatenate([part.X[0] for part in fold.train])
         assert np.abs(train[:, None] - test).min() == 101
 
 

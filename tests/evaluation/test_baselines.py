@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from lava_eeg import DataWarning, InputError, read_trials, simulate_trials
-from lava_eeg.analysis import evaluate
-from lava_eeg.analysis.evaluation.classical import csp_filters
+from lava_eeg.baselines.classical import csp_filters
+from lava_eeg.evaluation import evaluate
 
 
 def test_csp_filters_are_mnes(simulated):

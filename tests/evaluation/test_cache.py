@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lava_eeg import DataWarning
-from lava_eeg.analysis import evaluate
-from lava_eeg.analysis.evaluation import store, study
+from lava_eeg.evaluation import cache as store
+from lava_eeg.evaluation import evaluate, study
 
 
 def reused(trials, folder, model="lda", **settings):

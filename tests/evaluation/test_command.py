@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from lava_eeg.analysis.evaluation import study
+from lava_eeg.evaluation import study
 
 
 @pytest.fixture

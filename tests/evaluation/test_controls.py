@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from lava_eeg import read_trials, simulate_trials
-from lava_eeg.analysis import evaluate
-from lava_eeg.analysis.evaluation import controls as controlling
-from lava_eeg.analysis.evaluation.controls import verdict
-from lava_eeg.analysis.evaluation.lineup import named_learners
-from lava_eeg.analysis.evaluation.metrics import Design
-from lava_eeg.analysis.evaluation.paradigms import PARADIGMS, paradigm_of
-from lava_eeg.analysis.evaluation.results import Control, Predictions
+from lava_eeg.evaluation import controls as controlling
+from lava_eeg.evaluation import evaluate
+from lava_eeg.evaluation.controls import verdict
+from lava_eeg.evaluation.lineup import named_learners
+from lava_eeg.evaluation.metrics import Design
+from lava_eeg.evaluation.paradigms import PARADIGMS, paradigm_of
+from lava_eeg.evaluation.results import Control, Predictions
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* the class away by")  # that is planted here
 CHANNELS = ("F7", "F8", "F3", "F4", "C3", "Cz", "C4", "Pz")

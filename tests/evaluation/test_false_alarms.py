@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lava_eeg.analysis import evaluate
+from lava_eeg.evaluation import evaluate
 
 
 @pytest.mark.parametrize("name", ["overlapping-windows", "flashes"])

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from lava_eeg import DataWarning, calibrate
-from lava_eeg.analysis import evaluate, profile
+from lava_eeg.energy import profile
+from lava_eeg.evaluation import evaluate
 from lava_eeg.training.fitting import fit_decoder
 
 BRIEF = {"epochs": 2, "batch_size": 16}

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from lava_eeg.analysis.evaluation import metrics
-from lava_eeg.analysis.evaluation.results import Predictions
-from lava_eeg.analysis.evaluation.splits import make_splits
+from lava_eeg.evaluation import metrics
+from lava_eeg.evaluation.results import Predictions
+from lava_eeg.evaluation.splits import make_splits
 
 
 def predictions(label, second, trial=None):

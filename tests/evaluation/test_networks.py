@@ -9,9 +9,9 @@ from torch import nn
 from torch.nn import functional
 from torch.utils.flop_counter import FlopCounterMode
 
-from lava_eeg.analysis.evaluation.networks import NETWORKS, piece_attention
-from lava_eeg.analysis.evaluation.networks.building import build, count, quietly
-from lava_eeg.analysis.evaluation.networks.parts import OnGrid, SelfAttention
+from lava_eeg.baselines.networks import NETWORKS, piece_attention
+from lava_eeg.baselines.networks.building import build, count, quietly
+from lava_eeg.baselines.networks.parts import OnGrid, SelfAttention
 from lava_eeg.models.signal import Signal
 
 pytest.importorskip("braindecode")

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from lava_eeg import load, read_trials, simulate_trials
-from lava_eeg.analysis import evaluate
-from lava_eeg.analysis.evaluation import study
-from lava_eeg.analysis.evaluation.lineup import named_learners
 from lava_eeg.cli import reproduce
+from lava_eeg.evaluation import evaluate, study
+from lava_eeg.evaluation.lineup import named_learners
 from lava_eeg.models.registry import MODELS, resolve_options
 from lava_eeg.papers.base import Paper, Row, Table, paper_named, paper_names
 

@@ -9,12 +9,12 @@ from scipy.signal import butter, sosfiltfilt
 from sklearn.cross_decomposition import CCA
 
 from lava_eeg import InputError
-from lava_eeg.analysis import evaluate
-from lava_eeg.analysis.evaluation.cca import canonical_correlation, sines
-from lava_eeg.analysis.evaluation.curve import shortened, trials_needed
-from lava_eeg.analysis.evaluation.results import CurvePoint
-from lava_eeg.analysis.evaluation.splits import Split
-from lava_eeg.data import simulate_p300, simulate_ssvep, simulate_ssvep_recording
+from lava_eeg.baselines.cca import canonical_correlation, sines
+from lava_eeg.datasets import simulate_p300, simulate_ssvep, simulate_ssvep_recording
+from lava_eeg.evaluation import evaluate
+from lava_eeg.evaluation.curve import shortened, trials_needed
+from lava_eeg.evaluation.results import CurvePoint
+from lava_eeg.evaluation.splits import Split
 from lava_eeg.report import plot_learning_curve, write_evaluation_report
 
 

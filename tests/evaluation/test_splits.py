@@ -9,7 +9,7 @@ from sklearn.model_selection import (
 )
 
 from lava_eeg import DataWarning, InputError, Trials
-from lava_eeg.analysis.evaluation.splits import make_splits
+from lava_eeg.evaluation.splits import make_splits
 
 
 def test_blocks_of_subjects_follow_natural_order(noise):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lava_eeg import DataWarning, InputError, SpikingClassifier, simulate_trials
-from lava_eeg.analysis import evaluate
+from lava_eeg.evaluation import evaluate
 from lava_eeg.report.evaluation_figures import plot_sweep
 from lava_eeg.report.history_figure import plot_history
 

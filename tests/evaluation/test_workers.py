@@ -14,8 +14,7 @@ import pytest
 from joblib.externals.loky import get_reusable_executor
 
 from lava_eeg import DataWarning, InputError, simulate_trials
-from lava_eeg.analysis import evaluate, execution
-from lava_eeg.analysis.evaluation import study
+from lava_eeg.evaluation import evaluate, execution, study
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +95,7 @@ def test_an_absent_scheduler_is_bad_input(many, monkeypatch):
 
 def test_workers_end_when_the_run_is_killed():
     script = (
-        "from lava_eeg import simulate_trials; from lava_eeg.analysis import evaluate;"
+        "from lava_eeg import simulate_trials; from lava_eeg.evaluation import evaluate;"
         "evaluate(simulate_trials(n_subjects=3, n_trials=10), options={'epochs': 9999}, jobs=2)"
     )
 

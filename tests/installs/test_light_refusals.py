@@ -5,7 +5,7 @@ import json
 import pytest
 
 from lava_eeg import SpikingClassifier
-from lava_eeg.data import simulate_recording
+from lava_eeg.datasets import simulate_recording
 
 pytestmark = pytest.mark.timeout(900)
 COMMANDS = (
@@ -103,8 +103,8 @@ def test_a_call(statement, outcomes):
 
 def test_help_works_for_every_package_that_needs_no_lava(light):
     program = """
-import pydoc, lava_eeg, lava_eeg.runtime.live
-for name in "analysis data modelfile preprocessing report runtime runtime.live".split():
+import pydoc, lava_eeg, lava_eeg.live
+for name in "analysis data io modelfile preprocessing report runtime live".split():
     print(pydoc.plaintext.document(pydoc.locate(f"lava_eeg.{name}")))
 print(pydoc.plaintext.document(lava_eeg))
 """

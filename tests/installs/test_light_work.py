@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from lava_eeg import load, read_recording
-from lava_eeg.data import simulate_p300_recording, simulate_recording, simulate_ssvep_recording
+from lava_eeg.datasets import simulate_p300_recording, simulate_recording, simulate_ssvep_recording
 
 pytestmark = pytest.mark.timeout(900)
 FLICKER = {"sfreq": 128, "amplitude": 5, "frequencies": (13, 17)}

@@ -7,11 +7,12 @@ import psutil
 import pytest
 
 import lava_eeg
-from lava_eeg.data import Recording, simulate_ssvep_recording
-from lava_eeg.runtime.live import use_loopback
-from lava_eeg.runtime.live.decider import Decider
-from lava_eeg.runtime.live.messages import Chunk, Connected
-from lava_eeg.runtime.live.options import StreamOptions
+from lava_eeg.data import Recording
+from lava_eeg.datasets import simulate_ssvep_recording
+from lava_eeg.live import use_loopback
+from lava_eeg.live.decider import Decider
+from lava_eeg.live.messages import Chunk, Connected
+from lava_eeg.live.options import StreamOptions
 
 use_loopback()  # at collection, before any test can load liblsl; subprocesses inherit it
 

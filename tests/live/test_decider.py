@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lava_eeg import InputError, read_trials
-from lava_eeg.data import read_recording
+from lava_eeg.io import read_recording
 
 ONSET = 800
 

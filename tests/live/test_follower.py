@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from lava_eeg.errors import InputError
-from lava_eeg.runtime.live.follower import Follower, check_options
-from lava_eeg.runtime.live.messages import Chunk, Connected
-from lava_eeg.runtime.live.options import StreamOptions
+from lava_eeg.live.follower import Follower, check_options
+from lava_eeg.live.messages import Chunk, Connected
+from lava_eeg.live.options import StreamOptions
 
 
 class Live:

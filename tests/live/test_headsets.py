@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lava_eeg import InputError
-from lava_eeg.runtime.live import replay, stream
-from lava_eeg.runtime.live.lsl import Wanted, find, liblsl, open_outlet
-from lava_eeg.runtime.live.messages import Chunk, Connected
+from lava_eeg.live import replay, stream
+from lava_eeg.live.lsl import Wanted, find, liblsl, open_outlet
+from lava_eeg.live.messages import Chunk, Connected
 
 pytestmark = pytest.mark.timeout(120)
 CODES = {"1": "left", "2": "right"}

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import lava_eeg
-from lava_eeg.runtime.live import simulated_headset
+from lava_eeg.live import simulated_headset
 from lava_eeg.tasks.classes import SLIDING
 
 pytestmark = pytest.mark.timeout(300)

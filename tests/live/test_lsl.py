@@ -13,8 +13,8 @@ import numpy as np
 import psutil
 import pytest
 
-from lava_eeg.runtime.live import replay, stream
-from lava_eeg.runtime.live.lsl import find, liblsl, open_outlet
+from lava_eeg.live import replay, stream
+from lava_eeg.live.lsl import find, liblsl, open_outlet
 
 pytestmark = pytest.mark.timeout(120)
 EVENTS = ("--events", "T1=left,T2=right")
@@ -126,7 +126,7 @@ def test_replay_refuses_bad_settings(cli, write_recording, words):
 
 def test_loopback_refuses_once_it_could_be_too_late(monkeypatch):
     from lava_eeg import InputError
-    from lava_eeg.runtime.live import use_loopback
+    from lava_eeg.live import use_loopback
 
     liblsl().protocol_version()  # makes liblsl read the loopback settings now
     monkeypatch.setenv("LSLAPICFG", os.environ["LSLAPICFG"] + ".other")

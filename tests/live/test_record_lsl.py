@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from lava_eeg.data.recording import read_recording
-from lava_eeg.runtime.live import record, simulated_headset
-from lava_eeg.runtime.live.recording.journal import journal_of
+from lava_eeg.io.recording import read_recording
+from lava_eeg.live import record, simulated_headset
+from lava_eeg.live.recording.journal import journal_of
 
 pytestmark = pytest.mark.timeout(180)
 ROW_BYTES = 8 * (1 + 9)  # of the simulated headset

@@ -13,13 +13,13 @@ import numpy as np
 import pytest
 
 import lava_eeg
-from lava_eeg.data.recording import read_recording
 from lava_eeg.errors import DataWarning, InputError
-from lava_eeg.runtime.live import record, recover
-from lava_eeg.runtime.live.messages import Chunk, Connected
-from lava_eeg.runtime.live.recording.cues import Prompter
-from lava_eeg.runtime.live.recording.journal import Journal, journal_of
-from lava_eeg.runtime.live.recording.recorder import Recorder, SourceChanged
+from lava_eeg.io.recording import read_recording
+from lava_eeg.live import record, recover
+from lava_eeg.live.messages import Chunk, Connected
+from lava_eeg.live.recording.cues import Prompter
+from lava_eeg.live.recording.journal import Journal, journal_of
+from lava_eeg.live.recording.recorder import Recorder, SourceChanged
 
 AMP = Connected("amp", 100.0, False, ("C3", "Cz", "C4"), ("EEG",) * 3, ("uV",) * 3)
 SIGNAL = np.random.default_rng(0).normal(0, 20, (3000, 3))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lava_eeg.runtime.live.timeline import Timeline
+from lava_eeg.live.timeline import Timeline
 
 RATE, COUNT = 160, 2400
 EXACT = 500 + np.arange(COUNT) / RATE

@@ -10,7 +10,7 @@ import pytest
 from lava_eeg.cli._live.cue_view import cue_lines
 from lava_eeg.cli._live.panel import Panel, fitted
 from lava_eeg.cli._live.stream_view import StreamView
-from lava_eeg.runtime.live import Estimate, Progress, Status, Step
+from lava_eeg.live import Estimate, Progress, Status, Step
 
 DECODING = Status(state="decoding", faults={})
 

@@ -11,8 +11,8 @@ import pytest
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 from lava_eeg import DataWarning, InputError, SpikingClassifier, Trials, calibrate, simulate_trials
-from lava_eeg.analysis import profile
-from lava_eeg.data import simulate_p300, simulate_ssvep
+from lava_eeg.datasets import simulate_p300, simulate_ssvep
+from lava_eeg.energy import profile
 
 MODELS = ("resonator", "evoked")
 PARADIGMS = {

@@ -10,8 +10,8 @@ from nilif_matrices import leak_matrices, matrix_nilif
 from torch.nn import functional
 
 from lava_eeg import InputError, calibrate, load, verify
-from lava_eeg.analysis.chip_fit import fit_of
 from lava_eeg.blocks import nilif
+from lava_eeg.energy.chip_fit import fit_of
 from lava_eeg.modelfile.rebuild import torch_model
 from lava_eeg.models.base import Signal
 from lava_eeg.models.registry import MODELS, resolve_options

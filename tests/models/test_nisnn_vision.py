@@ -11,10 +11,10 @@ from nilif_matrices import leak_matrices, matrix_nilif
 from torch.nn import functional
 
 from lava_eeg import InputError, SpikingClassifier, load, read_trials
-from lava_eeg.analysis import profile
 from lava_eeg.blocks import nilif
 from lava_eeg.blocks.dynamics import reverse_axes
 from lava_eeg.data.frames import pixel_names
+from lava_eeg.energy import profile
 from lava_eeg.models.base import Signal
 from lava_eeg.models.layers.frames import FoldedNiLif, Frames
 from lava_eeg.models.registry import MODELS, resolve_options

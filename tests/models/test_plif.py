@@ -8,7 +8,8 @@ import pytest
 import torch
 
 from lava_eeg import InputError, SpikingClassifier, Trials, verify
-from lava_eeg.analysis import evaluate, profile, profiling
+from lava_eeg.energy import profile, profiling
+from lava_eeg.evaluation import evaluate
 from lava_eeg.modelfile.nir import export_nir
 from lava_eeg.modelfile.rebuild import torch_model
 from lava_eeg.models.base import Signal

@@ -4,7 +4,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from lava_eeg import SpikingClassifier, read_trials, verify
-from lava_eeg.analysis import profile
+from lava_eeg.energy import profile
 
 pytestmark = [pytest.mark.timeout(180), pytest.mark.filterwarnings("ignore::lava_eeg.DataWarning")]
 

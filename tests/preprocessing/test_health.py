@@ -13,7 +13,7 @@ from lava_eeg import (
     load,
     read_trials,
 )
-from lava_eeg.analysis import evaluate
+from lava_eeg.evaluation import evaluate
 from lava_eeg.preprocessing.health import sizes
 from lava_eeg.preprocessing.monitor import ChannelMonitor
 

@@ -4,7 +4,8 @@ import re
 import pytest
 
 from lava_eeg import SpikingClassifier, report
-from lava_eeg.analysis import evaluate, explain
+from lava_eeg.evaluation import evaluate
+from lava_eeg.explain import explain
 
 NAMES = {"left": "<script>x</script>", "right": r"=$\nosuch{$"}
 
@@ -28,7 +29,7 @@ def test_explain_command(cli, decoder_path, recording_path, tmp_path):
 
 
 def test_the_lower_figures_are_ranked_and_in_seconds(decoder, trained, simulated, monkeypatch):
-    monkeypatch.setattr("lava_eeg.analysis.explanation._STUDY_WORK", 0)
+    monkeypatch.setattr("lava_eeg.explain.explanation._STUDY_WORK", 0)
     result = explain(decoder, simulated[:9])
     for plot in (report.plot_rasters, report.plot_time_weights):
         figure = plot(result)
@@ -49,7 +50,7 @@ def test_the_lower_figures_are_ranked_and_in_seconds(decoder, trained, simulated
 
 @pytest.mark.parametrize("model", ["nisnn", "topo", "topo-loihi", "plif", "dense-lif"])
 def test_every_model_is_explained(trained, simulated, model, tmp_path, monkeypatch):
-    monkeypatch.setattr("lava_eeg.analysis.explanation._STUDY_WORK", 0)
+    monkeypatch.setattr("lava_eeg.explain.explanation._STUDY_WORK", 0)
     report.write_explanation_report(trained(model), simulated[:10], tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()
     assert "What the accuracy depends on" in page

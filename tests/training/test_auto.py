@@ -15,9 +15,9 @@ from lava_eeg import (
     simulate_ssvep,
     simulate_trials,
 )
-from lava_eeg.analysis import evaluate
-from lava_eeg.data import simulate_ssvep_recording
 from lava_eeg.data.frames import pixel_names
+from lava_eeg.datasets import simulate_ssvep_recording
+from lava_eeg.evaluation import evaluate
 from lava_eeg.training.auto_contest import Entry, choose
 
 QUICK = {"candidates": "pretrained,resonator,evoked"}

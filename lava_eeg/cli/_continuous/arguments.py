@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lava_eeg._wording import flag_of
+from lava_eeg._spelling import flag_of
 from lava_eeg.cli._arguments import options_from
 from lava_eeg.cli._reading import preprocessing_from, refuse_contradictions, selection_from
 from lava_eeg.errors import InputError
 
 if TYPE_CHECKING:
-    from lava_eeg.data.options import ReadingOptions
-    from lava_eeg.data.playback import Playback
+    from lava_eeg.data.recording import Recording
+    from lava_eeg.io.options import ReadingOptions
     from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 
 _ONLY_CONTINUOUS = ("tracker", "ridge", "kalman", "gru")
@@ -52,11 +52,11 @@ def _refuse_windowed(args: argparse.Namespace) -> None:
     refuse_flags(args, ("interpolate", "lead_in"), why)
 
 
-def training_input(args: argparse.Namespace) -> tuple[list["Playback"], dict[str, Any]]:
+def training_input(args: argparse.Namespace) -> tuple[list["Recording"], dict[str, Any]]:
     """The recordings, and all that `fit_continuous` takes but the model."""
     from dataclasses import replace
 
-    from lava_eeg.data.playbacks import read_playbacks
+    from lava_eeg.io.recording_sets import read_recordings
     from lava_eeg.preprocessing.causal import check_causal
 
     _refuse_windowed(args)
@@ -64,7 +64,7 @@ def training_input(args: argparse.Namespace) -> tuple[list["Playback"], dict[str
     check_causal(preprocessing | {"sfreq": args.sfreq})
     files, options = selection_from(args)
     rate = {} if args.false_per_minute is None else {"false_per_minute": args.false_per_minute}
-    return read_playbacks(files, replace(options, targets=args.targets)), {
+    return read_recordings(files, replace(options, targets=args.targets)), {
         **{name: getattr(args, name) for name in ("idle", "within", "seed", "device")},
         "window": options.window,
         "options": options_from(args) | rate,
@@ -82,12 +82,12 @@ def files_for(
     return files, decoder.reading_options(options, args.forget or ())
 
 
-def playbacks_for(args: argparse.Namespace, decoder: "ContinuousDecoder") -> list["Playback"]:
+def recordings_for(args: argparse.Namespace, decoder: "ContinuousDecoder") -> list["Recording"]:
     """In memory, and with --duration only the start of each."""
-    playbacks, duration = decoder.playbacks(*files_for(args, decoder)), args.duration
+    recordings, duration = decoder.read(*files_for(args, decoder)), args.duration
     if duration is None:
-        return playbacks
+        return recordings
     if not 0 < duration < 1e9:
         raise InputError(f"--duration is {duration:g}. Give seconds, more than 0.")
     samples = max(1, round(duration * decoder.sfreq))
-    return [each.part(0, min(samples, each.n_samples)) for each in playbacks]
+    return [each.part(0, min(samples, each.n_samples)) for each in recordings]

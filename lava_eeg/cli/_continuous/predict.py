@@ -8,10 +8,10 @@ import numpy as np
 
 from lava_eeg._file_kinds import PAGE, table_kind
 from lava_eeg._files import check_writable, write_csv
-from lava_eeg.analysis.continuous.results import Decoded, in_words, pooled_figures
+from lava_eeg._terminal import print_json, print_table, say
 from lava_eeg.cli._continuous.arguments import files_for
-from lava_eeg.cli._output import print_json, print_table
 from lava_eeg.errors import warn
+from lava_eeg.evaluation.continuous.results import Decoded, in_words, pooled_figures
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 
 _COMMAND_COLUMNS = ("file", "time", "predicted", "probability")
@@ -39,7 +39,7 @@ def _print_text(result: dict[str, Any], tests: Sequence[Decoded]) -> None:
         else f"{len(commands)} command{'s' * (len(commands) != 1)}"
     )
     notes = [f"backend {result['backend']}"] + [k for k in ("calibrated", "simulated") if result[k]]
-    print(f"{count} in {result['seconds']:.0f} s ({', '.join(notes)}): {in_words(result)}.")
+    say(f"{count} in {result['seconds']:.0f} s ({', '.join(notes)}): {in_words(result)}.")
 
 
 def run(args: argparse.Namespace, decoder: ContinuousDecoder) -> int:
@@ -51,15 +51,15 @@ def run(args: argparse.Namespace, decoder: ContinuousDecoder) -> int:
     (files, options), tests = files_for(args, decoder), []
     result: dict[str, Any] = {"seconds": 0.0, "simulated": False, "notices": []}
     for path in files:
-        with decoder.playback(path, options) as playback:
-            output = decoder.decode(playback, args.backend)
-        tests.append(Decoded.of(decoder, playback, output))
+        with decoder.opened(path, options) as recording:
+            output = decoder.decode(recording, args.backend)
+        tests.append(Decoded.of(decoder, recording, output))
         if not output.settled.any():
             warn(f"{path.name} has no output: it needs {decoder.settle_seconds:.2g} s to settle.")
-        if options.events and gives_commands and not playback.events:
+        if options.events and gives_commands and not recording.events:
             warn(f"None of --events is in {path.name}, so it is not scored.")
-        result["seconds"] += playback.duration
-        result["simulated"] |= playback.simulated
+        result["seconds"] += recording.duration
+        result["simulated"] |= recording.simulated
         result["notices"] += [{"file": str(path), **each._asdict()} for each in output.notices]
     result = pooled_figures(tests) | result
     result |= {"backend": args.backend, "calibrated": decoder.calibrated}

@@ -1,7 +1,7 @@
 """What the person sees while `record` runs."""
 
 from lava_eeg.cli._live.panel import bar, fitted, minutes, signal_line, width_of
-from lava_eeg.runtime.live.status import Progress
+from lava_eeg.live.status import Progress
 
 _WIDEST = 60
 

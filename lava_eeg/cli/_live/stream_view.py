@@ -6,7 +6,7 @@ from collections import deque
 from typing import Any
 
 from lava_eeg.cli._live.panel import Panel, bar, fitted, minutes, signal_line, width_of
-from lava_eeg.runtime.live import Decision, Estimate, Status, Step
+from lava_eeg.live import Decision, Estimate, Status, Step
 
 _LEVELS = "▁▂▃▄▅▆▇█"
 _TRACE_STDS = 2.5  # either side of a target's mean in training, which the levels span

@@ -9,13 +9,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lava_eeg._progress import progress
-from lava_eeg.data.files import find_recordings
-from lava_eeg.data.options import ReadingOptions, options_like
-from lava_eeg.data.playback import Playback, array_playback, open_playback
-from lava_eeg.data.playbacks import from_recording, refuse_trial_options
-from lava_eeg.data.recording import Recording, one_recording
+from lava_eeg.data.recording import Recording, array_recording
 from lava_eeg.data.windows import same_rate
 from lava_eeg.errors import InputError, SignalWarning, warn
+from lava_eeg.io.files import find_recordings
+from lava_eeg.io.options import ReadingOptions, options_like
+from lava_eeg.io.recording import one_recording, open_recording
+from lava_eeg.io.recording_sets import refuse_trial_options
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.runtime.continuous.output import Command, Notice, Output
 from lava_eeg.runtime.continuous.stream import Stream
@@ -106,22 +106,22 @@ class ContinuousDecoder(DecoderFile):
         return ReadingOptions(**vars(options) | {"known_targets": self.outputs * is_tracker})
 
     @contextlib.contextmanager
-    def playback(self, data: Any, options: ReadingOptions | None = None) -> Iterator[Playback]:
+    def opened(self, data: Any, options: ReadingOptions | None = None) -> Iterator[Recording]:
         """Internal: `data` with the decoder's channels."""
         with contextlib.ExitStack() as stack:
             if isinstance(data, str | os.PathLike):
                 options = options or self.reading_options(ReadingOptions())
-                data = stack.enter_context(open_playback(one_recording(data, options), options))
+                data = stack.enter_context(open_recording(one_recording(data, options), options))
             elif isinstance(data, Recording):
-                data = from_recording(data)
-            elif not isinstance(data, Playback):
+                data = data.checked()
+            else:
                 if np.ndim(data) != 2 or len(data) != len(self.channels):
                     raise InputError(
                         f"A continuous decoder takes a whole recording: a path, a Recording, or "
                         f"an array ({len(self.channels)}, n_samples). This has shape "
                         f"{np.shape(data)}."
                     )
-                data = array_playback(data, self.sfreq, self.channels, kind=self.preprocessor.kind)
+                data = array_recording(data, self.sfreq, self.channels, kind=self.preprocessor.kind)
             if not same_rate(data.sfreq, self.sfreq):
                 raise InputError(
                     f"The recording is at {data.sfreq:g} Hz, and a continuous decoder takes only "
@@ -129,22 +129,22 @@ class ContinuousDecoder(DecoderFile):
                 )
             yield data.pick(self.channels)
 
-    def playbacks(self, data: Any, options: ReadingOptions | None = None) -> list[Playback]:
-        """Internal: as `playback`, in memory, for one recording or a list or folder of them."""
-        items, playbacks = list(data) if isinstance(data, list | tuple) else [data], []
+    def read(self, data: Any, options: ReadingOptions | None = None) -> list[Recording]:
+        """Internal: as `opened`, in memory, for one recording or a list or folder of them."""
+        items, recordings = list(data) if isinstance(data, list | tuple) else [data], []
         if all(isinstance(item, str | os.PathLike) for item in items):
             items = find_recordings(items, options)
         for item in items:
-            with self.playback(item, options) as playback:
-                playbacks.append(playback.in_memory())
-        return playbacks
+            with self.opened(item, options) as recording:
+                recordings.append(recording.in_memory())
+        return recordings
 
-    def play(self, playback: Playback, backend: str, *, wait: bool = True) -> Iterator[Output]:
+    def play(self, recording: Recording, backend: str, *, wait: bool = True) -> Iterator[Output]:
         """Internal: a chunk at a time. The first few notices become warnings."""
-        where, told = f"{Path(playback.name).name}: " * bool(playback.name), 0
+        where, told = f"{Path(recording.name).name}: " * bool(recording.name), 0
         stream = Stream(self, backend, wait=wait)
-        with stream, progress("decoding", playback.n_samples, "") as bar:
-            for breaks, chunk in playback.chunks():
+        with stream, progress("decoding", recording.n_samples, "") as bar:
+            for breaks, chunk in recording.chunks():
                 if breaks:
                     stream.gap()
                 output = stream.push(chunk)
@@ -174,10 +174,10 @@ class ContinuousDecoder(DecoderFile):
         """
         commands: list[Command] = []
         notices: list[Notice] = []
-        with self.playback(data) as playback:
+        with self.opened(data) as recording:
             block = self.network.samples_per_step
-            values = np.empty((playback.n_samples // block, len(self.outputs)))
-            for part in self.play(playback, backend):
+            values = np.empty((recording.n_samples // block, len(self.outputs)))
+            for part in self.play(recording, backend):
                 values[part.first_step : part.first_step + len(part.values)] = part.values
                 commands += part.commands
                 notices += part.notices
@@ -185,11 +185,11 @@ class ContinuousDecoder(DecoderFile):
             values, tuple(commands), tuple(notices), part.spikes[:0], 0, block, self.sfreq
         )
 
-    def cues(self, playback: Playback) -> list[tuple[float, str]]:
+    def cues(self, recording: Recording) -> list[tuple[float, str]]:
         """Internal: the events that are of the decoder's classes, in seconds."""
         known = {name: name for name in self.outputs} | self.preprocessor.events
-        is_named = all(name in self.outputs for _, name in playback.events)
-        return [(t, n if is_named else known[n]) for t, n in playback.cues if n in known]
+        is_named = all(name in self.outputs for _, name in recording.events)
+        return [(t, n if is_named else known[n]) for t, n in recording.cues if n in known]
 
     def score(self, data: Any, backend: str = "fast") -> dict[str, Any]:
         r"""Decode a recording, and compare with its own events or targets.
@@ -225,13 +225,13 @@ class ContinuousDecoder(DecoderFile):
         J. R. Wolpaw et al., "Brain-computer interfaces for communication and control", Clinical
         Neurophysiology 113(6), 2002.
         """
-        with self.playback(data) as playback:
-            output = self.decode(playback, backend)
+        with self.opened(data) as recording:
+            output = self.decode(recording, backend)
         if isinstance(self.task, Commands):
             commands = [(command.time, command.predicted) for command in output.commands]
-            return self.task.score(commands, self.cues(playback), playback.duration)
+            return self.task.score(commands, self.cues(recording), recording.duration)
         assert isinstance(self.task, Targets)
-        return self.task.score(playback.truth(self.outputs)[output.samples], output.values)
+        return self.task.score(recording.truth(self.outputs)[output.samples], output.values)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         """Internal: what only a cued decoder does."""

@@ -8,7 +8,7 @@ import torch
 
 from lava_eeg._progress import progress
 from lava_eeg.blocks import stock_slayer
-from lava_eeg.data.playback import Playback
+from lava_eeg.data.recording import Recording
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.rebuild import torch_model
 from lava_eeg.models.base import Model
@@ -69,7 +69,7 @@ def _altered(decoder: ContinuousDecoder, model: Model) -> list[str]:
 
 
 def verify_continuous(
-    decoder: ContinuousDecoder, playbacks: Sequence[Playback], backend: object
+    decoder: ContinuousDecoder, recordings: Sequence[Recording], backend: object
 ) -> Verification:
     """Each unbroken stretch is one run from rest, and counts as a trial of the result."""
     if backend != "lava":
@@ -81,11 +81,11 @@ def verify_continuous(
     assert isinstance(layer.check, LayerCheck) and isinstance(readout.check, StageCheck)
     result = Verification(0, [layer.check], stages=[readout.check])
     result.altered, block = _altered(decoder, model), network.samples_per_step
-    for playback in playbacks:
-        for start, stop in playback.stretches():
+    for recording in recordings:
+        for start, stop in recording.stretches():
             if not (length := (stop - start) // block * block):
                 continue
-            samples = playback.fetch(start, start + length).astype(float, order="C")
+            samples = recording.X[:, start : start + length].astype(float, order="C")
             trained = _in_torch(decoder, model, samples)
             fast, commands = _streamed(decoder, "fast", samples, length)
             lava, on_lava = _streamed(decoder, "lava", samples, _LAVA_CHUNK)

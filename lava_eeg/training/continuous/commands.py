@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.data._checks import interval, listing
+from lava_eeg.data.checks import interval, listing
 from lava_eeg.data.events import marker_name
-from lava_eeg.data.playback import Playback
+from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, warn
 from lava_eeg.modelfile.decoder_file import encode_decoder
@@ -64,7 +64,7 @@ def _held_out(
     listeners: Sequence[Listener],
     folds: Folds,
     cued: Cued,
-    playbacks: Sequence[Playback],
+    recordings: Sequence[Recording],
     task: Commands,
     memory: float,
 ) -> tuple[list[operating_point.HeldOut], float]:
@@ -78,7 +78,7 @@ def _held_out(
         discriminant = listener.discriminant(traces, y, fitted)
         scores.append([trace @ discriminant.weight.T + discriminant.intercept for trace in traces])
     first, stitched, cues = listeners[0], [], []
-    for n in range(len(playbacks)):
+    for n in range(len(recordings)):
         rows = [row for row, place in enumerate(cued.places) if place[0] == n and fold_of[row] >= 0]
         cues.append([(cued.places[row][1] / cued.trials.sfreq, task.names[y[row]]) for row in rows])
         stitched.append(np.full_like(scores[0][n], np.nan))
@@ -90,7 +90,7 @@ def _held_out(
     known = np.isfinite(moments[..., 0])
     labels, every = np.broadcast_to(y[:, None], known.shape)[known], np.arange(known.sum())
     confidence = try_out(lambda _: moments[known], labels, [(every, every)]).confidence
-    runs = zip(stitched, cues, playbacks, strict=True)
+    runs = zip(stitched, cues, recordings, strict=True)
     held = [operating_point.HeldOut(task.values(confidence * s), c, p.duration) for s, c, p in runs]
     return held, confidence
 
@@ -114,7 +114,7 @@ def _task_for(trials: Trials, idle: object, within: Any) -> Commands:
 
 
 def fit_commands(
-    playbacks: Sequence[Playback],
+    recordings: Sequence[Recording],
     *,
     auto: bool,
     idle: object,
@@ -126,12 +126,12 @@ def fit_commands(
     """With `auto`, a shorter and a longer memory are tried too."""
     architecture, own = _split_options(options)
     check_causal(preprocessing)
-    if (window := window or playbacks[0].usual_window) is None or window[0] < 0:
+    if (window := window or recordings[0].usual_window) is None or window[0] < 0:
         raise InputError(
             "Give --window START STOP: the seconds after a cue in which the person is surely doing "
             "what it asked, as in --window 1 4."
         )
-    cued = cut_cued(playbacks, window)
+    cued = cut_cued(recordings, window)
     fitting.check_labelled(trials := cued.trials)
     check_solvable("resonator", trials, architecture)
     warn_of_few_trials(trials)
@@ -147,13 +147,13 @@ def fit_commands(
         solution = model.solve(
             Labelled(windows[rows], y[rows], task.names, inner, task.idle_number)
         )
-        return Listener(solution, preprocessor, playbacks, cued)
+        return Listener(solution, preprocessor, recordings, cued)
 
     final = listener(architecture, everything := np.arange(len(y)), folds)
     listeners = [listener(final.solution.options, rows, []) for rows, _ in folds]
     tried: list[tuple[float, float, float, operating_point.OperatingPoint]] = []
     for memory in (own.memory, *(_OTHER_MEMORIES if auto and "memory" not in options else ())):
-        runs, confidence = _held_out(listeners, folds, cued, playbacks, task, memory)
+        runs, confidence = _held_out(listeners, folds, cued, recordings, task, memory)
         point = operating_point.choose(
             *(task, runs, final.step_rate, own.false_per_minute),
             (own.threshold,) if own.threshold else operating_point.THRESHOLDS,
@@ -173,7 +173,7 @@ def fit_commands(
         trained=final.solution.arrays,
         provenance=fitting.provenance_of(
             trials,
-            seconds=sum(playback.duration for playback in playbacks),
+            seconds=sum(recording.duration for recording in recordings),
             fit=final.solution.facts | {"confidence": confidence},
             commands=asdict(replace(own, memory=memory)),
             validation=point.figures | {"expected_false_per_minute": point.expected},

@@ -8,11 +8,11 @@ import numpy as np
 
 from lava_eeg._files import PathLike
 from lava_eeg._lazy import require_lava
-from lava_eeg.data._checks import interval
-from lava_eeg.data.options import ReadingOptions
-from lava_eeg.data.playback import Playback
-from lava_eeg.data.playbacks import read_playbacks
+from lava_eeg.data.checks import interval
+from lava_eeg.data.recording import Recording
 from lava_eeg.errors import InputError
+from lava_eeg.io.options import ReadingOptions
+from lava_eeg.io.recording_sets import read_recordings
 from lava_eeg.preprocessing.causal import check_causal
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.training.continuous.steps import fit_preprocessor
@@ -36,17 +36,17 @@ def check_model(model: str) -> None:
     check_trainable(model)
 
 
-def tracks(model: str, playbacks: Sequence[Playback], idle: object, window: object) -> bool:
+def tracks(model: str, recordings: Sequence[Recording], idle: object, window: object) -> bool:
     """`auto` tracks where there are targets, and nothing asks for commands."""
     if model == "tracker" and not (idle is None and window is None):
         flag = "--window" if idle is None else "--idle"
         raise InputError(f"{flag} is for commands, and a tracker follows targets. Leave it out.")
     is_open = model == "auto" and idle is None and window is None
-    return model == "tracker" or (is_open and bool(playbacks[0].targets))
+    return model == "tracker" or (is_open and bool(recordings[0].targets))
 
 
 def fit_continuous(
-    playbacks: Sequence[Playback],
+    recordings: Sequence[Recording],
     *,
     model: str,
     idle: object = None,
@@ -59,21 +59,21 @@ def fit_continuous(
     """`running` is `seed`, `device` and `checkpoint`, which only a tracker has a use for."""
     check_model(model)
     if wanted := preprocessing.get("channels"):
-        playbacks = [playback.choose(wanted) for playback in playbacks]
+        recordings = [recording.choose(wanted) for recording in recordings]
     if "window" in preprocessing:
         raise InputError("A continuous decoder's preprocessing has no window. Leave it out.")
     common: dict[str, Any] = {"options": options, "preprocessing": preprocessing}
-    if tracks(model, playbacks, idle, window):
+    if tracks(model, recordings, idle, window):
         if within is not None:
             raise InputError("--within is for commands, and this follows targets. Leave it out.")
         check_trainable("tracker")
         from lava_eeg.training.continuous.tracking import fit_tracker
 
-        return fit_tracker(playbacks, **common, **running)
+        return fit_tracker(recordings, **common, **running)
     from lava_eeg.training.continuous.commands import fit_commands
 
     return fit_commands(
-        playbacks, auto=model == "auto", idle=idle, window=window, within=within, **common
+        recordings, auto=model == "auto", idle=idle, window=window, within=within, **common
     )
 
 
@@ -143,7 +143,7 @@ def train_continuous(
     check_model(model)
     check_causal(reading)
     return fit_continuous(
-        read_playbacks(data, ReadingOptions(**reading)),
+        read_recordings(data, ReadingOptions(**reading)),
         model=model,
         idle=idle,
         window=None if window is None else interval(window, "The window"),
@@ -157,15 +157,15 @@ def train_continuous(
 
 
 def _standardised(
-    decoder: ContinuousDecoder, playbacks: Sequence[Playback], epochs: int
+    decoder: ContinuousDecoder, recordings: Sequence[Recording], epochs: int
 ) -> ContinuousDecoder:
     """With these recordings' statistics, and a record of that and of the `epochs` to follow."""
     own = decoder.preprocessor
-    fitted = fit_preprocessor(playbacks, replace(own.settings, scale="none"))
+    fitted = fit_preprocessor(recordings, replace(own.settings, scale="none"))
     statistics = {
         name: getattr(fitted, name) for name in ("mean", "std", "amplitude", "covariance")
     }
-    record = {"seconds": sum(each.duration for each in playbacks), "fine_tune_epochs": epochs}
+    record = {"seconds": sum(each.duration for each in recordings), "fine_tune_epochs": epochs}
     calibrations = [*decoder.provenance.get("calibrations", []), record]
     provenance = decoder.provenance | {"calibrations": calibrations}
     return ContinuousDecoder(
@@ -181,15 +181,15 @@ def calibrate_continuous(
             "A continuous decoder of commands cannot be calibrated, as that would void its rate of "
             "false commands. Train it again with the new recording, which takes seconds."
         )
-    playbacks = decoder.playbacks(data)
+    recordings = decoder.read(data)
     if y is not None:
-        shape = (len(decoder.outputs), playbacks[0].n_samples)
-        if len(playbacks) > 1 or (y := np.atleast_2d(np.asarray(y, float))).shape != shape:
+        shape = (len(decoder.outputs), recordings[0].n_samples)
+        if len(recordings) > 1 or (y := np.atleast_2d(np.asarray(y, float))).shape != shape:
             raise InputError(f"y has shape {np.shape(y)}. Give {shape}, with one recording.")
-        playbacks = [replace(playbacks[0], targets=dict(zip(decoder.outputs, y, strict=True)))]
-    standardised = _standardised(decoder, playbacks, epochs)
+        recordings = [replace(recordings[0], targets=dict(zip(decoder.outputs, y, strict=True)))]
+    standardised = _standardised(decoder, recordings, epochs)
     if not epochs:
         return standardised
     from lava_eeg.training.continuous.tracking import fine_tune_tracker
 
-    return fine_tune_tracker(standardised, playbacks, epochs, seed)
+    return fine_tune_tracker(standardised, recordings, epochs, seed)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from lava_eeg.data.playback import Playback
-from lava_eeg.data.playbacks import cut_windows
+from lava_eeg.data.recording import Recording, cut_windows
 from lava_eeg.data.trials import Trials
 from lava_eeg.data.windows import LEAD_IN, Span, whole_samples
 from lava_eeg.errors import InputError, warn
@@ -37,10 +36,10 @@ class Cued(NamedTuple):
     stretches: list[list[tuple[int, int]]]
 
 
-def cut_cued(playbacks: Sequence[Playback], window: tuple[float, float]) -> Cued:
-    sfreq, stretches = playbacks[0].sfreq, [playback.stretches() for playback in playbacks]
+def cut_cued(recordings: Sequence[Recording], window: tuple[float, float]) -> Cued:
+    sfreq, stretches = recordings[0].sfreq, [recording.stretches() for recording in recordings]
     span = Span(window, sfreq, whole_samples(LEAD_IN, sfreq))
-    cues = [(n, at, label) for n, own in enumerate(playbacks) for at, label in own.events]
+    cues = [(n, at, label) for n, own in enumerate(recordings) for at, label in own.events]
     kept = [
         (n, at, label)
         for n, at, label in cues
@@ -54,7 +53,7 @@ def cut_cued(playbacks: Sequence[Playback], window: tuple[float, float]) -> Cued
     if lost := len(cues) - len(kept):
         warn(f"Dropped {lost} of {len(cues)} trials: they reach a gap or the recording's edge.")
     places = [(n, at) for n, at, _ in kept]
-    return Cued(cut_windows(playbacks, places, span, [cue[2] for cue in kept]), places, stretches)
+    return Cued(cut_windows(recordings, places, span, [cue[2] for cue in kept]), places, stretches)
 
 
 class Listener:
@@ -64,7 +63,7 @@ class Listener:
         self,
         solution: Solution,
         preprocessor: Preprocessor,
-        playbacks: Sequence[Playback],
+        recordings: Sequence[Recording],
         cued: Cued,
     ) -> None:
         self.solution, self._network, self._cued = solution, solution.export(), cued
@@ -77,10 +76,10 @@ class Listener:
         self._pooling = np.eye(layout.neurons // levels).repeat(levels, axis=1) * period
         self._pooling *= _LADDER_SPAN / levels / self._every
         self._features = [
-            [(first, self._heard(preprocessor, playback, first, stop)) for first, stop in steps]
-            for playback, steps in zip(playbacks, self._steps(), strict=True)
+            [(first, self._heard(preprocessor, recording, first, stop)) for first, stop in steps]
+            for recording, steps in zip(recordings, self._steps(), strict=True)
         ]
-        self._lengths = [playback.n_samples // self.block for playback in playbacks]
+        self._lengths = [recording.n_samples // self.block for recording in recordings]
         start, stop = preprocessor.window
         moments = np.arange(start + _RISE * (stop - start), stop, 1 / self.step_rate)
         self._moments = np.floor(moments * self.step_rate).astype(int) - 1
@@ -91,12 +90,12 @@ class Listener:
         ]
         return [[(first, stop) for first, stop in steps if first < stop] for steps in whole]
 
-    def _heard(self, own: Preprocessor, playback: Playback, first: int, stop: int) -> np.ndarray:
+    def _heard(self, own: Preprocessor, recording: Recording, first: int, stop: int) -> np.ndarray:
         """(steps, filters) for the steps `first` to `stop`, from rest."""
         front, network, parts = causal_front(own), self._network, []
         stages = [stage.running() for stage in (*network.encoder, *network.chip)]
         for step in range(first, stop, size := max(1, _CHUNK // self.block)):
-            x = playback.fetch(step * self.block, min(step + size, stop) * self.block)
+            x = recording.X[:, step * self.block : min(step + size, stop) * self.block]
             x = front(x.astype(float, order="C"), 0, x.shape[1])
             for stage in stages:
                 x = stage(x)

@@ -12,15 +12,14 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from lava_eeg._files import PathLike
-from lava_eeg.data.options import ReadingOptions
-from lava_eeg.data.playback import Playback, array_playback
-from lava_eeg.data.playbacks import read_playbacks
-from lava_eeg.data.recording import Recording
+from lava_eeg.data.recording import Recording, array_recording
 from lava_eeg.errors import InputError, SignalWarning, warn
+from lava_eeg.io.options import ReadingOptions
+from lava_eeg.io.recording_sets import read_recordings
 from lava_eeg.tasks import Targets
 from lava_eeg.training.continuous.fitting import fit_continuous
 from lava_eeg.training.estimator_base import SpikingEstimator
-from lava_eeg.training.weights import checked_weights, weighted_playbacks
+from lava_eeg.training.weights import checked_weights, weighted_recordings
 
 _NOMINAL_SFREQ = 20.0  # bins of 50 ms
 _WANTED = "Give a Recording, a path, or an array of (n_samples, n_channels)."
@@ -134,25 +133,25 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
         tags.target_tags.multi_output = tags.input_tags.allow_nan = True
         return tags
 
-    def _with_targets(self, playback: Playback, y: np.ndarray) -> Playback:
-        if len(y) != playback.n_samples != y.shape[-1]:
+    def _with_targets(self, recording: Recording, y: np.ndarray) -> Recording:
+        if len(y) != recording.n_samples != y.shape[-1]:
             raise InputError(
-                f"y has shape {y.shape} for {playback.n_samples} samples. Give a row for each."
+                f"y has shape {y.shape} for {recording.n_samples} samples. Give a row for each."
             )
-        columns = np.atleast_2d(y.T if len(y) == playback.n_samples else y)
+        columns = np.atleast_2d(y.T if len(y) == recording.n_samples else y)
         numbered = [f"target{number}" for number in range(1, len(columns) + 1)]
         names = numbered if self.target_names is None else list(map(str, self.target_names))
         if not len(names) == len(set(names)) == len(columns):
             raise InputError(f"{len(set(names))} names for {len(columns)} targets. Give one each.")
-        return replace(playback, targets=dict(zip(names, columns.astype(float), strict=True)))
+        return replace(recording, targets=dict(zip(names, columns.astype(float), strict=True)))
 
     def _signal(self, X: Any, *, fitting: bool) -> np.ndarray:
         return _matrix(self._array(X, _WANTED, fitting=fitting), "X")
 
-    def _training_data(self, X: Any, y: np.ndarray | None) -> list[Playback]:
+    def _training_data(self, X: Any, y: np.ndarray | None) -> list[Recording]:
         if _is_recording(X):
-            playbacks = read_playbacks(X, ReadingOptions())
-            return playbacks if y is None else [self._with_targets(p, y) for p in playbacks]
+            recordings = read_recordings(X, ReadingOptions())
+            return recordings if y is None else [self._with_targets(p, y) for p in recordings]
         if y is None:
             raise InputError(f"An array has no targets of its own: {self._no_y()}.")
         if self.sfreq is None:
@@ -163,8 +162,8 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
             )
         is_last = X.shape[-1] == y.shape[-1] and (len(X) != len(y) or X.shape[-1] > len(X))
         signal = np.atleast_2d(X if is_last else X.T)
-        playback = array_playback(signal, self.sfreq or _NOMINAL_SFREQ, self.channels)
-        return [self._with_targets(playback, y)]
+        recording = array_recording(signal, self.sfreq or _NOMINAL_SFREQ, self.channels)
+        return [self._with_targets(recording, y)]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "SpikingRegressor":
         """Train the decoder.
@@ -197,11 +196,11 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
         self._forget_columns()
         X = X if _is_recording(X) else self._signal(X, fitting=True)
         y = None if y is None else _matrix(y, "y")
-        playbacks = self._training_data(X, y)
-        weight = checked_weights(sample_weight, sum(p.n_samples for p in playbacks), "sample")
-        decoder = fit_continuous(weighted_playbacks(playbacks, weight), **self._fit_settings())
-        self._keep(decoder, len(playbacks[0].channels))
-        self._channels_in, self._is_flat = playbacks[0].channels, np.ndim(y) == 1
+        recordings = self._training_data(X, y)
+        weight = checked_weights(sample_weight, sum(p.n_samples for p in recordings), "sample")
+        decoder = fit_continuous(weighted_recordings(recordings, weight), **self._fit_settings())
+        self._keep(decoder, len(recordings[0].channels))
+        self._channels_in, self._is_flat = recordings[0].channels, np.ndim(y) == 1
         return self
 
     def _decoded(self, X: Any) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -218,14 +217,14 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
             is_last = X.shape[1] != self.n_features_in_
             kept = [self._channels_in.index(name) for name in decoder.channels]
             X = (X if is_last else X.T)[kept]
-        with decoder.playback(X) as playback:
-            parts = decoder.play(playback, self.backend, wait=False)
+        with decoder.opened(X) as recording:
+            parts = decoder.play(recording, self.backend, wait=False)
             values = np.concatenate([part.values for part in parts])
         assert isinstance(decoder.task, Targets)
         # Until the first step ends, the best that is known is the mean.
-        steps = np.arange(1, playback.n_samples + 1) // decoder.network.samples_per_step
+        steps = np.arange(1, recording.n_samples + 1) // decoder.network.samples_per_step
         held = np.vstack([decoder.task.mean, values])[steps]
-        return held, playback.truth(decoder.outputs), is_last
+        return held, recording.truth(decoder.outputs), is_last
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the latest output at each sample.

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lava_eeg.data.playback import Playback
-from lava_eeg.data.playbacks import cut_windows
+from lava_eeg.data.recording import Recording, cut_windows
 from lava_eeg.data.windows import Span
 from lava_eeg.errors import InputError
 from lava_eeg.models.stepping import samples_per_step
@@ -43,35 +42,35 @@ class Stretch:
 
 
 def stretches_of(
-    playback: Playback, preprocessor: Preprocessor, names: Sequence[str], stride: int
+    recording: Recording, preprocessor: Preprocessor, names: Sequence[str], stride: int
 ) -> list[Stretch]:
     """As a stream would preprocess them: each from rest, on the grid of steps."""
-    truth, found = playback.truth(names)[stride - 1 :: stride].astype(float), []
-    weight = sample_weights_of(playback)[stride - 1 :: stride]
-    for start, stop in playback.stretches():
+    truth, found = recording.truth(names)[stride - 1 :: stride].astype(float), []
+    weight = sample_weights_of(recording)[stride - 1 :: stride]
+    for start, stop in recording.stretches():
         if (first := -(-start // stride)) < (last := stop // stride):
-            raw = playback.fetch(first * stride, last * stride).astype(float, order="C")
+            raw = recording.X[:, first * stride : last * stride].astype(float, order="C")
             signal = causal_front(preprocessor)(raw, 0, raw.shape[1]).T.astype(np.float32)
             found.append(Stretch(signal, truth[first:last], first, weight[first:last]))
     return found
 
 
-def settings_for(playback: Playback, given: Mapping[str, Any]) -> Preprocessing:
+def settings_for(recording: Recording, given: Mapping[str, Any]) -> Preprocessing:
     check_causal(given)
     check_setting_names(given)
-    highpass = None if playback.kind == "counts" else _DRIFT_HZ
+    highpass = None if recording.kind == "counts" else _DRIFT_HZ
     settings = {"causal": True, "highpass": highpass, "scale": "none", **given}
     return Preprocessing(**settings)
 
 
-def fit_preprocessor(playbacks: Sequence[Playback], settings: Preprocessing) -> Preprocessor:
+def fit_preprocessor(recordings: Sequence[Recording], settings: Preprocessing) -> Preprocessor:
     """One that standardises each channel. Its window is only what a stream watches at a time."""
-    first = playbacks[0]
+    first = recordings[0]
     span = Span((0, max(_WATCHED_SECONDS[first.kind], 2 / first.sfreq)), first.sfreq)
     places = [
         (number, at)
-        for number, playback in enumerate(playbacks)
-        for start, stop in playback.stretches()
+        for number, recording in enumerate(recordings)
+        for start, stop in recording.stretches()
         for at in range(start, stop - span.n_times + 1, span.n_times)
     ]
     if not places:
@@ -79,12 +78,12 @@ def fit_preprocessor(playbacks: Sequence[Playback], settings: Preprocessing) -> 
             f"There is no unbroken {span.window[1]:g} s of good samples to learn from. Give a "
             "longer recording, and check its rate."
         )
-    windows = cut_windows(playbacks, places[:: -(-len(places) // _MOST_WINDOWS)], span)
+    windows = cut_windows(recordings, places[:: -(-len(places) // _MOST_WINDOWS)], span)
     check_training(windows)
     plain = Preprocessor.fit(windows, settings)
     if first.kind == "counts":  # a unit that fell silent in training is not broken when it does
         plain = replace(plain, amplitude=plain.amplitude * windows.X.any(axis=2).all(axis=0))
-    cleaned = (each.signal for own in playbacks for each in stretches_of(own, plain, [""], 1))
+    cleaned = (each.signal for own in recordings for each in stretches_of(own, plain, [""], 1))
     signal = np.concatenate(list(cleaned), axis=1)
     mean, std = signal.mean(axis=1, dtype=float), signal.std(axis=1, dtype=float)
     if not std.any():
@@ -112,20 +111,20 @@ class Prepared(NamedTuple):
     stride: int
     stretches: list[Stretch]
 
-    def steps_of(self, playbacks: Sequence[Playback]) -> list[Stretch]:
+    def steps_of(self, recordings: Sequence[Recording]) -> list[Stretch]:
         own = (self.preprocessor, self.task.names, self.stride)
-        return [stretch for playback in playbacks for stretch in stretches_of(playback, *own)]
+        return [stretch for recording in recordings for stretch in stretches_of(recording, *own)]
 
 
-def prepare(playbacks: Sequence[Playback], settings: Preprocessing, options: Any) -> Prepared:
-    if not (names := list(playbacks[0].targets)):
+def prepare(recordings: Sequence[Recording], settings: Preprocessing, options: Any) -> Prepared:
+    if not (names := list(recordings[0].targets)):
         raise InputError(
             "A tracker learns targets, and the recording has none. Name channels, columns or NWB "
             "time series with --targets, or store 'targets' in the .npz."
         )
     task = Targets.of(
-        names, np.concatenate([each.truth(names) for each in playbacks]).astype(float)
+        names, np.concatenate([each.truth(names) for each in recordings]).astype(float)
     )
-    stride = samples_per_step(playbacks[0].sfreq, options)
-    prepared = Prepared(fit_preprocessor(playbacks, settings), task, stride, [])
-    return prepared._replace(stretches=prepared.steps_of(playbacks))
+    stride = samples_per_step(recordings[0].sfreq, options)
+    prepared = Prepared(fit_preprocessor(recordings, settings), task, stride, [])
+    return prepared._replace(stretches=prepared.steps_of(recordings))

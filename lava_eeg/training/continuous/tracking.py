@@ -13,8 +13,7 @@ from lava_eeg._file_kinds import CHECKPOINT
 from lava_eeg._files import PathLike, check_writable
 from lava_eeg._random import own_generator
 from lava_eeg._version import __version__
-from lava_eeg.data.playback import Playback
-from lava_eeg.data.playbacks import GAP_SECONDS
+from lava_eeg.data.recording import GAP_SECONDS, Recording
 from lava_eeg.errors import InputError, warn
 from lava_eeg.modelfile.decoder_file import encode_decoder
 from lava_eeg.modelfile.rebuild import torch_model
@@ -64,12 +63,14 @@ def descend(
     return model
 
 
-def _hold_out(playbacks: Sequence[Playback], share: float) -> tuple[list[Playback], list[Playback]]:
+def _hold_out(
+    recordings: Sequence[Recording], share: float
+) -> tuple[list[Recording], list[Recording]]:
     """The end of each recording, after a gap; nothing if that would be too short to say much."""
-    if share * sum(each.duration for each in playbacks) < _FEWEST_HELD_SECONDS:
-        return list(playbacks), []
+    if share * sum(each.duration for each in recordings) < _FEWEST_HELD_SECONDS:
+        return list(recordings), []
     early, late = [], []
-    for each in playbacks:
+    for each in recordings:
         cut = round((1 - share) * each.n_samples)
         if (stop := cut - round(GAP_SECONDS * each.sfreq)) > 0 and cut < each.n_samples:
             late.append(each.part(cut, each.n_samples))
@@ -78,19 +79,19 @@ def _hold_out(playbacks: Sequence[Playback], share: float) -> tuple[list[Playbac
     return early, late
 
 
-def _identity(playbacks: Sequence[Playback], *settings: object) -> str:
+def _identity(recordings: Sequence[Recording], *settings: object) -> str:
     digest = hashlib.sha256(repr((__version__, settings)).encode())
-    for each in playbacks:
+    for each in recordings:
         digest.update(
             repr((each.channels, each.sfreq, each.bad_spans, list(each.targets))).encode()
         )
-        for array in (each.samples(), *each.targets.values(), sample_weights_of(each)):
+        for array in (each.X, *each.targets.values(), sample_weights_of(each)):
             digest.update(array.tobytes())
     return digest.hexdigest()
 
 
 def fit_tracker(
-    playbacks: Sequence[Playback],
+    recordings: Sequence[Recording],
     *,
     options: Mapping[str, Any],
     preprocessing: Mapping[str, Any],
@@ -102,15 +103,15 @@ def fit_tracker(
     architecture, recipe = resolve_options("tracker", options)
     check_device(device)
     check_seed(seed)
-    settings, identity = settings_for(playbacks[0], preprocessing), ""
+    settings, identity = settings_for(recordings[0], preprocessing), ""
     if checkpoint is not None:
         check_writable(checkpoint, kind=CHECKPOINT)
-        identity = _identity(playbacks, architecture, recipe, settings, seed)
+        identity = _identity(recordings, architecture, recipe, settings, seed)
     store = Checkpoint(checkpoint, identity)
-    progress, (early, late) = store.load(), _hold_out(playbacks, recipe.validation)
+    progress, (early, late) = store.load(), _hold_out(recordings, recipe.validation)
     run: dict[str, Any] = {"seed": seed, "device": device, "checkpoint": store}
 
-    def train(parts: Sequence[Playback], held: Sequence[Playback]) -> tuple[Prepared, Stepped]:
+    def train(parts: Sequence[Recording], held: Sequence[Recording]) -> tuple[Prepared, Stepped]:
         prepared = prepare(parts, settings, architecture)
         _log.info("Training tracker on %.0f s.", sum(each.duration for each in parts))
         given = (prepared, architecture, recipe, prepared.steps_of(held))
@@ -123,7 +124,7 @@ def fit_tracker(
             validation = prepared.task.score(np.concatenate([s.truth for s in held]), decoded)
             progress.start_refit(validation)
     if refitted := validation is not None and recipe.refit:
-        prepared, model = train(playbacks, [])
+        prepared, model = train(recordings, [])
     if validation and validation["r2"] is not None and validation["r2"] < 0.1:
         warn(
             f"On held-out data R2 is {validation['r2']:.2f}, so the decoder follows little or "
@@ -131,9 +132,9 @@ def fit_tracker(
         )
     provenance = {
         "versions": library_versions(),
-        "simulated": any(each.simulated for each in playbacks),
-        "seconds": sum(each.duration for each in playbacks),
-        "subjects": sorted({each.subject for each in playbacks}),
+        "simulated": any(each.simulated for each in recordings),
+        "seconds": sum(each.duration for each in recordings),
+        "subjects": sorted({each.subject for each in recordings}),
         "seed": int(seed),
         "recipe": asdict(recipe),
         "validation": validation,
@@ -154,20 +155,20 @@ def fit_tracker(
 
 
 def fine_tune_tracker(
-    decoder: ContinuousDecoder, playbacks: Sequence[Playback], epochs: int, seed: int
+    decoder: ContinuousDecoder, recordings: Sequence[Recording], epochs: int, seed: int
 ) -> ContinuousDecoder:
     """Train all the weights on, with the preprocessing that the decoder has."""
     task = decoder.task
     assert isinstance(task, Targets)
     check_seed(seed)
-    if absent := [name for name in task.names if not any(name in p.targets for p in playbacks)]:
+    if absent := [name for name in task.names if not any(name in p.targets for p in recordings)]:
         raise InputError(
             f"Fine-tuning needs the target '{absent[0]}', which the recordings lack. Give some "
             "that have it, or leave out --fine-tune."
         )
     model, recipe = torch_model(decoder), Recipe(**decoder.provenance["recipe"])
     assert isinstance(model, Stepped)
-    stretches = Prepared(decoder.preprocessor, task, model.stride, []).steps_of(playbacks)
+    stretches = Prepared(decoder.preprocessor, task, model.stride, []).steps_of(recordings)
     model.hear(torch.from_numpy(input_gain(stretches)))
     rate = _FINE_TUNING_RATE * recipe.learning_rate
     recipe = replace(recipe, epochs=epochs, min_updates=0, learning_rate=rate)

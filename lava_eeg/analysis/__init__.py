@@ -1,5 +1,0 @@
-"""How good a decoder is, what it costs, and what it relies on."""
-
-from lazy_loader import attach_stub
-
-__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)  # the names are in __init__.pyi

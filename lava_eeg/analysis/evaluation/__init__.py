@@ -1,1 +1,0 @@
-"""Cross-validation of spiking models and baselines."""

@@ -1,6 +1,0 @@
-"""Networks without spikes, as baselines. Torch is imported only when one is checked or fitted."""
-
-from lava_eeg.analysis.evaluation.networks.catalogue import NETWORKS
-from lava_eeg.analysis.evaluation.networks.learner import NetworkBaseline
-
-__all__ = ["NETWORKS", "NetworkBaseline"]

@@ -1,0 +1,1 @@
+"""The methods that spiking decoders are compared with. Internal."""

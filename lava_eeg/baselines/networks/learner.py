@@ -1,0 +1,71 @@
+"""A network without spikes, as `evaluate` sees it."""
+
+from dataclasses import fields, replace
+from functools import partial
+
+from lava_eeg._lazy import require_lava
+from lava_eeg._random import own_generator
+from lava_eeg.baselines.networks.catalogue import NETWORKS, FusionOptions
+from lava_eeg.data.trials import Trials
+from lava_eeg.errors import warn
+from lava_eeg.models.options import Recipe
+from lava_eeg.models.signal import signal_of
+from lava_eeg.preprocessing import Preprocessing, Preprocessor
+from lava_eeg.training.checkpoint import TrainingState
+from lava_eeg.training.fitting import preprocessing_for
+from lava_eeg.training.learner import FittedBaseline, Learner
+from lava_eeg.training.validation import hold_out, validate_and_refit
+
+_RECIPE = Recipe(epochs=30, min_updates=200, schedule="one-cycle", weight_decay=0.01)
+
+
+class NetworkBaseline(Learner):
+    """One of `NETWORKS`, validated and trained as the spiking models are."""
+
+    def option_names(self) -> list[str]:
+        entries = (*fields(NETWORKS[self.name].defaults), *fields(Recipe))
+        return [entry.name for entry in entries if entry.name != "rate_penalty"]
+
+    def settings(self, trials: Trials) -> Preprocessing:
+        require_lava(f"Baseline {self.name}")
+        return preprocessing_for(NETWORKS[self.name].rival, trials, self.preprocessing)
+
+    def _architecture(self) -> FusionOptions:
+        return NETWORKS[self.name].defaults.updated(self.options)
+
+    def _recipe(self) -> Recipe:
+        recipe = replace(_RECIPE, learning_rate=NETWORKS[self.name].learning_rate)
+        floor = {"min_updates": 0} if "epochs" in self.options else {}
+        return recipe.updated({**floor, **self.options})
+
+    def check(self, trials: Trials) -> Preprocessor:
+        preprocessor = super().check(trials)
+        from lava_eeg.baselines.networks.building import build
+        from lava_eeg.training.augmentation import find_mirror
+
+        find_mirror(preprocessor.channels, trials.classes, self._recipe().mirror)
+        with own_generator():
+            build(self.name, signal_of(preprocessor, len(trials.classes)), self._architecture())
+        if preprocessor.n_times < (shortest := NETWORKS[self.name].shortest):
+            warn(
+                f"Model {self.name} needs {shortest} samples at its published sizes, and these "
+                f"trials have {preprocessor.n_times}, so its kernels and pooling are shrunk."
+            )
+        return preprocessor
+
+    def fit(self, trials: Trials) -> FittedBaseline:
+        settings, recipe = self.settings(trials), self._recipe()
+        from lava_eeg.baselines.networks.training import train
+
+        run = partial(
+            train,
+            name=self.name,
+            options=self._architecture(),
+            recipe=recipe,
+            settings=settings,
+            seed=self.seed,
+            device=self.device,
+        )
+        holdout = hold_out(trials, recipe, self.options, self.seed)
+        fitted, facts = validate_and_refit(trials, holdout, recipe.refit, TrainingState(), run)
+        return replace(fitted, validation_accuracy=facts["validation_accuracy"])

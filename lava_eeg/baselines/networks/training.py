@@ -1,0 +1,73 @@
+"""Any torch module, trained by the loop that trains the spiking models."""
+
+import logging
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lava_eeg._random import own_generator
+from lava_eeg.baselines.networks.building import build, count, quietly
+from lava_eeg.baselines.networks.catalogue import FusionOptions
+from lava_eeg.data.trials import Trials
+from lava_eeg.models.base import Model
+from lava_eeg.models.options import Recipe
+from lava_eeg.models.signal import Signal, signal_of
+from lava_eeg.preprocessing import Preprocessing, Preprocessor
+from lava_eeg.training.augmentation import find_mirror
+from lava_eeg.training.checkpoint import Checkpoint, TrainingState
+from lava_eeg.training.learner import FittedBaseline
+from lava_eeg.training.loop import Examples, Trainer
+
+_log = logging.getLogger(__name__)
+
+
+class _Trainable(Model):
+    """Any torch module, as `Trainer` wants it."""
+
+    def __init__(self, name: str, module: nn.Module, signal: Signal) -> None:
+        super().__init__(signal, None)
+        vars(self)["name"] = name
+        self.module = module
+
+    def trace(self, windows: Tensor) -> dict[str, Tensor]:
+        return {"scores": self(windows)}
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return self.module(windows)
+
+    @torch.no_grad()
+    def probabilities(self, windows: np.ndarray) -> np.ndarray:
+        self.eval()
+        with quietly():
+            scores = torch.cat([self(part) for part in torch.from_numpy(windows).split(16)])
+        return scores.double().softmax(dim=1).numpy()
+
+
+def train(
+    training: Trials,
+    validation: Trials | None,
+    progress: TrainingState,
+    *,
+    name: str,
+    options: FusionOptions,
+    recipe: Recipe,
+    settings: Preprocessing,
+    seed: int,
+    device: str,
+) -> tuple[FittedBaseline, np.ndarray | None]:
+    """The fitted network, and the class that it names for each validation trial."""
+    classes, preprocessor = training.classes, Preprocessor.fit(training, settings)
+    signal = signal_of(preprocessor, len(classes))
+    mirror = find_mirror(preprocessor.channels, classes, recipe.mirror)
+    data = Examples.of(training, preprocessor, classes)
+    held = None if validation is None else Examples.of(validation, preprocessor, classes)
+    mirrored = ", mirrored at random" if mirror else ""
+    _log.info("Training %s on %d trials%s.", name, len(training), mirrored)
+    with own_generator(seed), quietly():
+        model = _Trainable(name, build(name, signal, options), signal)
+        trainer = Trainer(model, recipe, data, held, mirror=mirror, seed=seed, device=device)
+        trainer.run(progress, Checkpoint(None, ""))
+        predicted = trainer.validation_classes(classes)
+        opening, mac, ac = count(name, model.module.cpu(), signal)
+    return FittedBaseline(preprocessor, model.probabilities, mac, ac, opening=opening), predicted

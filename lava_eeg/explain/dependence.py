@@ -1,0 +1,302 @@
+"""What a decoder's accuracy depends on, measured by taking parts of the recording out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lava_eeg.data.grouping import Grouping, Units, members, renumbered
+from lava_eeg.data.trials import Trials, described_trials
+from lava_eeg.errors import InputError
+from lava_eeg.explain.parts import EDGES, parts_of, taken_apart
+from lava_eeg.runtime.decoder import Decoder
+from lava_eeg.statistics.intervals import FEWEST_TO_SCORE, Interval, difference_interval, interval
+from lava_eeg.statistics.scores import Score, accuracy, balanced_accuracy, is_unbalanced
+from lava_eeg.tasks.known import check_known_classes
+
+__all__ = ["Dependence", "Removal", "dependence_study"]
+
+_FEWEST_GROUPS = 5  # an interval over fewer subjects or sessions is too wide to say anything
+_CHUNK_VALUES = 1 << 19
+
+
+class Unmeasurable(InputError):
+    """These trials cannot show what the decoder depends on."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Removal:
+    """The score without one part of the recording, and with only that part.
+
+    Attributes
+    ----------
+    kind : {"band", "region", "time"}
+        What sort of part it is.
+    name : str
+        As "8-14 Hz", "left central" or "0.5 to 1 s".
+    limits : (float, float) or None
+        Of a band in Hz, or of a time in seconds from the event.
+    channels : tuple of str
+        Of a region.
+    without, only : float
+        The two scores, from 0 to 1.
+    loss : float
+        The score with everything, less `without`.
+    without_ci95, only_ci95, loss_ci95 : (float, float)
+        Their 95% intervals. That of the loss pairs the trials.
+    """
+
+    kind: str
+    name: str
+    limits: tuple[float, float] | None
+    channels: tuple[str, ...]
+    without: float
+    without_ci95: Interval
+    loss: float
+    loss_ci95: Interval
+    only: float
+    only_ci95: Interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dependence:
+    """What `dependence_study` returns. Index it by a part's name, as ``study["0-4 Hz"]``.
+
+    Attributes
+    ----------
+    measure : str
+        "accuracy", or without labels "agreement" with the decisions on the whole recording.
+        With unbalanced classes, "balanced accuracy" or "balanced agreement".
+    score : float
+        With everything, from 0 to 1.
+    ci95 : (float, float)
+        Its 95% interval.
+    chance : float
+        The most that one fixed answer would score.
+    n_trials : int
+        How many were used.
+    ci_unit : str
+        What the intervals count as independent, as "subjects" or "trials".
+    parts : tuple of Removal
+        The bands, then the regions, then the times.
+
+    Examples
+    --------
+    >>> study = explanation.dependence
+    >>> [part.name for part in study.parts if part.kind == "band"]
+    ['0-4 Hz', '4-8 Hz', '8-14 Hz', '14-30 Hz', '30-64 Hz']
+    >>> study["left central"].channels
+    ('FC3', 'C3', 'CP3')
+    """
+
+    measure: str
+    score: float
+    ci95: Interval
+    chance: float
+    n_trials: int
+    ci_unit: str
+    parts: tuple[Removal, ...]
+
+    def __getitem__(self, name: str) -> Removal:
+        return {part.name: part for part in self.parts}[name]
+
+    @property
+    def above_chance(self) -> bool:
+        """Whether the whole interval of `score` is above `chance`: if not, nothing is explained."""
+        return self.ci95[0] > self.chance
+
+    def needed(self, kind: str) -> Removal | None:
+        """Find the part that costs most to lose.
+
+        Parameters
+        ----------
+        kind : {"band", "region", "time"}
+            The parts to choose from.
+
+        Returns
+        -------
+        Removal or None
+            None unless some part's `loss_ci95` is wholly above zero.
+        """
+        costly = [part for part in self.parts if part.kind == kind and part.loss_ci95[0] > 0]
+        return max(costly, key=lambda part: part.loss, default=None)
+
+    def best_alone(self, kind: str) -> Removal | None:
+        """Find the part that scores most by itself.
+
+        Parameters
+        ----------
+        kind : {"band", "region", "time"}
+            The parts to choose from.
+
+        Returns
+        -------
+        Removal or None
+            None unless some part's `only_ci95` is wholly above chance.
+        """
+        useful = [p for p in self.parts if p.kind == kind and p.only_ci95[0] > self.chance]
+        return max(useful, key=lambda part: part.only, default=None)
+
+
+def labels_and_grouping(
+    decoder: Decoder, windows: np.ndarray, data: Any
+) -> tuple[np.ndarray | None, Grouping]:
+    """Of `data`, from which `windows` were cut. A label that is no class is refused."""
+    trials = described_trials(data)
+    if trials is None:
+        trials = Trials(windows, kind=decoder.preprocessor.kind)
+    labels = None if trials.y is None else trials.y.astype(str)
+    if labels is not None:
+        check_known_classes(labels, decoder.classes)
+    return labels, trials.grouping
+
+
+def units_for(grouping: Grouping, rows: np.ndarray | None = None) -> Units:
+    """Subjects or sessions if there are five; otherwise the smallest units."""
+    units = grouping.units(rows)
+    return units if units.n_units >= _FEWEST_GROUPS else grouping.units(rows, smallest=True)
+
+
+def decide(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
+    """The class of each raw window, without the checks that a user's recording gets."""
+    network, transform = decoder.network, decoder.preprocessor.transform
+    scores = [network.scores(transform(windows[rows])) for rows in network.chunks(len(windows))]
+    return np.array(decoder.classes)[np.concatenate(scores).argmax(axis=1)]
+
+
+def _sample(targets: np.ndarray, most: int | None, seed: int) -> np.ndarray:
+    """Rows at random, as evenly from the classes as they allow, so that a rare one stays."""
+    random, turn = np.random.default_rng(seed), np.empty(len(targets))
+    for rows in members(renumbered(targets)):
+        turn[rows] = random.permutation(len(rows))
+    return np.sort(turn.argsort(kind="stable")[:most])
+
+
+def measure_dependence(
+    decoder: Decoder,
+    windows: np.ndarray,
+    labels: np.ndarray | None,
+    grouping: Grouping,
+    *,
+    edges: Sequence[float] = EDGES,
+    most_trials: int | None = None,
+    seed: int = 0,
+) -> Dependence:
+    """`dependence_study`, on raw windows."""
+    parts = parts_of(decoder.preprocessor, edges)
+    targets = decide(decoder, windows) if labels is None else labels
+    unbalanced, rows = is_unbalanced(targets), _sample(targets, most_trials, seed)
+    targets, units = targets[rows], units_for(grouping, rows)
+    classes = members(renumbered(targets))
+    if units.n_stretches < FEWEST_TO_SCORE:
+        raise Unmeasurable(
+            f"It takes {FEWEST_TO_SCORE} independent trials to measure what the decoder depends "
+            f"on, and these are {units.n_stretches}. Give more."
+        )
+    if len(classes) < 2:
+        raise Unmeasurable(
+            f"Every trial is {'decoded as' if labels is None else 'labelled'} '{targets[0]}', so "
+            "they cannot show what tells the classes apart. Give trials of two classes or more."
+        )
+    average = np.mean([windows[rows[own]].mean(axis=0, dtype=float) for own in classes], axis=0)
+    step, decided = max(1, _CHUNK_VALUES // windows[0].size), []
+    for start in range(0, len(rows), step):
+        chunk = windows[rows[start : start + step]]
+        pairs = taken_apart(chunk, average.astype(np.float32), parts, decoder.preprocessor)
+        decided.append([decide(decoder, chunk), *(decide(decoder, x) for p in pairs for x in p)])
+
+    def scored(decisions: np.ndarray) -> Score:
+        correct = decisions == targets
+        return balanced_accuracy(correct, targets) if unbalanced else accuracy(correct)
+
+    whole, *rest = map(scored, np.concatenate(decided, axis=1))
+    removals = (
+        Removal(
+            kind=part.kind,
+            name=part.name,
+            limits=part.limits,
+            channels=part.channels,
+            without=without.value,
+            without_ci95=interval(without, units),
+            loss=whole.value - without.value,
+            loss_ci95=difference_interval(whole, without, units),
+            only=only.value,
+            only_ci95=interval(only, units),
+        )
+        for part, without, only in zip(parts, rest[::2], rest[1::2], strict=True)
+    )
+    return Dependence(
+        measure="balanced " * unbalanced + ("agreement" if labels is None else "accuracy"),
+        score=whole.value,
+        ci95=interval(whole, units),
+        chance=1 / len(classes) if unbalanced else max(map(len, classes)) / len(rows),
+        n_trials=len(rows),
+        ci_unit=units.name,
+        parts=tuple(removals),
+    )
+
+
+def dependence_study(
+    decoder: Decoder,
+    data: Any,
+    *,
+    edges: Sequence[float] = EDGES,
+    most_trials: int | None = None,
+    seed: int = 0,
+) -> Dependence:
+    r"""Score a decoder without each band, scalp region and time, and with only that.
+
+    The parts are taken out of the raw windows, before the decoder's own preprocessing, and the
+    decoder is not trained again. So this shows what it uses, not what another could use.
+
+    Parameters
+    ----------
+    decoder : Decoder
+        A cued one.
+    data : Trials, mne.Epochs, or ndarray of shape (n_trials, n_channels, n_samples)
+        Without labels, the score is the agreement with the decisions on the whole recording.
+    edges : sequence of float, default (4, 8, 14, 30)
+        Rising frequencies in Hz, between the bands. The first band starts at 0 Hz, and the last
+        ends at half the rate.
+    most_trials : int, optional
+        Use no more, drawn at random and evenly from the classes. Each is decoded about 40 times.
+    seed : int, default 0
+        Of that draw.
+
+    Returns
+    -------
+    Dependence
+        With a `Removal` for each part.
+
+    Raises
+    ------
+    InputError
+        With fewer than ten independent trials, or only one class.
+
+    Notes
+    -----
+    What is taken out is replaced by the same part of :math:`\bar{x}`, the mean of the classes' mean
+    trials, which says nothing of the class. With :math:`P` the projection onto a part (some
+    channels, some samples, or a band of the discrete cosine transform), a trial :math:`x` becomes
+
+    .. math:: x - P (x - \bar{x}) \quad \text{without it, and} \quad \bar{x} + P (x - \bar{x})
+
+    with only it. A time that is taken out of EEG keeps each channel's own offset.
+
+    Examples
+    --------
+    >>> from lava_eeg.explain import dependence_study
+    >>> study = dependence_study(decoder, trials, edges=[8, 14], most_trials=20)
+    >>> study.measure, study.n_trials, study["8-14 Hz"].limits
+    ('accuracy', 20, (8.0, 14.0))
+    """
+    if most_trials is not None and most_trials < FEWEST_TO_SCORE:
+        raise InputError(f"most_trials is {most_trials}. Give {FEWEST_TO_SCORE} or more.")
+    windows = decoder.windows(data)
+    if not len(windows):
+        raise InputError("There are no trials to take apart. Give at least ten.")
+    known = labels_and_grouping(decoder, windows, data)
+    return measure_dependence(
+        decoder, windows, *known, edges=edges, most_trials=most_trials, seed=seed
+    )

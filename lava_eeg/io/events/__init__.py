@@ -1,0 +1,1 @@
+"""Find a recording's events, in the file or beside it."""

@@ -1,0 +1,1 @@
+"""Turn time stamps into a sampling rate, gaps and the markers' places."""

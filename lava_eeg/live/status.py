@@ -1,0 +1,69 @@
+"""How a live run is going, for whatever shows it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """How a recording is going: what `record` gives to its `watch`.
+
+    Attributes
+    ----------
+    state : {"recording", "waiting", "saving"}
+        It waits while no samples come.
+    seconds : float
+        Of samples so far.
+    cue : str or None
+        What the person should be doing now.
+    cue_left : float
+        The share of that cue that is still to come.
+    cues_done, cues_total : int
+        How many cues have been given, and how many there are.
+    markers : int
+        How many markers have come.
+    faults : dict
+        The channels that are bad now, each with its fault.
+
+    Examples
+    --------
+    >>> from lava_eeg.live import record, simulated_headset
+    >>> seen = []
+    >>> with simulated_headset("demo-progress", intentions=["left"], speed=4, local=True):
+    ...     _ = record("demo-progress", "run_raw.fif", duration=1, watch=seen.append)
+    >>> seen[-1].state, seen[-1].faults
+    ('saving', {})
+    """
+
+    state: str
+    seconds: float
+    cue: str | None
+    cue_left: float
+    cues_done: int
+    cues_total: int
+    markers: int
+    faults: dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """How live decoding is going: what `stream` gives to its `watch`.
+
+    Attributes
+    ----------
+    state : {"decoding", "waiting", "settling"}
+        It waits while no samples come. A continuous decoder settles after a start or a gap.
+    faults : dict
+        The channels that are bad now, each with its fault.
+
+    Examples
+    --------
+    >>> from lava_eeg.live import Status
+    >>> def watch(status: Status):
+    ...     for channel, fault in status.faults.items():
+    ...         print(f"Check {channel}: {fault}")
+    >>> watch(Status(state="decoding", faults={"C3": "flat"}))
+    Check C3: flat
+    """
+
+    state: str
+    faults: dict[str, str]

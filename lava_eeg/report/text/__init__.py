@@ -1,0 +1,1 @@
+"""Sentences and tables for people, which the terminal and the pages share."""
