@@ -6,17 +6,23 @@ from typing import NamedTuple
 
 
 class FileKind(NamedTuple):
+    """A kind of output: its name in messages, and a test of whether a file is of that kind."""
+
     name: str
     matches: Callable[[Path], bool]
 
 
 def _head(path: Path) -> bytes:
+    """Read the first bytes of a file."""
     with path.open("rb") as file:
         return file.read(4096)
 
 
 def _hdf5_names(path: Path) -> set[str]:
-    """NWB and MATLAB recordings are HDF5 too, so the signature alone says nothing."""
+    """List the top-level entries of an HDF5 file, or none if it is another kind of file.
+
+    NWB and MATLAB recordings are HDF5 too, so the signature alone says nothing.
+    """
     if not _head(path).startswith(b"\x89HDF"):
         return set()
     import h5py
@@ -29,7 +35,7 @@ def _hdf5_names(path: Path) -> set[str]:
 
 
 def table_kind(columns: Sequence[object]) -> FileKind:
-    """A CSV file that begins with these columns. Any other may be a recording."""
+    """Describe a CSV file that begins with these columns. Any other may be a recording."""
     start = ",".join(map(str, columns)).encode()
     return FileKind("a table of predictions", lambda path: _head(path).startswith(start))
 

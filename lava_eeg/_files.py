@@ -19,7 +19,7 @@ _STANDARD_OUTPUT, _STANDARD_ERROR = 1, 2
 
 
 def _descriptor(path: PathLike) -> int | None:
-    """Standard output or error, if `path` is another name for it."""
+    """Return the descriptor of standard output or error, if `path` is another name for it."""
     for descriptor in (_STANDARD_OUTPUT, _STANDARD_ERROR):
         with suppress(OSError):
             if os.path.samestat(Path(path).stat(), os.fstat(descriptor)):
@@ -28,15 +28,17 @@ def _descriptor(path: PathLike) -> int | None:
 
 
 def is_standard_output(path: PathLike) -> bool:
+    """Tell whether writing to `path` would write to this process's standard output."""
     return _descriptor(path) == _STANDARD_OUTPUT and not Path(path).samefile(os.devnull)
 
 
 def is_stream(path: PathLike) -> bool:
-    """A pipe, a terminal or /dev/stdout is written to, and never replaced."""
+    """Tell whether `path` is a pipe or a terminal, which is written to and never replaced."""
     return Path(path).is_fifo() or Path(path).is_char_device() or _descriptor(path) is not None
 
 
 def _check_replaceable(target: Path, kind: FileKind | None) -> None:
+    """Refuse an existing file that is read-only, or that holds something of another kind."""
     status = target.stat()
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{target} is neither a file nor a pipe. Give the name of a file.")
@@ -60,7 +62,8 @@ def check_writable(
     try:
         if target.is_dir():
             raise InputError(f"{target} is a folder. Give the name of a file to write.")
-        if target.is_file() and any(Path(i).exists() and target.samefile(i) for i in inputs):
+        existing_inputs = (source for source in inputs if Path(source).exists())
+        if target.is_file() and any(map(target.samefile, existing_inputs)):
             raise InputError(f"{target} is also an input. Choose another name for the output.")
         if is_stream(target):
             return target
@@ -77,7 +80,7 @@ def check_writable(
 
 
 def make_folder(path: PathLike) -> Path:
-    """For several outputs. It may exist."""
+    """Create a folder for several outputs, unless it exists."""
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -93,6 +96,7 @@ def _cannot_write(target: Path, error: OSError) -> InputError:
 
 @contextmanager
 def _replacing(target: Path) -> Iterator[Path]:
+    """Yield a temporary path beside `target`, and rename it to `target` on success."""
     real = Path(os.path.realpath(target))  # a link stays, and its file is replaced
     partial = real.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
     try:
@@ -107,6 +111,7 @@ def _replacing(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def _sending(target: Path) -> Iterator[Path]:
+    """Yield a temporary path, and copy its contents into the pipe `target` on success."""
     with tempfile.TemporaryDirectory() as folder:  # HDF5 cannot be written to a pipe
         partial = Path(folder, f"partial{target.suffix}")
         yield partial
@@ -122,7 +127,8 @@ def atomic_path(path: PathLike, kind: FileKind | None = None) -> Iterator[Path]:
     """Yield a temporary path whose contents reach `path` only if the block succeeds."""
     target = check_writable(path, kind=kind)
     try:
-        with (_sending if is_stream(target) else _replacing)(target) as partial:
+        writing = _sending(target) if is_stream(target) else _replacing(target)
+        with writing as partial:
             yield partial
     except BrokenPipeError:
         raise
@@ -140,8 +146,11 @@ def spreadsheet_text(cell: object) -> object:
 def write_csv(
     path: PathLike, rows: Iterable[Sequence[object]], kind: FileKind | None = None
 ) -> None:
+    """Write a CSV file, whole or not at all, in which text cannot run as a formula."""
     with (
         atomic_path(path, kind) as partial,
         partial.open("w", newline="", encoding="utf-8") as file,
     ):
-        csv.writer(file).writerows([spreadsheet_text(cell) for cell in row] for row in rows)
+        writer = csv.writer(file)
+        for row in rows:
+            writer.writerow([spreadsheet_text(cell) for cell in row])

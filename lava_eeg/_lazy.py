@@ -1,4 +1,4 @@
-"""What may not be installed, and what to say if it is not."""
+"""Import optional packages, and say how to install those that are missing."""
 
 import sys
 from importlib import import_module
@@ -26,15 +26,17 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
 
 
 def has_lava() -> bool:
-    """Whether torch, SLAYER and Lava are installed, found out without importing them."""
+    """Tell whether torch, SLAYER and Lava are installed, without importing them."""
     lava = find_spec("lava")
-    folders = (lava and lava.submodule_search_locations) or ()
+    if lava is None:
+        return False
+    folders = lava.submodule_search_locations or ()
     has_slayer = any(Path(folder, "lib", "dl").is_dir() for folder in folders)
     return has_slayer and find_spec("torch") is not None
 
 
 def needs_lava(purpose: str) -> str:
-    """One sentence: that `purpose` needs torch and Lava, and how to get them."""
+    """Say in one sentence that `purpose` needs torch and Lava, and how to get them."""
     if sys.version_info[:2] == (3, 10):
         remedy = "which are not installed: in the checkout, run pip install '.'"
     else:

@@ -1,4 +1,4 @@
-"""Torch's random generator, of which a process has only one."""
+"""Seed torch's random generator, of which a process has only one."""
 
 import threading
 from collections.abc import Iterator

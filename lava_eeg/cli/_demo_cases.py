@@ -6,16 +6,18 @@ from typing import Any
 from lava_eeg._lazy import has_lava
 from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
-from lava_eeg.datasets import simulated_imagery as simulation
-from lava_eeg.datasets import simulated_stimuli as simulation_stimuli
+from lava_eeg.datasets import simulated_imagery, simulated_stimuli
 
-_SUBJECTS, _HELD_OUT = 9, 3
+_SUBJECTS = 9
+_HELD_OUT = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """The last of `folds` of the `split` is unseen. Lava takes some 300 steps a second, so it
-    decodes only the rows `on_lava` of that, and `verified` of those are verified.
+    """The data and the models of one paradigm's demonstration.
+
+    The last of `folds` of the `split` is unseen. Lava takes some 300 steps a second, so it decodes
+    only the rows `on_lava` of that, and `verified` of those are verified.
     """
 
     signal: str
@@ -33,11 +35,12 @@ class Case:
 
 
 def imagery() -> Case:
-    channels = ("F7", "F8", *simulation.CHANNELS)  # the first two are for the eye control
+    """Simulate nine people's motor imagery, of whom three are held out."""
+    channels = ("F7", "F8", *simulated_imagery.CHANNELS)  # the first two are for the eye control
     return Case(
         signal="imagining a hand quietens the opposite side's mu rhythm",
-        trials=simulation.simulate_trials(n_subjects=_SUBJECTS, channels=channels),
-        recording=simulation.simulate_recording(subject=_SUBJECTS, channels=channels),
+        trials=simulated_imagery.simulate_trials(n_subjects=_SUBJECTS, channels=channels),
+        recording=simulated_imagery.simulate_recording(subject=_SUBJECTS, channels=channels),
         model="filterbank" if has_lava() else "resonator",
         baseline="csp-lda",
         options={"epochs": 15} if has_lava() else {},
@@ -60,11 +63,12 @@ _ONE_PERSON: dict[str, Any] = {
 
 
 def ssvep() -> Case:
-    channels = ("F7", "F8", *simulation_stimuli.SSVEP_CHANNELS)
+    """Simulate two sessions of one person who looks at flickering lights."""
+    channels = ("F7", "F8", *simulated_stimuli.SSVEP_CHANNELS)
     return Case(
         signal="the visual cortex follows a light that flickers at 13, 17 or 21 Hz",
-        trials=simulation_stimuli.simulate_ssvep(n_sessions=2, channels=channels),
-        recording=simulation_stimuli.simulate_ssvep_recording(session=3, channels=channels),
+        trials=simulated_stimuli.simulate_ssvep(n_sessions=2, channels=channels),
+        recording=simulated_stimuli.simulate_ssvep_recording(session=3, channels=channels),
         model="resonator",
         baseline="cca",
         on_lava=slice(12),
@@ -74,11 +78,12 @@ def ssvep() -> Case:
 
 
 def p300() -> Case:
-    channels = ("F7", "F8", *simulation_stimuli.P300_CHANNELS)
+    """Simulate two sessions of one person who attends to a rare flash."""
+    channels = ("F7", "F8", *simulated_stimuli.P300_CHANNELS)
     return Case(
         signal="one flash in six is a target, and evokes a positive wave 0.35 s later",
-        trials=simulation_stimuli.simulate_p300(n_sessions=2, channels=channels),
-        recording=simulation_stimuli.simulate_p300_recording(session=3, channels=channels),
+        trials=simulated_stimuli.simulate_p300(n_sessions=2, channels=channels),
+        recording=simulated_stimuli.simulate_p300_recording(session=3, channels=channels),
         model="evoked",
         baseline="xdawn",
         on_lava=slice(60),

@@ -1,3 +1,5 @@
+"""`lava-eeg demo`: train, verify and evaluate a decoder on simulated EEG."""
+
 import argparse
 import logging
 import shlex
@@ -23,7 +25,8 @@ _PARADIGMS = ("imagery", "ssvep", "p300")
 _PLACES = {"lava": "Lava's simulator", "fast": "the fast backend"}
 _COLUMNS = ("subject", "label", "predicted")
 _TABLE = table_kind(_COLUMNS)
-_PRETRAINED, _UNSEEN_SUBJECT = "eegmmidb-imagery", 81
+_PRETRAINED = "eegmmidb-imagery"
+_UNSEEN_SUBJECT = 81
 _GAZE = (
     "The cue in these recordings appears on the left or the right of the screen, so much of "
     "this accuracy is probably gaze, not motor imagery. eegmmidb-imagery-motor uses only the "
@@ -40,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _decode(decoder: "Decoder", trials: "Trials", table: Path) -> dict[str, Any]:
-    """On Lava, where it is installed."""
+    """Decode the trials, on Lava if it is installed, write the predictions, and score them."""
     backend = "lava" if has_lava() else "fast"
     _log.info("Decoding %d unseen trials on %s", len(trials), _PLACES[backend])
     predicted = decoder.predict(trials, backend=backend)
@@ -48,18 +51,19 @@ def _decode(decoder: "Decoder", trials: "Trials", table: Path) -> dict[str, Any]
     write_csv(table, [_COLUMNS, *rows], _TABLE)
     right = predicted == trials.y
     recalls = [right[trials.y == name].mean() for name in trials.classes]
-    scores = {"accuracy": float(right.mean()), "balanced_accuracy": sum(recalls) / len(recalls)}
     return {
         "simulated": bool(trials.simulated),
         "trials": len(trials),
         "backend": backend,
-        **scores,
+        "accuracy": float(right.mean()),
+        "balanced_accuracy": sum(recalls) / len(recalls),
     }
 
 
 def _show(
     result: dict[str, Any], files: list[Path], commands: list[list[object]], json: bool
 ) -> None:
+    """Print the files that were written and the commands to try next, or all of it as JSON."""
     lines = [shlex.join(["lava-eeg", *map(str, words)]) for words in commands]
     if json:
         print_json(result | {"files": list(map(str, files)), "next": lines})
@@ -69,6 +73,7 @@ def _show(
 
 
 def _real(args: argparse.Namespace) -> int:
+    """Run a pretrained decoder on a real person whom it has not seen."""
     from lava_eeg import load, read_dataset
 
     decoder = load(_PRETRAINED)
@@ -84,7 +89,8 @@ def _real(args: argparse.Namespace) -> int:
         say(f"{_PRETRAINED} never saw this person. On {place} it decodes", end=" ")
         say(f"{result['accuracy']:.1%} of {len(trials)} trials correctly.\n{_GAZE}")
     source = ["--dataset", "eegmmidb", "--subjects", _UNSEEN_SUBJECT]
-    source += ["--data-dir", args.data_dir] if args.data_dir else []
+    if args.data_dir:
+        source += ["--data-dir", args.data_dir]
     commands: list[list[object]] = [
         ["predict", f"{_PRETRAINED}-motor", *source],
         ["explain", _PRETRAINED, *source, "--report", out / "real-explain.html"],
@@ -94,6 +100,7 @@ def _real(args: argparse.Namespace) -> int:
 
 
 def _evaluated(case: "Case", paradigm: str) -> "Evaluation":
+    """Evaluate the model and its baseline on the held-out fold, without logging each epoch."""
     from lava_eeg.evaluation import evaluate
 
     _log.info("Evaluating the same split, with a baseline and controls")
@@ -115,7 +122,7 @@ def _evaluated(case: "Case", paradigm: str) -> "Evaluation":
 
 
 def _verified(decoder: "Decoder", trials: "Trials") -> tuple["Verification | None", str]:
-    """And a sentence on the outcome."""
+    """Verify the decoder if Lava is installed, and say in a sentence how that went."""
     from lava_eeg import verify
 
     if not has_lava():
@@ -130,6 +137,7 @@ def _verified(decoder: "Decoder", trials: "Trials") -> tuple["Verification | Non
 
 
 def _simulated(args: argparse.Namespace) -> int:
+    """Train a decoder on simulated EEG, run and verify it on Lava, and write a report."""
     out = make_folder(args.out)
     kinds = {
         "demo.net": DECODER,
@@ -152,11 +160,15 @@ def _simulated(args: argparse.Namespace) -> int:
     decoder.save(model)
     case.recording.save(recording)
 
-    unseen = case.trials[n_train:][case.on_lava if has_lava() else slice(None)]
+    unseen = case.trials[n_train:]
+    if has_lava():
+        unseen = unseen[case.on_lava]
     result = _decode(decoder, unseen, table) | {"paradigm": args.paradigm}
     check, spikes = _verified(decoder, unseen[: case.verified])
     evaluation = _evaluated(case, args.paradigm)
-    balanced = f" (balanced accuracy {result['balanced_accuracy']:.1%})" * (args.paradigm == "p300")
+    balanced = ""
+    if args.paradigm == "p300":
+        balanced = f" (balanced accuracy {result['balanced_accuracy']:.1%})"
     summary = (
         f"On {_PLACES[result['backend']]}, {result['accuracy']:.1%} of {len(unseen)} trials from "
         f"{case.tested_on} were decoded correctly{balanced}."

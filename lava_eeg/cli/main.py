@@ -44,12 +44,14 @@ class _Terminated(KeyboardInterrupt):
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser whose errors take one line, without the usage."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"lava-eeg: error: {message}. See '{self.prog} --help'.\n")
 
 
 def build_parser(chosen: str | None = None) -> argparse.ArgumentParser:
-    """Only the chosen command's module is imported."""
+    """Build the parser. Only the `chosen` command is imported and gets its arguments."""
     parser = _Parser(
         prog="lava-eeg",
         description="Train spiking decoders on brain recordings and run them in Lava.",
@@ -71,7 +73,7 @@ def build_parser(chosen: str | None = None) -> argparse.ArgumentParser:
 
 @contextmanager
 def _console(quiet: bool) -> Iterator[None]:
-    """Progress and warnings go to standard error, a line each, and SIGTERM unwinds."""
+    """Show progress and warnings on standard error, and let SIGTERM clean up as Ctrl-C does."""
 
     def terminate(*_: object) -> NoReturn:
         raise _Terminated
@@ -79,7 +81,8 @@ def _console(quiet: bool) -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         print(f"warning: {message}", file=sys.stderr)
 
-    logger, handler = logging.getLogger("lava_eeg"), logging.StreamHandler(sys.stderr)
+    logger = logging.getLogger("lava_eeg")
+    handler = logging.StreamHandler(sys.stderr)
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
@@ -96,7 +99,7 @@ def _console(quiet: bool) -> Iterator[None]:
 
 
 def _flush(stream: TextIO) -> None:
-    """If that fails, drop what is left, so that Python does not complain again at exit."""
+    """Flush a stream. If that fails, drop what is left, or Python would complain again at exit."""
     try:
         stream.flush()
     except OSError:
@@ -105,6 +108,7 @@ def _flush(stream: TextIO) -> None:
 
 
 def _fail(message: str, status: int) -> int:
+    """Write the message to standard error, and return the exit status."""
     with suppress(OSError):  # standard error may be on the full disk too
         print(f"lava-eeg: {message}", file=sys.stderr)
     with suppress(OSError):
@@ -112,12 +116,17 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
+def _writes_file_to_standard_output(args: argparse.Namespace) -> bool:
+    """Tell whether an output file is piped, so that standard output must carry nothing else."""
+    outputs = [getattr(args, name, None) for name in ("out", "report", "nir")]
+    return any(is_standard_output(path) for path in outputs if path)
+
+
 def _run(words: list[str]) -> int:
+    """Parse the words, and run the command that they name."""
     try:
         args = build_parser(words[0] if words else None).parse_args(words)
-        outputs = (getattr(args, flag, None) for flag in ("out", "report", "nir"))
-        piped = any(map(is_standard_output, filter(None, outputs)))  # then it carries nothing else
-        results = sys.stderr if piped else sys.stdout
+        results = sys.stderr if _writes_file_to_standard_output(args) else sys.stdout
         # The command owns its process. What a library prints must not get into the results.
         with _console(args.quiet), results_to(results), redirect_stdout(sys.stderr):
             return args.run(args)
@@ -128,6 +137,7 @@ def _run(words: list[str]) -> int:
 
 @command_line()
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run `lava-eeg` with these arguments, and return its exit status."""
     # By default torch's idle threads spin so long that they slow a busy machine many times over.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
     gc.set_threshold(20_000)  # at the default, collecting takes an eighth of the imports' time
@@ -144,6 +154,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 128 + signal.SIGPIPE
     except Exception as error:
-        if message := full_disk_message(error):
+        message = full_disk_message(error)
+        if message:
             return _fail(f"error: {message}", 2)
         raise
