@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lava_eeg._lazy import has_lava, require_lava
 from lava_eeg.cli._reading import add_reading_arguments, trials_from
@@ -15,7 +15,20 @@ if TYPE_CHECKING:
 
 
 def add_model_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that `decoder_from` reads."""
     parser.add_argument("model", metavar="MODEL", help="a decoder file, or a pretrained one's name")
+    parser.add_argument(
+        "--allow-edited",
+        action="store_true",
+        help="open a MODEL that was changed after it was written",
+    )
+
+
+def decoder_from(args: argparse.Namespace) -> Any:
+    """Load the cued or continuous decoder that the command line names."""
+    from lava_eeg.runtime.decoder import load
+
+    return load(args.model, allow_edited=args.allow_edited)
 
 
 def add_recordings(parser: argparse.ArgumentParser) -> None:

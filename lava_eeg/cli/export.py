@@ -3,7 +3,7 @@ import argparse
 from lava_eeg._file_kinds import NIR
 from lava_eeg._files import check_writable
 from lava_eeg._terminal import print_json, say
-from lava_eeg.cli._arguments import add_model_argument
+from lava_eeg.cli._arguments import add_model_argument, decoder_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,10 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lava_eeg.modelfile.nir import export_nir
-    from lava_eeg.runtime.decoder import load
 
     out = check_writable(args.nir, [args.model], kind=NIR)
-    decoder = load(args.model)
+    decoder = decoder_from(args)
     export_nir(decoder, out)
     network = decoder.network
     names = {

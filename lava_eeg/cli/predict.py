@@ -9,6 +9,7 @@ from lava_eeg.cli._arguments import (
     add_backend_arguments,
     add_model_and_recordings,
     backend_from,
+    decoder_from,
     trials_for,
 )
 
@@ -49,11 +50,11 @@ def _print_text(result: dict[str, Any]) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lava_eeg.runtime.decoder import Decoder, load
+    from lava_eeg.runtime.decoder import Decoder
     from lava_eeg.tasks.known import check_known_classes
 
     chosen = backend_from(args)
-    if not isinstance(decoder := load(args.model), Decoder):
+    if not isinstance(decoder := decoder_from(args), Decoder):
         from lava_eeg.cli._continuous import predict
 
         return predict.run(args, decoder)

@@ -4,7 +4,12 @@ from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING
 
 from lava_eeg._terminal import print_json, print_table, say
-from lava_eeg.cli._arguments import add_duration_argument, add_model_and_recordings, trials_for
+from lava_eeg.cli._arguments import (
+    add_duration_argument,
+    add_model_and_recordings,
+    decoder_from,
+    trials_for,
+)
 from lava_eeg.cli._continuous.arguments import recordings_for
 
 if TYPE_CHECKING:
@@ -95,9 +100,9 @@ def _print_neurobench(result: "StepProfile") -> None:
 def run(args: argparse.Namespace) -> int:
     from lava_eeg.energy.profiling import profile
     from lava_eeg.energy.step_profiling import StepProfile, profile_continuous
-    from lava_eeg.runtime.decoder import Decoder, load
+    from lava_eeg.runtime.decoder import Decoder
 
-    if isinstance(decoder := load(args.model), Decoder):
+    if isinstance(decoder := decoder_from(args), Decoder):
         trials = trials_for(args, decoder)
         result, simulated = profile(decoder, trials), trials.simulated
     else:

@@ -9,6 +9,7 @@ from lava_eeg.cli._arguments import (
     add_duration_argument,
     add_model_and_recordings,
     backend_from,
+    decoder_from,
     trials_for,
 )
 from lava_eeg.cli._continuous.arguments import recordings_for
@@ -86,9 +87,9 @@ def print_text(result: "Verification", backend: str, unit: str = "trial") -> Non
 
 def run(args: argparse.Namespace) -> int:
     require_lava("verify")
-    from lava_eeg.runtime.decoder import Decoder, load
+    from lava_eeg.runtime.decoder import Decoder
 
-    decoder = load(args.model)
+    decoder = decoder_from(args)
     data = (
         trials_for(args, decoder) if isinstance(decoder, Decoder) else recordings_for(args, decoder)
     )

@@ -44,13 +44,17 @@ def _metadata(decoder: DecoderFile) -> dict[str, Any]:
         " > ".join(f"{stage.name} ({stage.kind})" for stage in stages)
         for stages in (network.encoder, network.readout)
     )
-    return {
+    metadata = {
         "model": decoder.model,
         "dt": DT,
         "steps": network.steps,
         "host_encoder": f"preprocessing > {before}. Decoder.encode runs these.",
         "host_readout": f"{after}. Decoder.read_out runs these.",
     }
+    edited_parts = decoder.changed_entries()
+    if edited_parts:
+        metadata["edited"] = ", ".join(edited_parts)
+    return metadata
 
 
 def export_nir(decoder: DecoderFile, path: PathLike) -> None:

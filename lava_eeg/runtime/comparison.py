@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.runtime.backends import Trace
 from lava_eeg.runtime.verdict import Difference, LayerCheck, StageCheck
 from lava_eeg.stages.base import Stage
@@ -35,6 +36,12 @@ def altered_stages(stored: Network, trained: Network) -> list[str]:
     if (stored.rest_lines, stored.rest_steps) != (trained.rest_lines, trained.rest_steps):
         names.append("silencing inputs")
     return names
+
+
+def altered_parts(decoder: DecoderFile, trained: Network) -> list[str]:
+    """Name the stages that differ from the `trained` ones, and the file's edited parts."""
+    names = altered_stages(decoder.network, trained) + decoder.changed_stages_and_entries()
+    return list(dict.fromkeys(names))
 
 
 def _relative_error(expected: np.ndarray, got: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lava_eeg._files import PathLike
+from lava_eeg._spelling import spell_command
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.pretrained import pretrained_decoders
@@ -225,14 +226,50 @@ class Decoder(DecoderFile):
         return run_stages(network.readout, values)
 
 
-def load(model: PathLike) -> Any:
+def _read_file(model: PathLike) -> bytes:
+    """Read the file at this path or, if there is none, the pretrained decoder of this name."""
+    pretrained = pretrained_decoders()
+    path = Path(model)
+    if not path.is_file():
+        path = pretrained.get(str(model), path)
+    if not path.is_file():
+        raise InputError(
+            f"There is no decoder file {model}. Give the path of one, or a pretrained "
+            f"decoder's name: {', '.join(pretrained)}."
+        )
+    if path.stat().st_size > _LARGEST_FILE:
+        raise InputError(f"{path} is over 8 GB, too large to be a decoder. Give the .net file.")
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def load_unchecked(model: PathLike) -> DecoderFile:
+    """Internal: open a cued or continuous decoder without comparing it with its digests."""
+    image = _read_file(model)
+    decoder = Decoder(image, str(model), allow_edited=True)
+    if not decoder.continuous:
+        return decoder
+    from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
+
+    return ContinuousDecoder(image, str(model), allow_edited=True)
+
+
+def load(model: PathLike, *, allow_edited: bool = False) -> Any:
     """Open a decoder file, or a pretrained decoder by name. Nothing in it is executed.
+
+    The file is compared with the digests that it holds, so that a change since it was written
+    cannot go unnoticed.
 
     Parameters
     ----------
     model : path-like or str
         The path of a decoder file, or "eegmmidb-imagery" or "eegmmidb-imagery-motor". A file of
         that name comes first.
+    allow_edited : bool, default False
+        Open a file that does not match its digests, with a warning. A decoder that is made from
+        it, as by `calibrate`, keeps a record of the edit.
 
     Returns
     -------
@@ -242,7 +279,8 @@ def load(model: PathLike) -> Any:
     Raises
     ------
     InputError
-        If there is no such file, or it is damaged, of another kind, or from a later version.
+        If there is no such file, or it is damaged, edited, of another kind, or from a later
+        version.
 
     Examples
     --------
@@ -250,31 +288,20 @@ def load(model: PathLike) -> Any:
     >>> load("eegmmidb-imagery")
     <Decoder filterbank: 64 channels at 160 Hz, 0 to 3 s, classes left, right>
     """
-    pretrained = pretrained_decoders()
-    path = Path(model) if Path(model).is_file() else pretrained.get(str(model), Path(model))
-    if not path.is_file():
-        raise InputError(
-            f"There is no decoder file {model}. Give the path of one, or a pretrained "
-            f"decoder's name: {', '.join(pretrained)}."
-        )
-    if path.stat().st_size > _LARGEST_FILE:
-        raise InputError(f"{path} is over 8 GB, too large to be a decoder. Give the .net file.")
-    try:
-        decoder = Decoder(path.read_bytes(), str(model))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    if not decoder.continuous:
-        return decoder
-    from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
-
-    return ContinuousDecoder(decoder.to_bytes(), str(model))
+    decoder = load_unchecked(model)
+    if not allow_edited:
+        decoder.refuse_edits()
+    decoder.warn_of_edits()
+    return decoder
 
 
-def load_cued(model: PathLike, command: str) -> Decoder:
-    """Internal: as `load`, for what has no meaning for a continuous decoder."""
-    if not isinstance(decoder := load(model), Decoder):
+def load_cued(model: PathLike, command: str, *, allow_edited: bool = False) -> Decoder:
+    """Internal: load a decoder for a `command` that has no meaning for a continuous one."""
+    decoder = load(model, allow_edited=allow_edited)
+    if not isinstance(decoder, Decoder):
         raise InputError(
             f"{command} is for cued decoders, and {model} is a continuous {decoder.model}. "
-            "'lava-eeg predict --report' draws what it does, and 'profile' says what it costs."
+            f"{spell_command('predict --report')} draws what it does, and 'profile' says what it "
+            "costs."
         )
     return decoder

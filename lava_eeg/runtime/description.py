@@ -8,7 +8,7 @@ from typing import Any
 from lava_eeg._files import PathLike
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
-from lava_eeg.runtime.decoder import load
+from lava_eeg.runtime.decoder import load_unchecked
 from lava_eeg.stages.chip import ChipLayer
 from lava_eeg.stages.network import Network
 
@@ -48,7 +48,8 @@ def _timing(decoder: DecoderFile) -> dict[str, Any]:
 def describe(decoder: DecoderFile | PathLike) -> dict[str, Any]:
     """Say what a decoder takes, gives and is made of, as `lava-eeg inspect MODEL` does.
 
-    It needs no recording, and neither torch nor Lava.
+    It needs no recording, and neither torch nor Lava. It runs nothing, so it also describes an
+    edited file, and names the edited parts.
 
     Parameters
     ----------
@@ -72,7 +73,8 @@ def describe(decoder: DecoderFile | PathLike) -> dict[str, Any]:
         - `stages`: each one's `name`, `kind`, `place` ("host" or "chip"), `inputs`, number of
           spiking `neurons` and, on the chip, their type as `neuron`.
         - `provenance`: how it was trained, without the figures of each epoch.
-        - `altered`: the entries of the file that do not match their digests.
+        - `altered`: the parts of the file that do not match their digests, or that did not in a
+          file that it was made from.
 
     Raises
     ------
@@ -87,7 +89,7 @@ def describe(decoder: DecoderFile | PathLike) -> dict[str, Any]:
     (['left', 'right'], 64, 160.0, [0.0, 3.0])
     """
     if isinstance(decoder, str | os.PathLike):
-        decoder = load(decoder)
+        decoder = load_unchecked(decoder)
     if not isinstance(decoder, DecoderFile):
         raise InputError(
             f"A {type(decoder).__name__} is no decoder. Give one, its path or its name; a fitted "

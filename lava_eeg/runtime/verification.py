@@ -9,7 +9,7 @@ from lava_eeg._progress import progress
 from lava_eeg.errors import InputError
 from lava_eeg.runtime.backends import open_backend
 from lava_eeg.runtime.comparison import TOLERANCE as TOLERANCE
-from lava_eeg.runtime.comparison import StageComparison, altered_stages
+from lava_eeg.runtime.comparison import StageComparison, altered_parts
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.runtime.targets import Loihi2
@@ -68,7 +68,7 @@ def verify(
     ]
     with open_backend(decoder, backend, record=True) as running:
         model = torch_model(decoder, as_stored=True)
-        altered = altered_stages(network, model.export()) + decoder.changed_entries()
+        altered = altered_parts(decoder, model.export())
         result = Verification(len(windows), [], altered=altered, backend=name)
         with progress("verifying", len(windows), "trial") as bar:
             for chunk, third in running.traces(windows):

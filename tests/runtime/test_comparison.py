@@ -44,7 +44,7 @@ def edited(decoder, name, change):
     image = io.BytesIO(decoder.to_bytes())
     with h5py.File(image, "r+") as file:
         file[name] = change(file.pop(name)[()])
-    return Decoder(image.getvalue())
+    return Decoder(image.getvalue(), allow_edited=True)
 
 
 def test_only_what_the_backend_sent_is_reported_as_its(decoder, simulated):
@@ -141,7 +141,11 @@ def test_every_changed_host_array_is_named(model, options, trained, simulated):
         ("layer/0/neuron/vDecay", lambda value: value + 1, ["chip1"]),
         ("lava_eeg/preprocessing/covariance", lambda value: value * 2, ["preprocessing"]),
         ("lava_eeg/classes", lambda text: json.dumps(json.loads(text)[::-1]), ["classes"]),
-        ("lava_eeg/trained/layers.classify.linear.bias", lambda value: value + 1, ["classify"]),
+        (
+            "lava_eeg/trained/layers.classify.linear.bias",
+            lambda value: value + 1,
+            ["classify", "trained"],
+        ),
     ],
 )
 def test_other_changes_are_named(entry, change, named, decoder, simulated):
@@ -149,7 +153,9 @@ def test_other_changes_are_named(entry, change, named, decoder, simulated):
 
 
 def test_another_machines_rounding_is_no_change(decoder, simulated):
-    rounded = edited(decoder, "lava_eeg/host/classify/weight", lambda w: w.astype(float) + 1e-14)
+    *early, last = decoder.network.readout
+    readout = (*early, replace(last, weight=last.weight + 1e-14))
+    rounded = Decoder(decoder.revised(network=replace(decoder.network, readout=readout)))
     assert verify(rounded, simulated[:1]).passed
     one_bias = edited(decoder, "lava_eeg/host/classify/bias", lambda bias: bias[:1])
     result = verify(one_bias, simulated[:1])

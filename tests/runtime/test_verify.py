@@ -22,7 +22,7 @@ def test_one_changed_weight_is_found(cli, decoder_path, recording_path, simulate
     changed = shutil.copy(decoder_path, tmp_path / "changed.net")
     with h5py.File(changed, "r+") as file:
         file["layer/0/weight"][5, busiest] = 254
-    words = ("verify", changed, recording_path, "--max-trials", 3)
+    words = ("verify", changed, recording_path, "--max-trials", 3, "--allow-edited")
     outcome = cli(*words, "--json")
     result = json.loads(outcome.out)
     assert outcome.status == 1

@@ -15,7 +15,7 @@ from lava_eeg.models.base import Model
 from lava_eeg.models.layers.leaky import leaky_sums
 from lava_eeg.preprocessing.causal import causal_front
 from lava_eeg.runtime.backends import Trace
-from lava_eeg.runtime.comparison import StageComparison, altered_stages
+from lava_eeg.runtime.comparison import StageComparison, altered_parts
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.continuous.output import Command
 from lava_eeg.runtime.continuous.stream import Stream
@@ -65,7 +65,7 @@ def _altered(decoder: ContinuousDecoder, model: Model) -> list[str]:
     stored, trained = decoder.network, model.export()
     if stored.readout[0].name not in model.layers:  # the digest of "host" covers it
         trained = replace(trained, readout=stored.readout)
-    return altered_stages(stored, trained) + decoder.changed_entries()
+    return altered_parts(decoder, trained)
 
 
 def verify_continuous(
