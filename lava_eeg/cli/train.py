@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
 
     from lava_eeg.report.text.training import poor_fit, print_training
     from lava_eeg.training.auto import fit_any
+    from lava_eeg.training.fingerprints import without_fingerprints
 
     decoder = fit_any(
         trials,
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     decoder.save(out)
     if checkpoint:
         checkpoint.unlink(missing_ok=True)
-    facts = decoder.provenance
+    facts = without_fingerprints(decoder.provenance)
     if advice := poor_fit(decoder, trials):
         warn(advice)
     if args.json:

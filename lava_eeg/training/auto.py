@@ -1,5 +1,6 @@
 """`auto`: choose a model by grouped cross-validation inside the training trials."""
 
+import hashlib
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -80,6 +81,17 @@ def option_names(options: Mapping[str, Any]) -> list[str]:
     models = (m for m in _candidates(options) if m != PRETRAINED and _is_installed(m))
     theirs = (key for model in models for key in registry.option_names(model))
     return list(dict.fromkeys([*OWN_OPTIONS, *theirs]))
+
+
+def option_digests(model: str, options: Mapping[str, Any]) -> dict[str, str]:
+    """Give the SHA-256 of each file that a fit would read, by the name of the option for it.
+
+    A cache's key needs them, since the same path may later hold another file.
+    """
+    if model != AUTO or PRETRAINED not in _candidates(options):
+        return {}
+    name = str(options.get(PRETRAINED, OWN_OPTIONS[PRETRAINED][0]))
+    return {PRETRAINED: hashlib.sha256(load_cued(name, AUTO).to_bytes()).hexdigest()}
 
 
 @contextmanager

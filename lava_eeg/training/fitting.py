@@ -37,6 +37,7 @@ from lava_eeg.preprocessing.settings import check_setting_names
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.training.checkpoint import Checkpoint
 from lava_eeg.training.devices import check_device
+from lava_eeg.training.fingerprints import TRAINING, fingerprint_record
 from lava_eeg.training.run import Run
 from lava_eeg.training.solving import (
     ClosedFormRun,
@@ -221,6 +222,7 @@ def fit_decoder(
         kept_epoch=fit.kept_epoch,
         **facts,
         **fit.facts,
+        fingerprints=[fingerprint_record(trials, fit.preprocessor.channels, TRAINING)],
     )
     image = encode_decoder(
         network=fit.network.export(),

@@ -9,6 +9,7 @@ from lava_eeg.evaluation.continuous.results import in_words
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.tasks import Commands
 from lava_eeg.training.continuous.fitting import check_model, fit_continuous
+from lava_eeg.training.fingerprints import without_fingerprints
 
 
 def _print_commands(task: Commands, decoder: ContinuousDecoder, auto: bool) -> None:
@@ -29,7 +30,7 @@ def run(args: argparse.Namespace, out: Path, checkpoint: Path | None) -> int:
     recordings, training = training_input(args)
     decoder = fit_continuous(recordings, model=model, checkpoint=checkpoint, **training)
     decoder.save(out)
-    task, facts = decoder.task, decoder.provenance
+    task, facts = decoder.task, without_fingerprints(decoder.provenance)
     if checkpoint and task.kind == "targets":
         checkpoint.unlink(missing_ok=True)
     if args.json:

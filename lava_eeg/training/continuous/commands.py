@@ -26,6 +26,7 @@ from lava_eeg.tasks.commands import commands_in_words
 from lava_eeg.training import fitting
 from lava_eeg.training.continuous import operating_point
 from lava_eeg.training.continuous.listener import Cued, Listener, cut_cued
+from lava_eeg.training.fingerprints import TRAINING, fingerprint_record
 from lava_eeg.training.solving import check_solvable, inner_folds, warn_of_few_trials
 
 _log = logging.getLogger(__name__)
@@ -177,6 +178,7 @@ def fit_commands(
             fit=final.solution.facts | {"confidence": confidence},
             commands=asdict(replace(own, memory=memory)),
             validation=point.figures | {"expected_false_per_minute": point.expected},
+            fingerprints=[fingerprint_record(recordings, preprocessor.channels, TRAINING)],
         ),
     )
     return ContinuousDecoder(image)

@@ -33,6 +33,7 @@ from lava_eeg.training.continuous.steps import (
     settings_for,
 )
 from lava_eeg.training.devices import check_device
+from lava_eeg.training.fingerprints import TRAINING, fingerprint_record
 from lava_eeg.training.fitting import check_seed, library_versions
 from lava_eeg.training.weights import sample_weights_of
 
@@ -140,6 +141,7 @@ def fit_tracker(
         "validation": validation,
         "refitted": refitted,
         **progress.histories(),
+        "fingerprints": [fingerprint_record(recordings, prepared.preprocessor.channels, TRAINING)],
     }
     image = encode_decoder(
         network=model.export(),
