@@ -1,4 +1,8 @@
-"""Checks of the numbers that users and file headers give."""
+"""Checks of the numbers that users and file headers give.
+
+A check is given the name of what it checks. An option's name, such as "bin_width", is spelled for
+the caller in an `OptionError`. What is no option is named in words, such as "Its sampling rate".
+"""
 
 import math
 import numbers
@@ -7,53 +11,70 @@ from collections.abc import Iterable
 from typing import Any
 
 from lava_eeg._spelling import either
-from lava_eeg.errors import InputError
+from lava_eeg.errors import InputError, OptionError
 
 MAX_VALUES = 1 << 33  # in one file, and in the trials kept: 32 GiB as float32
 MAX_CHANNELS = 1 << 14
 MAX_SFREQ = 1e6
 
 
+def _error(name: str, problem: str) -> InputError:
+    """Make the error for a bad value: an `OptionError` if `name` is an option's."""
+    if name.isidentifier() and name.islower():
+        return OptionError(name, problem)
+    return InputError(f"{name} {problem}")
+
+
 def check_size(what: object, *shape: float) -> None:
-    if not math.prod(shape) <= MAX_VALUES:
+    """Raise InputError if an array of this shape would be too large. `what` starts the message."""
+    if not math.prod(shape) <= MAX_VALUES:  # written so that NaN fails too
+        sizes = " x ".join(f"{size:.0f}" for size in shape)
         raise InputError(
-            f"{what} would hold {' x '.join(f'{size:.0f}' for size in shape)} values, over the "
-            f"limit of {MAX_VALUES:,}. If the header and the options are right, split the data."
+            f"{what} would hold {sizes} values, over the limit of {MAX_VALUES:,}. If the header "
+            "and the options are right, split the data."
         )
 
 
-def positive(value: Any, what: str) -> float:
+def positive(value: Any, name: str) -> float:
+    """Check that a value is a finite number above 0, and return it as a float."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and 0 < value < math.inf):
-        raise InputError(f"{what} is {value!r}. Give a number above 0.")
+        raise _error(name, f"is {value!r}. Give a number above 0.")
     return float(value)
 
 
-def rate(value: Any, what: str = "The sampling rate") -> float:
-    if positive(value, what) > MAX_SFREQ:
-        raise InputError(f"{what} is {value:g} Hz, over the limit of {MAX_SFREQ:g} Hz.")
-    return float(value)
+def rate(value: Any, name: str = "The sampling rate") -> float:
+    """Check that a value is a usable sampling rate in Hz, and return it as a float."""
+    hertz = positive(value, name)
+    if hertz > MAX_SFREQ:
+        raise _error(name, f"is {hertz:g} Hz, over the limit of {MAX_SFREQ:g} Hz.")
+    return hertz
+
+
+def interval(value: Any, name: str) -> tuple[float, float]:
+    """Check that a value is two finite numbers, the lower first, and return them as floats."""
+    try:
+        low, high = (float(edge) for edge in value)
+    except (TypeError, ValueError):
+        raise _error(name, f"is {value!r}. Give two numbers.") from None
+    if not -1e9 < low < high < 1e9:
+        raise _error(name, f"is {low:g} to {high:g}. Give two finite numbers, lower first.")
+    return low, high
 
 
 def ask_for_rate() -> str:
+    """Word the advice for data that states no sampling rate."""
     return either(
         command="Give --source-sfreq.",
         python="Give `sfreq` with an array, or `source_sfreq` with a file.",
     )
 
 
-def interval(value: Any, what: str) -> tuple[float, float]:
-    try:
-        low, high = (float(edge) for edge in value)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} is {value!r}. Give two numbers.") from None
-    if not -1e9 < low < high < 1e9:
-        raise InputError(f"{what} is {low:g} to {high:g}. Give two finite numbers, lower first.")
-    return low, high
-
-
 def listing(names: Iterable[object], most: int = 12) -> str:
+    """Join names with commas for a message. Beyond the first `most`, only count them."""
     # In quotes, a name that looks like a flag is not taken for one.
     shown = [repr(name) if re.match(r"([^']* )?--", name) else name for name in map(str, names)]
-    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+    text = ", ".join(shown[:most])
+    if len(shown) > most:
+        text += f" and {len(shown) - most} more"
+    return text

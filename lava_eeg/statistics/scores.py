@@ -1,66 +1,91 @@
-"""Scores of decisions, each with the part that every trial has in its error."""
+"""Scores of a classifier's decisions, each with every trial's influence on it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-_UNBALANCED = 1.5  # the commonest class over the rarest
-_SURELY = 3.0  # standard deviations, so that the luck of a short run does not count
+_UNBALANCED_RATIO = 1.5  # the commonest class over the rarest
+_UNBALANCED_DEVIATIONS = 3.0  # standard deviations, so that the luck of a short run does not count
 
 
 class Score(NamedTuple):
-    """A share from 0 to 1. To first order, its error is the sum of `influence` over the trials.
+    """A score from 0 to 1, with what is needed to estimate its variance.
 
-    `worth` is the most coin flips that it could be as certain as, were all trials independent.
+    Attributes
+    ----------
+    value : float
+        The score.
+    influence : ndarray, shape (n_trials,)
+        Each trial's contribution to the score's error. To first order, the error is their sum.
+    effective_trials : float
+        If all trials were independent, the score would be as certain as the share of heads in this
+        many coin flips. No interval claims more.
     """
 
     value: float
     influence: np.ndarray
-    worth: float
+    effective_trials: float
 
 
 def is_unbalanced(labels: np.ndarray) -> bool:
-    """Whether naming the commonest class would look like skill."""
-    counts = np.unique(labels, return_counts=True)[1]
-    most, fewest = counts.max(), counts.min()
-    return bool(most >= _UNBALANCED * fewest and most - fewest > _SURELY * (most + fewest) ** 0.5)
+    """Tell whether one class is so much commoner than another that accuracy would mislead."""
+    _, counts = np.unique(labels, return_counts=True)
+    most = counts.max()
+    fewest = counts.min()
+    beyond_luck = most - fewest > _UNBALANCED_DEVIATIONS * (most + fewest) ** 0.5
+    return bool(most >= _UNBALANCED_RATIO * fewest and beyond_luck)
 
 
 def accuracy(correct: np.ndarray) -> Score:
+    """Compute the share of trials that are correct."""
+    n_trials = len(correct)
     share = float(np.mean(correct))
-    return Score(share, (correct - share) / len(correct), len(correct))
+    return Score(share, (correct - share) / n_trials, n_trials)
 
 
 def balanced_accuracy(correct: np.ndarray, labels: np.ndarray) -> Score:
-    """The mean recall of the classes that are present; or so of any values from 0 to 1."""
-    _, own, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    recalls = np.bincount(own, correct) / counts
-    influence = (correct - recalls[own]) / counts[own] / len(counts)
-    return Score(float(recalls.mean()), influence, len(counts) ** 2 / float(np.sum(1 / counts)))
+    """Compute the mean recall of the classes that are present.
+
+    `correct` may hold any values from 0 to 1, such as the share of repeats that were correct.
+    """
+    _, class_of_trial, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    n_classes = len(counts)
+    recalls = np.bincount(class_of_trial, correct) / counts
+    influence = (correct - recalls[class_of_trial]) / counts[class_of_trial] / n_classes
+    effective_trials = n_classes**2 / float(np.sum(1 / counts))
+    return Score(float(recalls.mean()), influence, effective_trials)
 
 
 def _share_below(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each value, compute the share of `others` that are smaller. A tie counts half."""
     ordered = np.sort(others)
-    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2 / len(others)
+    n_smaller = ordered.searchsorted(values)
+    n_not_larger = ordered.searchsorted(values, "right")
+    return (n_smaller + n_not_larger) / 2 / len(others)
 
 
 def roc_auc(probabilities: np.ndarray, labels: np.ndarray) -> Score:
-    """The mean area of each class present against the rest, with DeLong's components.
+    """Compute the mean ROC-AUC of each class that is present against the rest.
 
-    `labels` index the columns of `probabilities`, and hold two classes or more.
+    `labels` index the columns of `probabilities`, (n_trials, n_classes), and hold two classes or
+    more. The trials' influences are DeLong's components.
     """
-    present, influence = np.unique(labels), np.zeros(len(labels))
-    areas, worths = [], []
+    present = np.unique(labels)
+    influence = np.zeros(len(labels))
+    areas = []
+    effective_by_class = []
     for label in present:
-        own, values = labels == label, probabilities[:, label]
-        above, below = (
-            _share_below(values[own], values[~own]),
-            _share_below(values[~own], values[own]),
-        )
-        areas.append(above.mean())
-        influence[own] += (above - areas[-1]) / len(above)
-        influence[~own] += (1 - below - areas[-1]) / len(below)
-        worths.append(3 * len(above) * len(below) / (len(labels) + 1))  # Mann and Whitney's
+        is_positive = labels == label
+        positives = probabilities[is_positive, label]
+        negatives = probabilities[~is_positive, label]
+        negatives_below = _share_below(positives, negatives)
+        positives_above = 1 - _share_below(negatives, positives)
+        area = negatives_below.mean()
+        influence[is_positive] += (negatives_below - area) / len(positives)
+        influence[~is_positive] += (positives_above - area) / len(negatives)
+        areas.append(area)
+        # This follows from the variance of Mann and Whitney's U.
+        effective_by_class.append(3 * len(positives) * len(negatives) / (len(labels) + 1))
     # Two classes have one area between them; more have one fewer than there are classes.
-    worth = (len(present) - 1) / float(np.mean(1 / np.array(worths)))
-    return Score(float(np.mean(areas)), influence / len(present), worth)
+    effective_trials = (len(present) - 1) / float(np.mean(1 / np.array(effective_by_class)))
+    return Score(float(np.mean(areas)), influence / len(present), effective_trials)

@@ -15,6 +15,12 @@ _BY_KIND: dict[str, type[Task]] = {task.kind: task for task in (Classes, Command
 
 
 def task_from_record(names: Sequence[Any], record: Mapping[str, Any]) -> Task:
-    """The inverse of `Task.to_record`. Raises ValueError or KeyError for a damaged one."""
-    values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
-    return _BY_KIND[values.pop("kind")](names=tuple(map(str, names)), **values)
+    """Rebuild a task from its outputs' names and what `Task.to_record` gave.
+
+    Raises ValueError or KeyError for a damaged record.
+    """
+    fields: dict[str, Any] = {}
+    for key, value in record.items():
+        fields[key] = tuple(value) if isinstance(value, list) else value  # JSON has no tuples
+    task_class = _BY_KIND[fields.pop("kind")]
+    return task_class(names=tuple(map(str, names)), **fields)

@@ -1,4 +1,4 @@
-"""What every task has."""
+"""The base class of the tasks."""
 
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """`names` are those of the network's outputs, in order."""
+    """What a decoder's outputs mean. `names` has one name for each output, in order."""
 
     names: tuple[str, ...]
 
@@ -19,13 +19,15 @@ class Task:
     continuous: ClassVar[bool]  # decoded at every step, and not once for a window
 
     def values(self, scores: np.ndarray) -> np.ndarray:
-        """What the network's `scores` (..., outputs) stand for."""
+        """Convert the network's `scores`, (..., outputs), to probabilities or to targets."""
         raise NotImplementedError
 
     def loss(self, scores: "Tensor", wanted: "Tensor") -> "Tensor":
-        """What training makes small."""
+        """Compute the training loss of the network's `scores` against the `wanted` outputs."""
         raise NotImplementedError
 
     def to_record(self) -> dict[str, Any]:
-        """As JSON can hold it, without the names."""
-        return {"kind": self.kind} | {k: v for k, v in asdict(self).items() if k != "names"}
+        """Give the task's kind and settings, without its names, as a dict that JSON can hold."""
+        settings = asdict(self)
+        del settings["names"]
+        return {"kind": self.kind, **settings}

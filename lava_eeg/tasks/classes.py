@@ -1,10 +1,11 @@
-"""One class for each window."""
+"""The task of naming one class for each window."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from lava_eeg._spelling import Placeholder, spell_command
 from lava_eeg.data.grouping import Units
 from lava_eeg.tasks.base import Task
 
@@ -18,7 +19,18 @@ SLIDING = (
 )
 
 
+def sliding_notice() -> str:
+    """Word the warning for a cued decoder that is slid along a signal without cues."""
+    command = spell_command("train --continuous", idle=Placeholder("CLASS"))
+    return (
+        "This decoder was trained on windows that start at a cue. Slid along a signal it also "
+        "meets windows that do not, and names a class for each, so its output may flicker and be "
+        f"wrong. To decode without cues, train one with {command}."
+    )
+
+
 def probabilities(scores: np.ndarray) -> np.ndarray:
+    """Convert class scores, (..., classes), to probabilities with a softmax."""
     powers = np.exp(scores - scores.max(axis=-1, keepdims=True))
     return powers / powers.sum(axis=-1, keepdims=True)
 
@@ -31,11 +43,11 @@ class Classes(Task):
     continuous: ClassVar[bool] = False
 
     def values(self, scores: np.ndarray) -> np.ndarray:
-        """Each class's probability."""
+        """Convert class scores to each class's probability."""
         return probabilities(scores)
 
     def decide(self, scores: np.ndarray) -> np.ndarray:
-        """The number of the class that each row of `scores` names."""
+        """Find the number of the class with the highest score in each row."""
         return scores.argmax(axis=-1)
 
     def loss(
@@ -45,13 +57,17 @@ class Classes(Task):
         weights: "Tensor | None" = None,
         smoothing: float = 0.0,
     ) -> "Tensor":
-        """Cross-entropy. `wanted` holds class numbers or shares, and `weights` one for a class."""
+        """Compute the cross-entropy, with label `smoothing` and a weight for each class.
+
+        `wanted` holds each trial's class number, or its probability of each class.
+        """
         from torch.nn import functional
 
         return functional.cross_entropy(scores, wanted, weights, label_smoothing=smoothing)
 
     def accuracy(self, scores: np.ndarray, labels: np.ndarray, units: Units) -> dict[str, Any]:
-        """Plain and balanced, with intervals over `units`, against the trials' class names."""
+        """Compute plain and balanced accuracy against class names, with intervals over `units`."""
         from lava_eeg.statistics.intervals import accuracy_record
 
-        return accuracy_record(labels, np.array(self.names)[self.decide(scores)], units)
+        predicted = np.array(self.names)[self.decide(scores)]
+        return accuracy_record(labels, predicted, units)

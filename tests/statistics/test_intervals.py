@@ -64,8 +64,9 @@ def test_scores_are_scikit_learns_and_their_errors_the_jackknifes():
 def test_no_score_is_surer_than_independent_trials_make_it():
     labels = np.arange(100) < 20
     area = scores.roc_auc(np.zeros((100, 2)), labels.astype(int))
-    assert 0.25 / area.worth == pytest.approx(101 / (12 * 20 * 80))  # Mann and Whitney's variance
-    assert 0.25 / scores.balanced_accuracy(labels, labels).worth == pytest.approx(
+    mann_whitney_variance = 101 / (12 * 20 * 80)
+    assert 0.25 / area.effective_trials == pytest.approx(mann_whitney_variance)
+    assert 0.25 / scores.balanced_accuracy(labels, labels).effective_trials == pytest.approx(
         (0.25 / 20 + 0.25 / 80) / 4
     )
 
