@@ -1,7 +1,8 @@
 """NiSNN-A's five attention stages and the seven of Yao et al., on maps of (time, piece, channel).
 
-The formulas are written once, for NumPy arrays and torch tensors alike: the stage below and
-the torch module that trains it both call `attend`, or `gate` for Yao's.
+NiSNN-A cuts a trial into pieces of equal length; "seq" in a form's name is the axis of pieces.
+The formulas are written once, for NumPy arrays and torch tensors alike. The stages below and the
+torch layer that trains them both call `attend`, or `gate` for Yao's forms.
 """
 
 import math
@@ -15,84 +16,134 @@ from lava_eeg.stages.base import Operations, Stage
 
 FORMS = ("linear-seq", "linear-chanseq", "conv-seq", "conv-chanseq", "global")
 YAO_FORMS = (
-    *("yao-channel", "yao-seq", "yao-time"),
-    *("yao-channel-time", "yao-channel-seq", "yao-seq-time", "yao-channel-seq-time"),
+    "yao-channel",
+    "yao-seq",
+    "yao-time",
+    "yao-channel-time",
+    "yao-channel-seq",
+    "yao-seq-time",
+    "yao-channel-seq-time",
 )
 AXES = {"time": 1, "seq": 2, "channel": 3}  # of a batch of maps
-HEADS, HEAD_SIZE, CONV_EXPANSION = 6, 20, 8
+HEADS = 6  # of the linear forms
+HEAD_SIZE = 20
+CONV_EXPANSION = 8  # query and key channels for each input channel, in the other forms
 
 Array = Any  # np.ndarray or torch.Tensor
+
+
+def _project_to_heads(tokens: Array, weight: Array) -> Array:
+    """Project (batch, sequences, pieces, token) to (batch, sequences, heads, pieces, head size)."""
+    batch, sequences, pieces, _ = tokens.shape
+    projected = tokens @ weight.T
+    return projected.reshape(batch, sequences, pieces, HEADS, HEAD_SIZE).swapaxes(2, 3)
 
 
 def _linear_attention(
     form: str, x: Array, weights: Mapping[str, Array], softmax: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
+    """Apply multi-head self-attention over the pieces of (batch, channels, pieces, steps).
+
+    Returns the output, and the attention scores averaged over the heads.
+    """
     batch, channels, pieces, _ = x.shape
-    # One sequence of pieces per channel, or a single one whose tokens hold all channels.
-    tokens = x if form == "linear-chanseq" else x.swapaxes(1, 2).reshape(batch, 1, pieces, -1)
+    # "linear-chanseq" has a sequence for each channel. "linear-seq" has one for all channels.
+    tokens = x
+    if form != "linear-chanseq":
+        tokens = x.swapaxes(1, 2).reshape(batch, 1, pieces, -1)
     tokens = tokens + weights["position"]
-    query, key, value = (
-        (tokens @ weights[name].T).reshape(*tokens.shape[:3], HEADS, HEAD_SIZE).swapaxes(2, 3)
-        for name in ("query", "key", "value")
-    )
-    score = softmax(query @ key.swapaxes(-1, -2) / math.sqrt(HEAD_SIZE))
-    out = (score @ value).swapaxes(2, 3).reshape(*tokens.shape[:3], -1) @ weights["back"].T
+    sequences = tokens.shape[1]
+
+    query = _project_to_heads(tokens, weights["query"])
+    key = _project_to_heads(tokens, weights["key"])
+    value = _project_to_heads(tokens, weights["value"])
+    scores = softmax(query @ key.swapaxes(-1, -2) / math.sqrt(HEAD_SIZE))
+
+    joined_heads = (scores @ value).swapaxes(2, 3).reshape(batch, sequences, pieces, -1)
+    out = joined_heads @ weights["back"].T
     if form == "linear-seq":
         out = out.reshape(batch, pieces, channels, -1).swapaxes(1, 2)
-    return out, score.mean(2)
+    return out, scores.mean(2)
+
+
+def _expand_channels(x: Array, weight: Array, sequences: int) -> Array:
+    """Apply a 1 x 1 convolution to (batch, channels, pieces, steps), and group its outputs.
+
+    Returns (batch, sequences, outputs per sequence, pieces, steps).
+    """
+    batch, channels, pieces, steps = x.shape
+    expanded = weight @ x.reshape(batch, channels, -1)
+    return expanded.reshape(batch, sequences, -1, pieces, steps)
+
+
+def _as_tokens(expanded: Array) -> Array:
+    """Turn (batch, sequences, outputs, rows, columns) into one token for each row."""
+    batch, sequences, _, rows, _ = expanded.shape
+    return expanded.swapaxes(2, 3).reshape(batch, sequences, rows, -1)
 
 
 def _conv_attention(
     form: str, x: Array, weights: Mapping[str, Array], softmax: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
-    batch, channels, pieces, steps = x.shape
-    query, key = (
-        (weights[name] @ x.reshape(batch, channels, -1)).reshape(batch, channels, -1, pieces, steps)
-        for name in ("query", "key")
-    )
-    if form == "conv-seq":
-        query, key = (part.reshape(batch, 1, -1, pieces, steps) for part in (query, key))
+    """Apply residual attention whose query and key are 1 x 1 convolutions of `x`.
+
+    `x` is (batch, channels, pieces, steps). Returns the output and the attention scores.
+    """
+    sequences = 1 if form == "conv-seq" else x.shape[1]
+    query = _expand_channels(x, weights["query"], sequences)
+    key = _expand_channels(x, weights["key"], sequences)
     if form == "global":
-        key = key.swapaxes(-1, -2)
-    query, key = (
-        part.swapaxes(2, 3).reshape(batch, part.shape[1], part.shape[3], -1)
-        for part in (query, key)
-    )
-    score = softmax(query @ key.swapaxes(-1, -2))
-    return weights["strength"] * (score * x if form == "global" else score @ x) + x, score
+        key = key.swapaxes(-1, -2)  # pieces attend to steps, which gives each element a score
+    scores = softmax(_as_tokens(query) @ _as_tokens(key).swapaxes(-1, -2))
+    attended = scores * x if form == "global" else scores @ x
+    return weights["strength"] * attended + x, scores
 
 
 def attend(
     form: str, x: Array, weights: Mapping[str, Array], softmax: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
-    """The output, shaped as `x`, and the scores: (batch, 1 or channel, piece, piece or time)."""
+    """Apply one of NiSNN-A's attention `FORMS` to (batch, time, pieces, channels).
+
+    Returns the output, shaped as `x`, and the attention scores, which are
+    (batch, 1 or channels, pieces, pieces or time).
+    """
     formula = _linear_attention if form.startswith("linear") else _conv_attention
-    out, score = formula(form, x.swapaxes(1, 3), weights, softmax)
-    return out.swapaxes(1, 3), score
+    out, scores = formula(form, x.swapaxes(1, 3), weights, softmax)
+    return out.swapaxes(1, 3), scores
 
 
 def gated_axes(form: str) -> list[str]:
-    """The `AXES` that a form of Yao's weighs, in order; none for another form."""
+    """List the `AXES` that one of Yao's forms gates, in order. Other forms gate none."""
     return form.split("-")[1:] if form in YAO_FORMS else []
 
 
-def gate(form: str, x: Array, weights: Mapping[str, Array], library: Any) -> tuple[Array, Array]:
-    """Yao et al., "Attention Spiking Neural Networks": each axis in turn is weighed by
-    sigmoid(f(mean) + f(max)), of the mean and the maximum over the other two axes.
+def _perceptron(x: Array, matrices: Array) -> Array:
+    """Apply two matrices to the last axis, with a ReLU between them."""
+    first, second = matrices
+    return (x @ first.T).clip(0) @ second.T
 
-    f is two matrices, `weights[axis]`, with a ReLU between them. They are square, as NiSNN-A's
-    operation counts show. `library` is numpy or torch. Returns the output and the product of the
-    factors, which broadcasts to it.
+
+def gate(form: str, x: Array, weights: Mapping[str, Array], library: Any) -> tuple[Array, Array]:
+    """Scale a batch of maps along one axis after another, by sigmoid gates computed from it.
+
+    This follows Yao et al., "Attention Spiking Neural Networks". An axis's gate is
+    sigmoid(f(mean) + f(max)), where the mean and the maximum are over the other two axes, and f is
+    a perceptron with the two matrices `weights[axis]`. They are square, as NiSNN-A's operation
+    counts show.
+
+    `library` is numpy or torch. Returns the output, and the product of the gates, which
+    broadcasts to it.
     """
     product = 1
     for name in gated_axes(form):
-        others = tuple(axis for axis in AXES.values() if axis != AXES[name])
-        first, second = weights[name]
-        pooled = (x.mean(others), library.amax(x, others))
-        logits = sum((summary @ first.T).clip(0) @ second.T for summary in pooled)
-        shape = [1 if axis in others else size for axis, size in enumerate(x.shape)]
+        other_axes = tuple(axis for axis in AXES.values() if axis != AXES[name])
+        means = x.mean(other_axes)
+        maxima = library.amax(x, other_axes)
+        logits = _perceptron(means, weights[name]) + _perceptron(maxima, weights[name])
+        shape = [1 if axis in other_axes else size for axis, size in enumerate(x.shape)]
         factor = (1 + library.tanh(logits / 2)).reshape(shape) / 2  # a sigmoid that cannot overflow
-        x, product = x * factor, product * factor
+        x = x * factor
+        product = product * factor
     return x, product
 
 
@@ -103,6 +154,12 @@ def _softmax(x: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Attention(Stage):
+    """One of NiSNN-A's attention `FORMS`.
+
+    The linear forms also have a `value` projection, an output projection `back` and a `position`
+    embedding. The others have a `strength`, which scales what they add to their input.
+    """
+
     form: str
     query: np.ndarray
     key: np.ndarray
@@ -122,45 +179,67 @@ class Attention(Stage):
         return "attention needs a softmax and products of activations"
 
     def run(self, x: np.ndarray) -> np.ndarray:
-        return attend(self.form, x, vars(self), _softmax)[0]
+        out, _ = attend(self.form, x, vars(self), _softmax)
+        return out
 
     def emphasis(self, x: np.ndarray) -> np.ndarray:
-        """How much attention each element of `x` receives, shaped as `x`; 1 is even."""
-        score = attend(self.form, x, vars(self), _softmax)[1]
-        received = score * score.shape[-1] if self.form == "global" else score.sum(2)[..., None]
+        """Compute how much attention each element of `x` receives. Uniform attention gives 1."""
+        _, scores = attend(self.form, x, vars(self), _softmax)
+        if self.form == "global":
+            # Each element has a score, and those of one piece sum to 1.
+            steps = scores.shape[-1]
+            received = scores * steps
+        else:
+            # A piece receives a score from every piece, and its steps share the sum.
+            received = scores.sum(2)[..., None]
         return np.broadcast_to(received.swapaxes(1, 3), x.shape)
 
+    def _n_sequences(self, channels: int) -> int:
+        """Count the sequences of pieces that are attended over separately in a trial."""
+        return 1 if self.form in ("linear-seq", "conv-seq") else channels
+
+    def _output_mac(self, x: np.ndarray) -> int:
+        """Count the MACs with which a convolutional form applies its scores and its strength."""
+        scores_per_element = 1 if self.form == "global" else x.shape[2]
+        return x.size * scores_per_element + x.size
+
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """As in the paper, a softmax counts as one MAC per score."""
+        """Count the operations as the paper does, where a softmax costs one MAC per score."""
         batch, steps, pieces, channels = x.shape
-        sequences = 1 if self.form in ("linear-seq", "conv-seq") else channels
-        scores = batch * sequences * pieces * pieces
+        sequences = self._n_sequences(channels)
+        n_scores = batch * sequences * pieces * pieces
         if self.form.startswith("linear"):
             projections = 4 * x.size * HEADS * HEAD_SIZE
-            return Operations(mac=projections + scores * HEADS * (2 * HEAD_SIZE + 1), ac=x.size)
+            per_score = HEADS * (2 * HEAD_SIZE + 1)
+            return Operations(mac=projections + n_scores * per_score, ac=x.size)
         projections = 2 * x.size * CONV_EXPANSION * channels
-        products = scores * CONV_EXPANSION * steps * channels // sequences
-        applied = x.size * (1 if self.form == "global" else pieces)
-        return Operations(mac=projections + products + scores + applied + x.size, ac=x.size)
+        products = n_scores * CONV_EXPANSION * steps * channels // sequences
+        return Operations(mac=projections + products + n_scores + self._output_mac(x), ac=x.size)
 
     def merged_operations(self, x: np.ndarray) -> Operations:
-        """With the query's weights multiplied into the key's beforehand, and the value's into
-        those that lead back. That is cheaper where a token is smaller than its projections.
+        """Count the operations that remain if the projections are multiplied together in advance.
+
+        The query's matrix merges with the key's, and the value's with the output's. That is
+        cheaper where a token is smaller than its projections.
         """
         batch, steps, pieces, channels = x.shape
-        sequences = 1 if self.form in ("linear-seq", "conv-seq") else channels
-        scores = batch * sequences * pieces * pieces
+        sequences = self._n_sequences(channels)
+        n_scores = batch * sequences * pieces * pieces
         if self.form.startswith("linear"):
-            token = steps * channels // sequences
-            return Operations(mac=HEADS * (2 * token * (x.size + scores) + scores), ac=x.size)
-        products = (sequences * x.size + scores * steps) * channels
-        applied = x.size * (1 if self.form == "global" else pieces)
-        return Operations(mac=products + scores + applied + x.size, ac=x.size)
+            token_size = steps * channels // sequences
+            per_head = 2 * token_size * (x.size + n_scores) + n_scores
+            return Operations(mac=HEADS * per_head, ac=x.size)
+        products = (sequences * x.size + n_scores * steps) * channels
+        return Operations(mac=products + n_scores + self._output_mac(x), ac=x.size)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class YaoAttention(Attention):
-    """`time`, `seq` and `channel` are the two matrices of each axis that `form` names."""
+    """One of the `YAO_FORMS` of attention, which have no query or key.
+
+    `time`, `seq` and `channel` are each (2, size, size): the perceptron of that axis, if `form`
+    names it.
+    """
 
     query: None = None  # type: ignore[assignment]
     key: None = None  # type: ignore[assignment]
@@ -178,17 +257,20 @@ class YaoAttention(Attention):
     def run(self, x: np.ndarray) -> np.ndarray:
         if self.form not in YAO_FORMS:
             raise ValueError(f"an attention of the form {self.form!r}")
-        return gate(self.form, x.astype(np.float64, copy=False), vars(self), np)[0]
+        out, _ = gate(self.form, x.astype(np.float64, copy=False), vars(self), np)
+        return out
 
     def emphasis(self, x: np.ndarray) -> np.ndarray:
-        factors = gate(self.form, x, vars(self), np)[1]
-        return np.broadcast_to(factors / factors.mean((1, 2, 3), keepdims=True), x.shape)
+        _, factors = gate(self.form, x, vars(self), np)
+        relative = factors / factors.mean((1, 2, 3), keepdims=True)
+        return np.broadcast_to(relative, x.shape)
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """The MACs are the paper's, which leaves out the additions and comparisons of pooling."""
-        weights = [getattr(self, name) for name in gated_axes(self.form)]
-        mac = sum(2 * len(x) * matrices.size + x.size for matrices in weights)
-        return Operations(mac=mac, ac=2 * x.size * len(weights))
+        """Count the MACs as the paper does, and as additions the pooling that it leaves out."""
+        perceptrons = [getattr(self, name) for name in gated_axes(self.form)]
+        mac = sum(2 * len(x) * matrices.size + x.size for matrices in perceptrons)
+        return Operations(mac=mac, ac=2 * x.size * len(perceptrons))
 
     def merged_operations(self, x: np.ndarray) -> Operations:
-        return self.operations(x, x, False)
+        """Count the plain operations, since a ReLU keeps the matrices from being merged."""
+        return self.operations(x, x, spikes_in=False)

@@ -11,31 +11,54 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lava_eeg.stages.base import Operations, Stage, weighted_sum_operations
 
 STATE_PER_WEIGHT = 64  # Loihi shifts synaptic input, threshold and bias left by six bits
-STATE_LIMIT = float(1 << 23)
-DECAY_UNITY = 4096
-WEIGHT_RANGE = (-256, 254)
+STATE_LIMIT = float(1 << 23)  # a neuron's state has 24 bits, with the sign
+DECAY_UNITY = 4096  # the decay that leaves nothing of a state after one step
+WEIGHT_RANGE = (-256, 254)  # in steps of 2, so eight bits
 BIAS_LIMIT = 4095
-MAX_DELAY = 62
+MAX_DELAY = 62  # steps
 LARGEST_DECAY = 4095  # twelve bits, though the simulator also takes 4096
-GRADED_THRESHOLD = (1 << 17) - 1
+GRADED_THRESHOLD = (1 << 17) - 1  # the largest there is, for neurons whose spikes are not read
 CHIP_LAYERS: dict[str, type["ChipLayer"]] = {}  # by netx's name for the neuron
 LayerT = TypeVar("LayerT", bound="ChipLayer")
 
 
 def flatten_maps(x: np.ndarray) -> np.ndarray:
-    """(batch, time, x, y, channel) in the order of netx's flatten layer: channel, y, x."""
-    return x.transpose(0, 1, *range(x.ndim - 1, 1, -1)).reshape(*x.shape[:2], -1)
+    """Flatten (batch, time, x, y, channel) in netx's order: by channel, then y, then x."""
+    batch, steps = x.shape[:2]
+    reversed_map_axes = range(x.ndim - 1, 1, -1)
+    return x.transpose(0, 1, *reversed_map_axes).reshape(batch, steps, -1)
+
+
+def _wrap_to_24_bits(sums: np.ndarray) -> np.ndarray:
+    """Let signed sums overflow as they do in Lava's Conv."""
+    return (sums + (1 << 23)) % (1 << 24) - (1 << 23)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChipLayer(Stage):
-    """Synapses in netx's integers. Each type of neuron has a subclass, in `lava_eeg.neurons`.
+    """Synapses and neurons on the chip, in netx's integers.
 
-    `shape` is (neurons,) or (x, y, channels). `weight` is (neurons, inputs), or for a
-    convolution (channels, kx, ky, input channels per group). `delay` is per synapse.
-    `outputs` is the range on the last axis that the model reads: other neurons are NiLIF's
-    first halves, copies for delay taps, or relays of the rest signal. A `graded` layer
-    yields its synaptic input in place of spikes.
+    Each type of neuron has a subclass in `lava_eeg.neurons`.
+
+    Attributes
+    ----------
+    shape
+        (neurons,), or (x, y, channels) for a convolution.
+    weight
+        (neurons, inputs), or for a convolution (channels, kx, ky, input channels per group).
+    threshold
+        In the units of `weight`.
+    outputs
+        The start and stop, on the last axis, of the neurons that the model reads. The others are
+        helpers: NiLIF's first halves, copies for delay taps, or relays of the rest signal.
+    feedback
+        Recurrent weights, (to, from).
+    delay
+        Each synapse's delay in steps, shaped as `weight`.
+    stride, padding, dilation, groups
+        The geometry of a convolution.
+    graded
+        Whether the layer's output is its synaptic input, in place of its spikes.
     """
 
     shape: tuple[int, ...]
@@ -52,11 +75,16 @@ class ChipLayer(Stage):
     place = "chip"
     why_host = ""
     netx_type: ClassVar[str]
-    decay_fields: ClassVar[tuple[str, ...]]  # Lava declares one of each for a population
-    neuron_fields: ClassVar[tuple[str, ...]]  # those with a row for each neuron, unless scalar
-    input_fields: ClassVar[tuple[str, ...]] = ("weight", "delay")  # with a column for each input
-    weight_path: ClassVar[str] = "weight"  # in netx
-    uncleared: ClassVar[tuple[str, ...]] = ()  # Lava's variables that netx's reset does not reach
+    # The fields of which Lava holds one value for a whole population.
+    decay_fields: ClassVar[tuple[str, ...]]
+    # The fields that have a row for each neuron, unless they are scalar.
+    neuron_fields: ClassVar[tuple[str, ...]]
+    # The fields that have a column for each input.
+    input_fields: ClassVar[tuple[str, ...]] = ("weight", "delay")
+    # Where `weight` lies in the layer's HDF5 group.
+    weight_path: ClassVar[str] = "weight"
+    # Lava's state variables that netx's reset between windows does not clear.
+    uncleared: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         if "netx_type" in vars(cls):
@@ -64,6 +92,7 @@ class ChipLayer(Stage):
 
     @property
     def kind(self) -> str:  # type: ignore[override]
+        """Return netx's name for this type of layer."""
         if self.is_conv:
             return "conv"
         return "dense" if self.feedback is None else "dense_rec"
@@ -77,104 +106,137 @@ class ChipLayer(Stage):
         return not self.graded
 
     def used(self, spikes: np.ndarray) -> np.ndarray:
-        return spikes[..., self.outputs[0] : self.outputs[1]]
+        """Select the spikes that the model reads, leaving out those of helper neurons."""
+        start, stop = self.outputs
+        return spikes[..., start:stop]
 
     @property
     def matrices(self) -> list[np.ndarray]:
-        return [self.weight] + ([] if self.feedback is None else [self.feedback])
+        """List the layer's weight arrays, the recurrent one included."""
+        if self.feedback is None:
+            return [self.weight]
+        return [self.weight, self.feedback]
 
     def populations(self) -> list["ChipLayer"]:
-        """The parts, in order, that go onto the chip as separate Lava Processes."""
+        """Split the layer into the parts, in order, that become separate Lava Processes."""
         return [self]
 
     def with_neurons(self: LayerT, rows: np.ndarray) -> LayerT:
-        """A dense layer of these neurons, which may be repeated."""
-        values = {name: getattr(self, name) for name in self.neuron_fields}
-        chosen = {name: value[rows] for name, value in values.items() if value.ndim}
-        return replace(self, shape=(len(rows),), **chosen)
+        """Copy a dense layer with only the neurons numbered in `rows`, which may repeat."""
+        selected = {}
+        for name in self.neuron_fields:
+            value = getattr(self, name)
+            if value.ndim:
+                selected[name] = value[rows]
+        return replace(self, shape=(len(rows),), **selected)
 
     @cached_property
-    def _by_delay(self) -> dict[int, np.ndarray]:
-        """(inputs, neurons) by delay. Sums of these integers are exact in float32."""
+    def _weights_by_delay(self) -> dict[int, np.ndarray]:
+        """Split the weights into an (inputs, neurons) matrix for each delay that occurs.
+
+        The matrices are float32, in which sums of these integers are exact.
+        """
         delay = np.zeros(1, int) if self.delay is None else self.delay
-        return {
-            int(lag): np.where(delay == lag, self.weight, 0).T.astype(np.float32, order="C")
-            for lag in np.unique(delay)
-        }
+        matrices = {}
+        for lag in np.unique(delay):
+            weight = np.where(delay == lag, self.weight, 0)
+            matrices[int(lag)] = weight.T.astype(np.float32, order="C")
+        return matrices
 
     def _convolve(self, x: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        (pad_x, pad_y), (gap_x, gap_y), (step_x, step_y) = self.padding, self.dilation, self.stride
+        """Convolve (batch, time, x, y, channels) with `weight`, in this layer's geometry."""
+        pad_x, pad_y = self.padding
+        dilation_x, dilation_y = self.dilation
+        stride_x, stride_y = self.stride
         padded = np.pad(x, [(0, 0), (0, 0), (pad_x, pad_x), (pad_y, pad_y), (0, 0)])
-        span = (gap_x * (weight.shape[1] - 1) + 1, gap_y * (weight.shape[2] - 1) + 1)
+        span = (dilation_x * (weight.shape[1] - 1) + 1, dilation_y * (weight.shape[2] - 1) + 1)
         patches = sliding_window_view(padded, span, axis=(2, 3))  # type: ignore[call-overload]
-        patches = np.moveaxis(patches[:, :, ::step_x, ::step_y, :, ::gap_x, ::gap_y], 4, -1)
-        groups = zip(np.split(patches, self.groups, -1), np.split(weight, self.groups), strict=True)
-        sums = [np.tensordot(part, kernel, ((4, 5, 6), (1, 2, 3))) for part, kernel in groups]
+        patches = patches[:, :, ::stride_x, ::stride_y, :, ::dilation_x, ::dilation_y]
+        patches = np.moveaxis(patches, 4, -1)  # (batch, time, x, y, kx, ky, channels)
+
+        patch_groups = np.split(patches, self.groups, -1)
+        kernel_groups = np.split(weight, self.groups)
+        sums = []
+        for group, kernel in zip(patch_groups, kernel_groups, strict=True):
+            sums.append(np.tensordot(group, kernel, ((4, 5, 6), (1, 2, 3))))
         return np.concatenate(sums, axis=-1)
 
     def synaptic_input(self, x: np.ndarray) -> np.ndarray:
+        """Sum the weighted, delayed input of each neuron at each step, without the feedback."""
         if self.is_conv:
-            exact = np.float64 if self.graded else np.float32
-            return self._convolve(x.astype(exact, copy=False), self.weight.astype(exact))
+            # Sums of graded input can exceed the 24 bits that float32 holds exactly.
+            dtype = np.float64 if self.graded else np.float32
+            return self._convolve(x.astype(dtype, copy=False), self.weight.astype(dtype))
+        batch, steps = x.shape[:2]
         spikes = flatten_maps(x).astype(np.float32, copy=False)
         if self.delay is None:
             rows = spikes.reshape(-1, spikes.shape[-1])
-            return (rows @ self._by_delay[0]).reshape(*x.shape[:2], -1)
-        total = np.zeros((*x.shape[:2], len(self.weight)), np.float32)
-        for lag, matrix in self._by_delay.items():
-            total[:, lag:] += spikes[:, : max(x.shape[1] - lag, 0)] @ matrix
-        return total
+            return (rows @ self._weights_by_delay[0]).reshape(batch, steps, -1)
+        sums = np.zeros((batch, steps, len(self.weight)), np.float32)
+        for lag, matrix in self._weights_by_delay.items():
+            sums[:, lag:] += spikes[:, : max(steps - lag, 0)] @ matrix
+        return sums
 
     def run(self, x: np.ndarray, peak: np.ndarray | None = None) -> np.ndarray:
-        """`peak`, if given, takes each trial's largest state before any overflow."""
+        """Compute the layer's spikes, or its synaptic sums if it is graded.
+
+        `peak`, if given, is filled with each trial's largest state before any overflow.
+        """
         drive = self.synaptic_input(x)
-        peak = np.empty(len(x)) if peak is None else peak
+        if peak is None:
+            peak = np.empty(len(x))
         if self.graded:
             peak[:] = np.abs(drive).reshape(len(x), -1).max(axis=1)
-            return (drive + (1 << 23)) % (1 << 24) - (1 << 23)  # Lava's Conv wraps at 24 bits
+            return _wrap_to_24_bits(drive)
         return self.fire(drive, peak)
 
     def _fan_out(self) -> np.ndarray:
+        """Count the nonzero synapses that each input of a dense layer reaches."""
         return np.count_nonzero(self.weight, axis=0)
 
-    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+    def _synaptic_operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        """Count the work of the feed-forward synapses."""
         if not self.is_conv:
-            synapses = weighted_sum_operations(flatten_maps(x), self._fan_out(), spikes_in)
-        elif spikes_in:
-            reached = self._convolve(x.astype(np.float32), (self.weight != 0).astype(np.float32))
-            synapses = Operations(ac=float(reached.sum(dtype=np.float64)))
-        else:
-            taps = np.count_nonzero(self.weight.any(axis=(0, 3))) * self.weight.shape[-1]
-            synapses = Operations(mac=out.size * taps)
+            return weighted_sum_operations(flatten_maps(x), self._fan_out(), spikes_in)
+        if spikes_in:
+            is_synapse = (self.weight != 0).astype(np.float32)
+            arrivals = self._convolve(x.astype(np.float32), is_synapse)
+            return Operations(ac=float(arrivals.sum(dtype=np.float64)))
+        used_kernel_cells = np.count_nonzero(self.weight.any(axis=(0, 3)))
+        return Operations(mac=out.size * used_kernel_cells * self.weight.shape[-1])
+
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        synapses = self._synaptic_operations(x, out, spikes_in)
         if self.graded:
             return synapses
         neurons = self.neuron_operations(out)
         return Operations(synapses.mac, synapses.ac + neurons.ac, neurons.updates)
 
     def fire(self, drive: np.ndarray, peak: np.ndarray) -> np.ndarray:
-        """The neurons' spikes for this `synaptic_input`."""
+        """Compute the neurons' spikes from their `synaptic_input`, and fill `peak` as in `run`."""
         raise NotImplementedError
 
     def neuron_operations(self, spikes: np.ndarray) -> Operations:
+        """Count the work of the neurons and of their recurrent synapses."""
         return Operations(updates=spikes.size)
 
     def to_netx(self) -> dict[str, Any]:
-        """The subclass's own fields, by their paths in the layer's HDF5 group."""
+        """Return the fields that the subclass adds, keyed by their paths in the HDF5 group."""
         raise NotImplementedError
 
     @classmethod
     def from_netx(cls, read: Callable[..., np.ndarray]) -> dict[str, Any]:
-        """The same fields by name, through a function that reads whole numbers at a path."""
+        """Read the fields that the subclass adds. `read(path)` returns the integers at a path."""
         raise NotImplementedError
 
     @property
     def netx_refusal(self) -> str | None:
-        """What netx would load wrongly of the neurons, with the fix."""
+        """Say what netx would load wrongly of these neurons and how to fix it, or return None."""
         return None
 
     @property
     def register_refusal(self) -> str | None:
-        """A number that the simulator takes, and the chip cannot hold."""
+        """Name a value that the simulator accepts and the chip cannot hold, or return None."""
         return None
 
     @property
@@ -182,11 +244,14 @@ class ChipLayer(Stage):
         if self.graded:
             return "it yields sums in place of spikes"
         if self.delay is not None:
-            lags: Any = np.ma.masked_array(self.delay, self.weight == 0)
-            if lags.ptp(axis=0).any():
+            used_delays: Any = np.ma.masked_array(self.delay, self.weight == 0)
+            if used_delays.ptp(axis=0).any():
                 return "its delays differ by synapse, and NIR has one for each input"
         return None
 
     def to_nir(self, nir: Any, dt: float) -> tuple[Any, np.ndarray]:
-        """The neurons as a node of the module `nir`, and the bias that their synapses add."""
+        """Convert the neurons to a node of the module `nir`, for steps of `dt` seconds.
+
+        Returns the node, and the bias that the synapses before it must add.
+        """
         raise NotImplementedError

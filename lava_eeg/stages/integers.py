@@ -1,4 +1,4 @@
-"""The host stage that hands samples to the chip."""
+"""The host stage that rounds samples to the integers that the chip receives."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,17 @@ import numpy as np
 from lava_eeg.kernels.parallel import kernel
 from lava_eeg.stages.base import Operations, Running, Stage
 
-MOST_HOLD = 4
+LONGEST_HOLD = 4  # steps
 
 
 @kernel
 def _round(x: np.ndarray, gain: np.ndarray, limit: float, hold: int, out: np.ndarray) -> None:
-    for t in range(len(out)):
-        row = x[t // hold]
-        for c in range(len(row)):
-            out[t, c] = min(max(np.rint(row[c] * gain[c]), -limit), limit)
+    """Scale, round and clip (samples, channels) into `out`, writing each sample `hold` times."""
+    for step in range(len(out)):
+        sample = x[step // hold]
+        for channel in range(len(sample)):
+            rounded = np.rint(sample[channel] * gain[channel])
+            out[step, channel] = min(max(rounded, -limit), limit)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,17 +31,20 @@ class Integers(Stage):
     format_version = 2
 
     def run(self, x: np.ndarray) -> np.ndarray:
-        if not (1 <= self.hold <= MOST_HOLD and 0 < self.limit < 1 << 15):
+        fits_16_bits = 0 < self.limit < 1 << 15
+        if not (fits_16_bits and 1 <= self.hold <= LONGEST_HOLD):
             raise ValueError(f"graded spikes of up to {self.limit}, held for {self.hold} steps")
-        values = np.rint(x * self.gain).clip(-self.limit, self.limit).astype(np.float32, order="C")
-        return values if self.hold == 1 else values.repeat(self.hold, axis=1)
+        rounded = np.rint(x * self.gain).clip(-self.limit, self.limit)
+        spikes = rounded.astype(np.float32, order="C")
+        return spikes if self.hold == 1 else spikes.repeat(self.hold, axis=1)
 
     def running(self) -> Running:
-        gain, limit, hold = self.gain.astype(float), float(self.limit), self.hold
+        gain = self.gain.astype(float)
+        limit = float(self.limit)
 
         def advance(x: np.ndarray) -> np.ndarray:
-            out = np.empty((len(x) * hold, len(gain)), np.float32)
-            _round(x, gain, limit, hold, out)
+            out = np.empty((len(x) * self.hold, len(gain)), np.float32)
+            _round(x, gain, limit, self.hold, out)
             return out
 
         return advance

@@ -1,4 +1,4 @@
-"""The readout of a continuous decoder."""
+"""The readout of a continuous decoder: leaky integrators of weighted spikes."""
 
 from dataclasses import dataclass
 
@@ -10,38 +10,44 @@ from lava_eeg.stages.base import Operations, Running, Stage
 
 
 @kernel
-def _advance(
+def _integrate(
     spikes: ndarray,
     weight: ndarray,
-    keep: ndarray,
+    retention: ndarray,
     bias: ndarray,
-    every: int,
-    phase: int,
+    steps_per_output: int,
+    steps_since_output: int,
     sums: ndarray,
     out: ndarray,
 ) -> None:
-    """`weight` is (neurons, sums), with the sums of one time constant together."""
-    row, size = 0, len(bias)
-    for t in range(len(spikes)):
-        for n in range(len(weight)):
-            if spikes[t, n]:
+    """Add (steps, neurons) spikes to `sums`, and write a row of `out` whenever an output is due.
+
+    `weight` is (neurons, sums), and sum `k` belongs to output ``k % outputs``. `sums` is updated
+    in place, so that the next call continues from it.
+    """
+    n_outputs = len(bias)
+    row = 0
+    for step in range(len(spikes)):
+        for neuron in range(len(weight)):
+            if spikes[step, neuron]:
                 for k in range(len(sums)):
-                    sums[k] += weight[n, k]
-        if (phase + t + 1) % every == 0:
-            for k in range(size):
-                out[row, k] = bias[k]
+                    sums[k] += weight[neuron, k]
+        if (steps_since_output + step + 1) % steps_per_output == 0:
+            for output in range(n_outputs):
+                out[row, output] = bias[output]
             for k in range(len(sums)):
-                out[row, k % size] += sums[k]
-                sums[k] *= keep[k]
+                out[row, k % n_outputs] += sums[k]
+                sums[k] *= retention[k]
             row += 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LeakySums(Stage):
-    """Each output is `bias` and a few weighted sums of spikes. After `every` steps the outputs
-    are read, and each sum keeps the share `keep` of itself.
+    """A readout in which each output is `bias` plus a few leaky sums of weighted spikes.
 
-    `weight` is (sums, outputs, neurons), and `keep` is (sums, outputs).
+    The outputs are read once in `every` steps, and each sum is then multiplied by its retention
+    `keep`. `weight` is (sums, outputs, neurons), `keep` is (sums, outputs), and `bias` is
+    (outputs,).
     """
 
     weight: np.ndarray
@@ -52,22 +58,27 @@ class LeakySums(Stage):
     format_version = 2
 
     def __post_init__(self) -> None:
-        fits = self.weight.ndim == 3 and self.weight.shape[:2] == self.keep.shape
-        if not (fits and self.bias.shape == self.keep.shape[1:]):
+        weight_fits = self.weight.ndim == 3 and self.weight.shape[:2] == self.keep.shape
+        bias_fits = self.bias.shape == self.keep.shape[1:]
+        if not (weight_fits and bias_fits):
             raise ValueError(f"the parts of stage '{self.name}' differ in shape")
-        if not (isinstance(self.every, int) and self.every > 0 and np.all(abs(self.keep) < 1)):
+        is_read = isinstance(self.every, int) and self.every > 0
+        if not (is_read and np.all(abs(self.keep) < 1)):
             raise ValueError(f"the sums of stage '{self.name}' do not leak")
 
     def running(self) -> Running:
         weight = np.ascontiguousarray(self.weight.reshape(self.keep.size, -1).T, float)
-        keep, bias, every = self.keep.astype(float).ravel(), self.bias.astype(float), self.every
-        sums, phase = np.zeros(len(keep)), 0
+        retention = self.keep.astype(float).ravel()
+        bias = self.bias.astype(float)
+        sums = np.zeros(len(retention))
+        steps_since_output = 0
 
         def advance(spikes: np.ndarray) -> np.ndarray:
-            nonlocal phase
-            out = np.empty(((phase + len(spikes)) // every, len(bias)))
-            _advance(spikes, weight, keep, bias, every, phase, sums, out)
-            phase = (phase + len(spikes)) % every
+            nonlocal steps_since_output
+            n_rows, steps_left = divmod(steps_since_output + len(spikes), self.every)
+            out = np.empty((n_rows, len(bias)))
+            _integrate(spikes, weight, retention, bias, self.every, steps_since_output, sums, out)
+            steps_since_output = steps_left
             return out
 
         return advance
@@ -75,9 +86,15 @@ class LeakySums(Stage):
     def run(self, x: np.ndarray) -> np.ndarray:
         if x.shape[2:] != self.weight.shape[2:]:
             raise ValueError(f"stage '{self.name}' does not fit the neurons before it")
-        return np.stack([self.running()(np.ascontiguousarray(each, np.float32)) for each in x])
+        outputs = []
+        for trial in x:
+            advance = self.running()
+            outputs.append(advance(np.ascontiguousarray(trial, np.float32)))
+        return np.stack(outputs)
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        leaks = out.size * len(self.keep)
-        reached = x.sum(axis=(0, 1), dtype=float) @ np.count_nonzero(self.weight, axis=(0, 1))
-        return Operations(mac=leaks, ac=float(reached) + leaks)
+        # At each reading, a sum costs one addition into its output and one product to leak.
+        sums_read = out.size * len(self.keep)
+        spike_counts = x.sum(axis=(0, 1), dtype=float)
+        fan_out = np.count_nonzero(self.weight, axis=(0, 1))
+        return Operations(mac=sums_read, ac=float(spike_counts @ fan_out) + sums_read)

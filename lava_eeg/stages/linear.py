@@ -10,9 +10,14 @@ from lava_eeg.kernels.parallel import over_batch
 from lava_eeg.stages.base import Operations, Stage, weighted_sum_operations
 
 
+def _apply_kernels(patches: np.ndarray, kernels: np.ndarray) -> np.ndarray:
+    """Multiply (batch, ..., a, b) patches by (outputs, a, b) kernels, to (batch, ..., outputs)."""
+    return np.stack([np.tensordot(trial, kernels, ((-2, -1), (1, 2))) for trial in patches])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Linear(Stage):
-    """`weight` (out, in) on the last axis."""
+    """A matrix product on the last axis. `weight` is (outputs, inputs)."""
 
     weight: np.ndarray
     bias: np.ndarray | None = None
@@ -25,29 +30,38 @@ class Linear(Stage):
         return out if self.bias is None else out + self.bias
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        return weighted_sum_operations(x, np.count_nonzero(self.weight, axis=0), spikes_in)
+        fan_out = np.count_nonzero(self.weight, axis=0)
+        return weighted_sum_operations(x, fan_out, spikes_in)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TimeWeights(Stage):
-    """`weight` (out, in) on the time axis: a readout, a mean, a resampling or a repetition."""
+    """A matrix product on the time axis: a readout, a mean, a resampling or a repetition.
+
+    `weight` is (output steps, input steps).
+    """
 
     weight: np.ndarray
     kind = "time-weights"
     why_host = "it weights whole windows over time"
 
     def run(self, x: np.ndarray) -> np.ndarray:
-        rows = x.astype(np.float64, copy=False).reshape(*x.shape[:2], -1)
-        return (self.weight @ rows).reshape(len(x), -1, *x.shape[2:])
+        batch, steps, *feature_shape = x.shape
+        sequences = x.astype(np.float64, copy=False).reshape(batch, steps, -1)
+        return (self.weight @ sequences).reshape(batch, -1, *feature_shape)
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        batch, steps = x.shape[:2]
         fan_out = np.count_nonzero(self.weight, axis=0)[:, None]
-        return weighted_sum_operations(x.reshape(*x.shape[:2], -1), fan_out, spikes_in)
+        return weighted_sum_operations(x.reshape(batch, steps, -1), fan_out, spikes_in)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DepthwiseConv(Stage):
-    """Causal filters over time; `weight` is (taps, filters per channel, channels)."""
+    """Causal FIR filters for each channel separately, computed at every `stride`-th sample.
+
+    `weight` is (taps, filters per channel, channels), and its last tap meets the newest sample.
+    """
 
     weight: np.ndarray
     bias: np.ndarray
@@ -57,11 +71,13 @@ class DepthwiseConv(Stage):
     def run(self, x: np.ndarray) -> np.ndarray:
         if self.weight.shape[2:] != x.shape[2:] or self.stride < 1:
             raise ValueError(f"filters of shape {self.weight.shape} do not fit {x.shape[1:]}")
-        out = np.empty((len(x), x.shape[1] // self.stride, *self.weight.shape[1:]))
-        out[:] = self.bias.reshape(self.weight.shape[1:])
+        steps = x.shape[1] // self.stride
+        filter_shape = self.weight.shape[1:]
+        out = np.empty((len(x), steps, *filter_shape))
+        out[:] = self.bias.reshape(filter_shape)
         samples = np.ascontiguousarray(x, dtype=np.float64)
         over_batch(depthwise.forward, samples, self.weight, self.stride, out)
-        return out.reshape(*out.shape[:2], -1)
+        return out.reshape(len(x), steps, -1)
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
         return Operations(mac=out.size * len(self.weight))
@@ -69,7 +85,10 @@ class DepthwiseConv(Stage):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TemporalConv(Stage):
-    """Centred filters over time that mix channels; `weight` is (out, in, taps)."""
+    """Centred FIR filters that mix channels, padded so that the window keeps its length.
+
+    `weight` is (outputs, inputs, taps).
+    """
 
     weight: np.ndarray
     bias: np.ndarray
@@ -77,21 +96,24 @@ class TemporalConv(Stage):
 
     def run(self, x: np.ndarray) -> np.ndarray:
         taps = self.weight.shape[-1]
-        padding = [(0, 0), ((taps - 1) // 2, taps // 2)] + [(0, 0)] * (x.ndim - 2)
-        patches = sliding_window_view(np.pad(x.astype(np.float64), padding), taps, axis=1)
-        trials = [np.tensordot(trial, self.weight, ((-2, -1), (1, 2))) for trial in patches]
-        return np.stack(trials) + self.bias
+        padding = [(0, 0) for _ in x.shape]
+        padding[1] = ((taps - 1) // 2, taps // 2)
+        padded = np.pad(x.astype(np.float64), padding)
+        patches = sliding_window_view(padded, taps, axis=1)
+        return _apply_kernels(patches, self.weight) + self.bias
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """Equations 11 and 12 of Yang et al., which count the taps beyond the window's ends too."""
-        return weighted_sum_operations(x, self.weight[:, 0].size, spikes_in)
+        """Count as in equations 11 and 12 of Yang et al., with the taps that fall on padding."""
+        fan_out = self.weight[:, 0].size
+        return weighted_sum_operations(x, fan_out, spikes_in)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridConv(Stage):
     """An unpadded convolution over the electrode grid at every step.
 
-    `grid` (x, y) holds channel numbers, or -1 for an empty cell; `weight` is (out, kx, ky).
+    `grid` is (x, y) and holds channel numbers, or -1 for an empty cell. `weight` is
+    (outputs, kx, ky).
     """
 
     grid: np.ndarray
@@ -100,10 +122,10 @@ class GridConv(Stage):
     kind = "grid-conv"
 
     def run(self, x: np.ndarray) -> np.ndarray:
-        cells = sliding_window_view(self.grid, self.weight.shape[1:])
-        patches = np.pad(x.astype(np.float64), [(0, 0), (0, 0), (0, 1)])[..., cells]
-        trials = [np.tensordot(trial, self.weight, ((-2, -1), (1, 2))) for trial in patches]
-        return np.stack(trials) + self.bias
+        patch_channels = sliding_window_view(self.grid, self.weight.shape[1:])
+        # An empty cell's -1 selects the channel of zeros that is appended here.
+        padded = np.pad(x.astype(np.float64), [(0, 0), (0, 0), (0, 1)])
+        return _apply_kernels(padded[..., patch_channels], self.weight) + self.bias
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
         return Operations(mac=out.size * self.weight[0].size)
@@ -126,7 +148,10 @@ class Affine(Stage):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GainControl(Stage):
-    """Divide each of `groups` runs of features by its RMS in the window, then apply `gain`."""
+    """Divide each group of features by its RMS over the window, then multiply by `gain`.
+
+    The features form `groups` consecutive groups of equal size.
+    """
 
     groups: int
     floor: float  # added to the mean square, so that silence is not amplified
@@ -135,9 +160,12 @@ class GainControl(Stage):
     why_host = "it needs the size of the whole window"
 
     def run(self, x: np.ndarray) -> np.ndarray:
-        power = np.einsum("btf,btf->bf", x, x).reshape(len(x), self.groups, -1)
-        size = np.sqrt(power.sum(axis=2) / power.shape[2] / x.shape[1] + self.floor)
-        return x * (self.gain / size.repeat(power.shape[2], axis=1))[:, None]
+        batch, steps = x.shape[:2]
+        sums_of_squares = np.einsum("btf,btf->bf", x, x).reshape(batch, self.groups, -1)
+        group_size = sums_of_squares.shape[2]
+        rms = np.sqrt(sums_of_squares.sum(axis=2) / group_size / steps + self.floor)
+        factors = self.gain / rms.repeat(group_size, axis=1)
+        return x * factors[:, None]
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
         return Operations(mac=2 * x.size)

@@ -1,4 +1,4 @@
-"""A convolution of maps on the host."""
+"""A two-dimensional convolution on the host."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,11 @@ from lava_eeg.stages.base import Operations, Stage
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MapConv(Stage):
-    """Over the two axes before the channels: (x, y) at each step, or a window's (time, piece).
+    """A convolution over the two axes that precede the channels.
 
-    `weight` is (outputs, first axis, second axis, inputs). `padding` is the zeros before and
-    after the first axis, then before and after the second.
+    Those are (x, y) for a frame at each step, or (time, piece) for a whole window. `weight` is
+    (outputs, first axis, second axis, inputs). `padding` is the number of zeros before and after
+    the first axis, then before and after the second.
     """
 
     weight: np.ndarray
@@ -23,12 +24,15 @@ class MapConv(Stage):
     format_version = 3
 
     def _convolve(self, x: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        widths = [(0, 0)] * (x.ndim - 3) + [self.padding[:2], self.padding[2:], (0, 0)]
+        """Pad `x` as this stage does, and convolve it with `weight`."""
+        leading_axes = [(0, 0) for _ in x.shape[:-3]]
+        widths = [*leading_axes, self.padding[:2], self.padding[2:], (0, 0)]
         padded = np.pad(x.astype(np.float64, copy=False), widths)
         patches = sliding_window_view(padded, weight.shape[1:3], axis=(-3, -2))  # type: ignore[call-overload]
+        patches = np.moveaxis(patches, -3, -1)  # (..., first axis, second axis, inputs)
         # A trial at a time, since a product copies its patches.
-        trials = np.moveaxis(patches, -3, -1)
-        return np.stack([np.tensordot(each, weight, ((-3, -2, -1), (1, 2, 3))) for each in trials])
+        trials = [np.tensordot(trial, weight, ((-3, -2, -1), (1, 2, 3))) for trial in patches]
+        return np.stack(trials)
 
     def run(self, x: np.ndarray) -> np.ndarray:
         return self._convolve(x, self.weight)
@@ -36,5 +40,6 @@ class MapConv(Stage):
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
         if not spikes_in:
             return Operations(mac=out.size * self.weight[0].size)
-        reached = np.count_nonzero(self.weight, axis=0)[None].astype(np.float64)
-        return Operations(ac=float(self._convolve(x, reached).sum()))
+        # Convolving spikes with the number of nonzero weights counts the synapses that they reach.
+        fan_out = np.count_nonzero(self.weight, axis=0)[None].astype(np.float64)
+        return Operations(ac=float(self._convolve(x, fan_out).sum()))

@@ -28,9 +28,20 @@ class Reshape(Stage):
         return out.swapaxes(1, 2) if self.swap else out
 
 
+def _mean_over_time(x: np.ndarray, size: int) -> np.ndarray:
+    """Average each `size` consecutive steps of (batch, time, channels), with a compiled kernel."""
+    batch, steps, channels = x.shape
+    out = np.empty((batch, channels, steps // size))
+    decimate(0, batch, np.ascontiguousarray(x.swapaxes(1, 2)), size, out)
+    return out.swapaxes(1, 2)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pool(Stage):
-    """The "max" or "mean" of blocks of `size` on the leading axes; a remainder is dropped."""
+    """Take the "max" or the "mean" of each block, and drop what does not fill a block.
+
+    `size` is the block's length on the time axis and on any axes that follow it.
+    """
 
     size: tuple[int, ...]
     mode: str
@@ -44,38 +55,44 @@ class Pool(Stage):
     def keeps_spikes(self) -> bool:
         return self.mode == "max"
 
+    def _block_elements(self, x: np.ndarray) -> list[np.ndarray]:
+        """Return a view for each position in a block, which holds that element of every block."""
+        slices_by_axis = []
+        for size, length in zip(self.size, x.shape[1:], strict=False):
+            stop = length // size * size
+            slices_by_axis.append([slice(offset, stop, size) for offset in range(size)])
+        whole_batch = [slice(None)]
+        return [x[index] for index in itertools.product(whole_batch, *slices_by_axis)]
+
     def run(self, x: np.ndarray) -> np.ndarray:
         if min(self.size) < 1:
             raise ValueError(f"pooling by {self.size}")
         if self.mode == "mean" and x.ndim == 3 and len(self.size) == 1:
-            out = np.empty((len(x), x.shape[2], x.shape[1] // self.size[0]))
-            decimate(0, len(x), np.ascontiguousarray(x.swapaxes(1, 2)), self.size[0], out)
-            return out.swapaxes(1, 2)
-        phases = [
-            [slice(phase, length // size * size, size) for phase in range(size)]
-            for size, length in zip(self.size, x.shape[1:], strict=False)
-        ]
-        parts = [x[corner] for corner in itertools.product([slice(None)], *phases)]
+            return _mean_over_time(x, self.size[0])
+        elements = self._block_elements(x)
         if self.mode == "max":
-            return reduce(np.maximum, parts)
-        total = parts[0].astype(np.float64)
-        for part in parts[1:]:
-            total += part
-        total /= len(parts)
-        return total
+            return reduce(np.maximum, elements)
+        means = elements[0].astype(np.float64)
+        for element in elements[1:]:
+            means += element
+        means /= len(elements)
+        return means
 
     def running(self) -> Running:
         if self.mode != "mean" or len(self.size) != 1:
             return super().running()
-        size, left = self.size[0], np.empty((0, 0))
+        size = self.size[0]
+        leftover = np.empty((0, 0))  # the samples of a block that is not yet complete
 
         def advance(x: np.ndarray) -> np.ndarray:
-            nonlocal left
-            x = np.concatenate([left, x]) if len(left) else x
-            whole = len(x) // size * size
-            left = x[whole:].copy()
-            # A running sum has one order, which NumPy's plain one does not promise.
-            return x[:whole].reshape(-1, size, x.shape[1]).cumsum(axis=1)[:, -1] / size
+            nonlocal leftover
+            if len(leftover):
+                x = np.concatenate([leftover, x])
+            stop = len(x) // size * size
+            leftover = x[stop:].copy()
+            blocks = x[:stop].reshape(-1, size, x.shape[1])
+            # `cumsum` always adds in order, whereas the rounding of `sum` may depend on the chunk.
+            return blocks.cumsum(axis=1)[:, -1] / size
 
         return advance
 
@@ -85,7 +102,7 @@ class Pool(Stage):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OnOff(Stage):
-    """Each feature and its negative, so that both half-waves reach a neuron."""
+    """Append the negative of each feature, so that both half-waves can make a neuron fire."""
 
     kind = "on-off"
 
@@ -95,6 +112,8 @@ class OnOff(Stage):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Relu(Stage):
+    """Set negative values to zero."""
+
     kind = "relu"
 
     def run(self, x: np.ndarray) -> np.ndarray:
@@ -114,7 +133,10 @@ class Quantize(Stage):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Join(Stage):
-    """Two inputs, joined by "add" (the second is tiled to fit) or "concatenate"."""
+    """Join two inputs on the last axis, in the `mode` "add" or "concatenate".
+
+    For "add", the second input is tiled to the width of the first.
+    """
 
     mode: str
     kind = "join"
