@@ -1,3 +1,5 @@
+"""`lava-eeg models`: list the architectures, their options, and the pretrained decoders."""
+
 import argparse
 import textwrap
 from typing import Any
@@ -11,25 +13,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", help="one model, with its training options too")
 
 
-def _print_options(options: list[dict[str, Any]]) -> None:
-    rows = [
-        (
-            f"  {o['name']}={str(o['default']).lower().strip('()')}",
-            o["meaning"] + (f": {o['values']}" if o["choices"] else ""),
-        )
-        for o in options
-    ]
-    print_table(("  --set", ""), rows)
-
-
-def _auto() -> dict[str, Any]:
-    """As an architecture's entry. It has no stages, nor training, until it has chosen."""
+def _describe_auto() -> dict[str, Any]:
+    """Describe `auto` as `describe` does a model. It has no stages or training until it chooses."""
     from lava_eeg.training import auto
 
-    options = [
-        {"name": name, "default": default, "meaning": meaning, "choices": [], "values": "text"}
-        for name, (default, meaning) in auto.OWN_OPTIONS.items()
-    ]
+    options = []
+    for name, (default, meaning) in auto.OWN_OPTIONS.items():
+        options.append(
+            {"name": name, "default": default, "meaning": meaning, "choices": [], "values": "text"}
+        )
     return {
         "name": "auto",
         "summary": auto.SUMMARY,
@@ -39,6 +31,32 @@ def _auto() -> dict[str, Any]:
     }
 
 
+def _print_options(options: list[dict[str, Any]]) -> None:
+    """Print a table of options, each with its default as it would be typed, and its meaning."""
+    rows = []
+    for option in options:
+        default = str(option["default"]).lower().strip("()")
+        meaning = option["meaning"]
+        if option["choices"]:
+            meaning += f": {option['values']}"
+        rows.append((f"  {option['name']}={default}", meaning))
+    print_table(("  --set", ""), rows)
+
+
+def _print_model(description: dict[str, Any], with_training: bool) -> None:
+    """Print a model's summary, where each of its stages runs, and its options."""
+    say(f"{description['name']}: {description['summary']}")
+    for part, stage_names in description["stages"].items():
+        place = "chip" if part == "chip" else "host"
+        line = f"  {place}: {' > '.join(stage_names)}"
+        say(textwrap.fill(line, 100, subsequent_indent="        "))
+    options = description["options"]
+    if with_training:
+        options = options + description["training"]
+    _print_options(options)
+    say()
+
+
 def run(args: argparse.Namespace) -> int:
     from lava_eeg.modelfile.pretrained import pretrained_decoders
     from lava_eeg.models.catalogue import describe
@@ -46,22 +64,24 @@ def run(args: argparse.Namespace) -> int:
 
     # Programs take the JSON list for the architectures that train on trials.
     listed = list(MODELS) if args.json else ["auto", *MODELS, *STEPPED_MODELS]
-    absent = [name for name in listed if not (has_lava() or name in ("auto", *CLOSED_FORM))]
-    names = [args.name] if args.name else [name for name in listed if name not in absent]
-    entries = [_auto() if name == "auto" else describe(name) for name in names]
-    if absent and (not args.name or args.name in absent):
-        training = needs_lava(f"Training {args.name or ', '.join(absent)}")
-        warn(f"{training} A decoder that was trained there runs here too.")
+    untrainable = []
+    if not has_lava():
+        untrainable = [name for name in listed if name != "auto" and name not in CLOSED_FORM]
+    if args.name:
+        names = [args.name]
+        untrainable = [name for name in untrainable if name == args.name]
+    else:
+        names = [name for name in listed if name not in untrainable]
+
+    descriptions = [_describe_auto() if name == "auto" else describe(name) for name in names]
+    if untrainable:
+        advice = needs_lava(f"Training {', '.join(untrainable)}")
+        warn(f"{advice} A decoder that was trained there runs here too.")
     if args.json:
-        print_json(entries)
+        print_json(descriptions)
         return 0
-    for entry in entries:
-        say(f"{entry['name']}: {entry['summary']}")
-        for part, stage_names in entry["stages"].items():
-            place, stages = "chip" if part == "chip" else "host", " > ".join(stage_names)
-            say(textwrap.fill(f"  {place}: {stages}", 100, subsequent_indent=" " * 8))
-        _print_options(entry["options"] + (entry["training"] if args.name else []))
-        say()
+    for description in descriptions:
+        _print_model(description, with_training=bool(args.name))
     if not args.name:
         say("'lava-eeg models NAME' adds a model's training options.")
         say(f"Pretrained decoders: {', '.join(pretrained_decoders())}")

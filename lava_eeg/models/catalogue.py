@@ -1,4 +1,4 @@
-"""What `lava-eeg models` says about an architecture, read off the architecture itself."""
+"""Describe an architecture for `lava-eeg models`, from the architecture's class."""
 
 from dataclasses import fields
 from typing import Any
@@ -6,46 +6,54 @@ from typing import Any
 from lava_eeg._lazy import has_lava
 from lava_eeg._random import own_generator
 from lava_eeg.models.options import OptionSet, allowed_values
-from lava_eeg.models.registry import (
-    described_by,
-    model_class,
-    option_names,
-)
+from lava_eeg.models.registry import described_by, model_class, option_names
 from lava_eeg.models.signal import Signal
 
-_EXAMPLE = Signal(("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"), 160, 160.0, 2)
+_EXAMPLE = Signal(
+    channels=("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"), n_times=160, sfreq=160.0, n_classes=2
+)
 
 
-def _entries(options: OptionSet) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": entry.name,
-            "default": getattr(options, entry.name),
-            "meaning": entry.metadata["meaning"],
-            "choices": list(entry.metadata["choices"]),
-            "values": allowed_values(entry),
+def _describe_options(options: OptionSet) -> list[dict[str, Any]]:
+    """List each option's name, default, meaning and allowed values."""
+    descriptions = []
+    for field in fields(options):
+        description = {
+            "name": field.name,
+            "default": getattr(options, field.name),
+            "meaning": field.metadata["meaning"],
+            "choices": list(field.metadata["choices"]),
+            "values": allowed_values(field),
         }
-        for entry in fields(options)
-    ]
+        descriptions.append(description)
+    return descriptions
 
 
-def _stages(name: str) -> dict[str, list[str]]:
+def _stage_names(name: str) -> dict[str, list[str]]:
+    """Build the model for an example signal, and name the stages of each part of its network."""
     model = model_class(name)
+    signal = getattr(model, "example", _EXAMPLE)
     with own_generator():
-        network = model(getattr(model, "example", _EXAMPLE), model.defaults).export()
-    parts = ("encoder", "chip", "readout")
-    return {part: [stage.name for stage in getattr(network, part)] for part in parts}
+        network = model(signal, model.defaults).export()
+    return {
+        "encoder": [stage.name for stage in network.encoder],
+        "chip": [stage.name for stage in network.chip],
+        "readout": [stage.name for stage in network.readout],
+    }
 
 
 def describe(name: str) -> dict[str, Any]:
-    """Without torch there are no stages, since those are read off a torch model."""
+    """Describe a model's stages, its options and its training options, in a form fit for JSON.
+
+    The stages are read from a torch model, so the light install leaves them empty.
+    """
     model = described_by(name)
+    accepted = option_names(name)
+    training = [entry for entry in _describe_options(model.recipe) if entry["name"] in accepted]
     return {
         "name": name,
         "summary": model.summary,
-        "stages": _stages(name) if has_lava() else {},
-        "options": _entries(model.defaults),
-        "training": [
-            entry for entry in _entries(model.recipe) if entry["name"] in option_names(name)
-        ],
+        "stages": _stage_names(name) if has_lava() else {},
+        "options": _describe_options(model.defaults),
+        "training": training,
     }

@@ -19,10 +19,10 @@ from lava_eeg.models.options import OptionSet, Recipe, option
 from lava_eeg.stages import linear
 from lava_eeg.stages.routing import Reshape
 
-_RETENTION = 0.9
-_SLOPE = Surrogate("sigmoid", 0.5, 1.0)
-_ALWAYS = 2.0  # a current at which a neuron fires at every step
-_MOST_WEIGHTS = 1 << 27  # the paper's 24576 x 4096 fits, in about 3 GB while training
+_RETENTION = 0.9  # the share of its voltage that a neuron keeps at each step
+_SURROGATE = Surrogate("sigmoid", 0.5, 1.0)
+_SATURATING_CURRENT = 2.0  # makes a neuron fire at every step
+_MAX_WEIGHTS = 1 << 27  # the paper's 24576 x 4096 fits, in about 3 GB while training
 
 
 @dataclass(frozen=True)
@@ -34,21 +34,26 @@ class DenseLifOptions(OptionSet):
 
 
 class _LinearAndConstant(HostLinear):
-    """One more output, whose neuron always fires. Its weights are the next layer's biases, which
-    the chip's soft-reset neurons lack.
+    """A linear layer with one more output, a constant that makes its neuron fire at every step.
+
+    That neuron's outgoing weights act as the next layer's biases, which the chip's soft-reset
+    neurons lack.
     """
 
     def forward(self, x: Tensor) -> Tensor:
-        return functional.pad(super().forward(x), (0, 1), value=_ALWAYS)
+        return functional.pad(super().forward(x), (0, 1), value=_SATURATING_CURRENT)
 
     def export(self, **place: Any) -> linear.Linear:
         stage = super().export(**place)
         assert stage.bias is not None
-        weight, bias = np.pad(stage.weight, ((0, 1), (0, 0))), np.append(stage.bias, _ALWAYS)
+        weight = np.pad(stage.weight, ((0, 1), (0, 0)))
+        bias = np.append(stage.bias, _SATURATING_CURRENT)
         return replace(stage, weight=weight, bias=bias)
 
 
 class DenseLif(Model):
+    """A hidden LIF layer on the host, and an output neuron for each class on the chip."""
+
     name = "dense-lif"
     summary = "two dense LIF layers on the flattened trial (Furlan)"
     defaults = DenseLifOptions()
@@ -57,27 +62,36 @@ class DenseLif(Model):
 
     def __init__(self, signal: Signal, options: DenseLifOptions) -> None:
         super().__init__(signal, options)
-        size, width = signal.n_chans * signal.n_times, options.width
+        n_inputs = signal.n_chans * signal.n_times
+        n_weights = n_inputs * options.width
         self.require(
-            size * width <= _MOST_WEIGHTS,
-            f"width={width} needs {size * width:,} weights. Set width to at most "
-            f"{_MOST_WEIGHTS // size}, or use fewer channels or samples",
+            n_weights <= _MAX_WEIGHTS,
+            f"width={options.width} needs {n_weights:,} weights. Set width to at most "
+            f"{_MAX_WEIGHTS // n_inputs}, or use fewer channels or samples",
         )
-        self.add("flatten", Reshape(shape=(1, size)))
-        self.add("hidden", (_LinearAndConstant if options.output_bias else HostLinear)(size, width))
-        width += options.output_bias
-        self.add("repeat", HostTimeWeights(torch.ones(options.steps, 1)))
-        neuron: dict[str, Any] = {"threshold": 1, "scale": 128, "surrogate": _SLOPE}
-        if options.reset == "zero":
-            neuron |= {"current_decay": 1, "voltage_decay": 1 - _RETENTION}
-            self.add("encoder", HostLif(cuba.Neuron(**neuron)))
-            block = cuba.Dense(neuron, width, signal.n_classes)
+        self.add("flatten", Reshape(shape=(1, n_inputs)))
+        if options.output_bias:
+            self.add("hidden", _LinearAndConstant(n_inputs, options.width))
+            n_hidden = options.width + 1
         else:
-            neuron |= {"tau": -1 / math.log(_RETENTION), "iterative": True}
-            self.add("encoder", HostNiLif(nilif.Neuron(**neuron)))
-            block = nilif.Dense(neuron, width, signal.n_classes)
-        # Start the outputs near their threshold: a silent neuron has no gradient.
-        block.synapse.weight.data += 2 / width
-        self.add("output", OnChip(block))
+            self.add("hidden", HostLinear(n_inputs, options.width))
+            n_hidden = options.width
+        self.add("repeat", HostTimeWeights(torch.ones(options.steps, 1)))
+        self._add_spiking_layers(n_hidden)
         self.add("count", HostTimeWeights(torch.ones(1, options.steps)))
         self.add("classify", Reshape(shape=(signal.n_classes,)))
+
+    def _add_spiking_layers(self, n_hidden: int) -> None:
+        """Add the hidden neurons and the output layer, both with the chosen kind of reset."""
+        neuron: dict[str, Any] = {"threshold": 1, "scale": 128, "surrogate": _SURROGATE}
+        if self.options.reset == "zero":
+            neuron.update(current_decay=1, voltage_decay=1 - _RETENTION)
+            self.add("encoder", HostLif(cuba.Neuron(**neuron)))
+            block = cuba.Dense(neuron, n_hidden, self.signal.n_classes)
+        else:
+            neuron.update(tau=-1 / math.log(_RETENTION), iterative=True)
+            self.add("encoder", HostNiLif(nilif.Neuron(**neuron)))
+            block = nilif.Dense(neuron, n_hidden, self.signal.n_classes)
+        # Start the outputs near their threshold: a silent neuron has no gradient.
+        block.synapse.weight.data += 2 / n_hidden
+        self.add("output", OnChip(block))

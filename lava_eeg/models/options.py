@@ -1,4 +1,4 @@
-"""Options as frozen dataclasses that check themselves and explain themselves."""
+"""Options as frozen dataclasses, whose fields carry their meaning and their allowed values."""
 
 import math
 import numbers
@@ -11,27 +11,33 @@ import numpy as np
 from lava_eeg.errors import InputError
 
 OptionsT = TypeVar("OptionsT", bound="OptionSet")
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def option(default: Any, meaning: str, *choices: str, low: float = 1, high: float = 16384) -> Any:
-    """A field whose type is its default's. Numbers lie from `low` to `high`."""
-    return field(
-        default=default, metadata={"meaning": meaning, "choices": choices, "range": (low, high)}
-    )
+    """Declare a field of an `OptionSet`, whose type is that of `default`.
+
+    `meaning` is shown to users. Text must be one of `choices`, and numbers must lie from `low` to
+    `high`, both included.
+    """
+    metadata = {"meaning": meaning, "choices": choices, "range": (low, high)}
+    return field(default=default, metadata=metadata)
 
 
 def allowed_values(entry: Field) -> str:
+    """Say in words which values an option takes."""
     if isinstance(entry.default, bool):
         return "true or false"
     if entry.metadata["choices"]:
         return ", ".join(entry.metadata["choices"])
+    low, high = entry.metadata["range"]
     kinds = {int: "a whole number", tuple: "numbers, separated by commas,"}
     kind = kinds.get(type(entry.default), "a number")
-    return "{} from {:g} to {:g}".format(kind, *entry.metadata["range"])
+    return f"{kind} from {low:g} to {high:g}"
 
 
-def _number(value: Any, low: float, high: float) -> float | None:
+def _parse_number(value: Any, low: float, high: float) -> float | None:
+    """Convert a number or its text to a float, or return None unless it is from `low` to `high`."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, str | numbers.Real):
         return None
     try:
@@ -41,24 +47,39 @@ def _number(value: Any, low: float, high: float) -> float | None:
     return number if math.isfinite(number) and low <= number <= high else None
 
 
-def _numbers(value: Any, low: float, high: float) -> tuple[float, ...] | None:
-    """Distinct ones, from a number, a sequence, or text such as "13,17,21"."""
+def _parse_numbers(value: Any, low: float, high: float) -> tuple[float, ...] | None:
+    """Convert a number, a sequence, or text such as "13,17,21" to floats, dropping repeats.
+
+    Returns None unless every one is a number from `low` to `high`.
+    """
     if isinstance(value, str):
-        value = value.replace(",", " ").split()
-    listed = isinstance(value, list | tuple | range) or np.ndim(value) == 1
-    parsed = [_number(each, low, high) for each in (value if listed else [value])]
-    return None if None in parsed else tuple(dict.fromkeys(n for n in parsed if n is not None))
+        items = value.replace(",", " ").split()
+    elif isinstance(value, list | tuple | range) or np.ndim(value) == 1:
+        items = list(value)
+    else:
+        items = [value]
+
+    distinct = []
+    for item in items:
+        number = _parse_number(item, low, high)
+        if number is None:
+            return None
+        if number not in distinct:
+            distinct.append(number)
+    return tuple(distinct)
 
 
 def _parse(entry: Field, value: Any) -> Any:
-    """The value in the field's type, or None if it is not allowed."""
+    """Convert a value or its text to the option's type, or return None if it is not allowed."""
     if isinstance(entry.default, bool):
-        return _TRUTH.get(str(value).lower())
+        return _BOOLEANS.get(str(value).lower())
     if entry.metadata["choices"]:
-        return text if (text := str(value).lower()) in entry.metadata["choices"] else None
+        choice = str(value).lower()
+        return choice if choice in entry.metadata["choices"] else None
+    low, high = entry.metadata["range"]
     if isinstance(entry.default, tuple):
-        return _numbers(value, *entry.metadata["range"])
-    number = _number(value, *entry.metadata["range"])
+        return _parse_numbers(value, low, high)
+    number = _parse_number(value, low, high)
     if number is not None and isinstance(entry.default, int):
         return int(number) if number.is_integer() else None
     return number
@@ -66,25 +87,33 @@ def _parse(entry: Field, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class OptionSet:
-    """Fields made by `option`: what `--set` may change of a model, a baseline or training."""
+    """The settings that a user may change of a model, a baseline or training.
+
+    A subclass declares each of its fields with `option`.
+    """
 
     def updated(self: OptionsT, given: Mapping[str, Any]) -> OptionsT:
-        """A copy with those of `given`, as values or as text, that are fields of this class."""
+        """Return a copy with the values in `given`, which may be text, parsed and checked.
+
+        Keys that are not fields of this class are ignored. A bad value raises InputError.
+        """
         changes = {}
         for entry in fields(self):
-            if entry.name in given:
-                changes[entry.name] = _parse(entry, given[entry.name])
-                if changes[entry.name] is None:
-                    raise InputError(
-                        f"Option {entry.name} cannot be {given[entry.name]!r}. "
-                        f"It takes {allowed_values(entry)}."
-                    )
+            if entry.name not in given:
+                continue
+            value = _parse(entry, given[entry.name])
+            if value is None:
+                raise InputError(
+                    f"Option {entry.name} cannot be {given[entry.name]!r}. "
+                    f"It takes {allowed_values(entry)}."
+                )
+            changes[entry.name] = value
         return replace(self, **changes)
 
 
 @dataclass(frozen=True)
 class Recipe(OptionSet):
-    """How a model is trained. Each architecture has its own defaults."""
+    """The options of training. Each architecture sets different defaults."""
 
     epochs: int = option(20, "passes over the training trials", high=100_000)
     min_updates: int = option(

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lava_eeg._spelling import spell
 from lava_eeg.blocks import plif
 from lava_eeg.models.base import Model, Signal
 from lava_eeg.models.layers.chip import OnChip, PassThrough
@@ -24,9 +25,9 @@ from lava_eeg.neurons.plif import Leak
 from lava_eeg.stages.network import INPUT
 from lava_eeg.stages.routing import Join, Reshape
 
-_FEWEST_HIDDEN = 8
-_LARGEST_COUNT = 1023
-_OLDER_NAMES = {  # of arrays in the files of version 0.1
+_MIN_HIDDEN = 8  # channels
+_LARGEST_COUNT = 1023  # in a time bin, if the counts go straight to the chip
+_OLDER_NAMES = {  # the prefixes of arrays in files of version 0.1, and what they are loaded as
     "layers.spatial.kernel": "layers.spatial.block.synapse.weight",
     "layers.spatial.neuron": "layers.spatial.block.neuron",
     "layers.spatial.norm": "layers.spatial.block.neuron.norm",
@@ -46,7 +47,7 @@ class PlifOptions(OptionSet):
     dropout: float = option(0.2, "before the last layer", low=0, high=0.9)
     neuron: str = option("plif", "of both layers; only plif and lif fit the chip", *MEMBRANES)
     hidden_ratio: float = option(
-        0.5, f"hidden channels per input channel; at least {_FEWEST_HIDDEN} result", low=0, high=16
+        0.5, f"hidden channels per input channel; at least {_MIN_HIDDEN} result", low=0, high=16
     )
     projection: int = option(128, "the width of each of fusion's projections", high=4096)
     segments: int = option(10, "of time, in which fusion counts spikes")
@@ -56,6 +57,12 @@ class PlifOptions(OptionSet):
 
 
 class Plif(Model):
+    """A convolution over time and one across channels, each with parametric LIF neurons.
+
+    A linear layer classifies the mean spike rates. With fusion, it also reads the input's spike
+    counts in segments of time.
+    """
+
     name = "plif"
     summary = "parametric LIF layers for intracortical spike counts (Yang et al.)"
     defaults = PlifOptions()
@@ -75,80 +82,112 @@ class Plif(Model):
 
     def __init__(self, signal: Signal, options: PlifOptions) -> None:
         super().__init__(signal, options)
-        self.require(signal.n_times >= 2, "it needs at least 2 time bins; widen --window")
-        self._older = options.layout == "0.1"
-        self.takes_events = not self._older  # version 0.1 centred its counts
-        segments = min(options.segments, signal.n_times)
+        self.require(signal.n_times >= 2, f"it needs at least 2 time bins; widen {spell('window')}")
+        self._older_layout = options.layout == "0.1"
+        self.takes_events = not self._older_layout  # version 0.1 centred its counts
+        n_segments = min(options.segments, signal.n_times)
         if options.fusion:
-            sums = time_bins(signal.n_times, segments) * (signal.n_times / segments) ** 0.5
+            # Each sum is divided by the root of its length, so that noise keeps its size.
+            segment_length = signal.n_times / n_segments
+            sums = time_bins(signal.n_times, n_segments) * segment_length**0.5
             self.add("segments", HostTimeWeights(sums))
-        size = self._add_temporal()
-        self._add_spatial(size)
+
+        n_hidden = self._add_temporal()
+        self._add_spatial(n_hidden)
         self.add("mean", HostTimeWeights(4 * time_bins(signal.n_times, 1)))
-        self.add("deep" if options.fusion else "features", Reshape(shape=(size,)))
         if options.fusion:
-            size = self._add_fusion(size, segments * signal.n_chans)
-        bias = self._older or options.fusion
-        self.add("classify", HostLinear(size, signal.n_classes, bias, options.dropout))
+            self.add("deep", Reshape(shape=(n_hidden,)))
+            n_features = self._add_fusion(n_hidden, n_segments * signal.n_chans)
+        else:
+            self.add("features", Reshape(shape=(n_hidden,)))
+            n_features = n_hidden
+        has_bias = self._older_layout or options.fusion
+        self.add("classify", HostLinear(n_features, signal.n_classes, has_bias, options.dropout))
 
     @property
     def _membrane(self) -> Any:
+        """Look up the equations of the chosen neuron, with a fixed decay if that was asked for."""
         membrane = MEMBRANES[self.options.neuron]
         if isinstance(membrane, Leak) and not self.options.learn_decay:
             return membrane._replace(learned=False)
         return membrane
 
+    def _add_host_neurons(self, name: str) -> None:
+        """Add a layer of the chosen neurons on the host."""
+        membrane = self._membrane
+        if isinstance(membrane, Leak):
+            self.add(name, HostPlif(membrane))
+        else:
+            self.add(name, HostNonlinear(membrane))
+
     def _add_temporal(self) -> int:
-        size, options, membrane = self.signal.n_chans, self.options, self._membrane
+        """Add the convolution over time, or what replaces it, and return its number of outputs."""
+        options = self.options
+        n_chans = self.signal.n_chans
         if options.temporal_conv:
-            size = max(int(size * options.hidden_ratio), _FEWEST_HIDDEN)
+            n_hidden = max(int(n_chans * options.hidden_ratio), _MIN_HIDDEN)
             # The paper's kernel spans 64 of its 100 bins; a shorter window keeps that share.
             taps = min(options.taps, max(1, round(0.64 * self.signal.n_times)))
-            conv = HostTemporalConv(self.signal.n_chans, size, taps, batch_norm=True)
-            self.add("temporal", conv, INPUT)
-        elif self._older or not options.spatial_conv:
-            self.add("norm", BatchNorm(size), INPUT)
+            self.add("temporal", HostTemporalConv(n_chans, n_hidden, taps, batch_norm=True), INPUT)
+            self._add_host_neurons("encoder")
+            return n_hidden
+        if self._older_layout or not options.spatial_conv:
+            self.add("norm", BatchNorm(n_chans), INPUT)
+            self._add_host_neurons("encoder")
         else:
-            self.add("encoder", HostIntegers(size, hold=1, gain=1, limit=_LARGEST_COUNT), INPUT)
-            return size
-        neurons = HostPlif(membrane) if isinstance(membrane, Leak) else HostNonlinear(membrane)
-        self.add("encoder", neurons)
-        return size
+            self.add("encoder", HostIntegers(n_chans, hold=1, gain=1, limit=_LARGEST_COUNT), INPUT)
+        return n_chans
 
-    def _add_spatial(self, size: int) -> None:
-        options, membrane = self.options, self._membrane
-        taps, norms = min(options.taps, 2 * size - 1), size  # more taps would meet only padding
-        if self._older:
-            taps, norms = min(options.taps, size) if options.spatial_conv else 1, 1
-        if not (options.spatial_conv or self._older):
-            self.add("relay", PassThrough(size))
-        elif isinstance(membrane, Leak):
-            block = plif.ChannelKernel(plif.Neuron(membrane, norms), size, taps)
+    def _add_spatial(self, n_hidden: int) -> None:
+        """Add the convolution across channels and its neurons, or a relay in their place."""
+        options = self.options
+        if self._older_layout:
+            taps = min(options.taps, n_hidden) if options.spatial_conv else 1
+            n_norms = 1
+        elif options.spatial_conv:
+            taps = min(options.taps, 2 * n_hidden - 1)  # more taps would meet only padding
+            n_norms = n_hidden
+        else:
+            self.add("relay", PassThrough(n_hidden))
+            return
+
+        membrane = self._membrane
+        if isinstance(membrane, Leak):
+            block = plif.ChannelKernel(plif.Neuron(membrane, n_norms), n_hidden, taps)
             self.add("spatial", OnChip(block))
-        else:
-            self.add("spatial_sums", ChannelSums(size, taps))
-            self.add("spatial_norm", BatchNorm(size, shift=0.5))
-            self.add("spatial", HostNonlinear(membrane))
+        else:  # the chip has no such neuron, so it only sums
+            self.add("spatial_sums", ChannelSums(n_hidden, taps))
+            self.add("spatial_norm", BatchNorm(n_hidden, shift=0.5))
+            self._add_host_neurons("spatial")
 
-    def _add_fusion(self, deep: int, counts: int) -> int:
-        self.add("counts", Reshape(shape=(counts,)), "segments")
-        joined, total, width = [], 0, self.options.projection
-        for name, size in (("deep", deep), ("counts", counts)):
-            projected = self.options.projectors in ("both", name)
-            if projected:
-                layer = HostLinear(size, width, dropout=self.options.dropout)
-                self.add(f"project_{name}", layer, name)
-            joined.append(f"project_{name}" if projected else name)
-            total += width if projected else size
-        self.add("features", Join(mode="concatenate"), *joined)
-        return total
+    def _add_fusion(self, n_deep: int, n_counts: int) -> int:
+        """Join the deep features with the segments' spike counts, and count the joined features."""
+        options = self.options
+        self.add("counts", Reshape(shape=(n_counts,)), "segments")
+        sizes = {}  # of the layers to join, by name
+        for name, size in (("deep", n_deep), ("counts", n_counts)):
+            if options.projectors in ("both", name):
+                projector = HostLinear(size, options.projection, dropout=options.dropout)
+                self.add(f"project_{name}", projector, name)
+                sizes[f"project_{name}"] = options.projection
+            else:
+                sizes[name] = size
+        self.add("features", Join(mode="concatenate"), *sizes)
+        return sum(sizes.values())
 
     def load_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
-        super().load_arrays(dict(_renamed(*item) for item in arrays.items()))
+        super().load_arrays(_with_current_names(arrays))
 
 
-def _renamed(name: str, array: np.ndarray) -> tuple[str, np.ndarray]:
-    for old, new in _OLDER_NAMES.items():
-        if name.startswith(old):
-            return name.replace(old, new), array.reshape(1, -1, 1, 1, 1) if name == old else array
-    return name, array
+def _with_current_names(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Rename the arrays of a version 0.1 file, and reshape its kernel as SLAYER holds it."""
+    renamed = {}
+    for name, array in arrays.items():
+        if name == "layers.spatial.kernel":
+            array = array.reshape(1, -1, 1, 1, 1)
+        for old_prefix, new_prefix in _OLDER_NAMES.items():
+            if name.startswith(old_prefix):
+                name = new_prefix + name.removeprefix(old_prefix)
+                break
+        renamed[name] = array
+    return renamed

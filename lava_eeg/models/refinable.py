@@ -21,23 +21,29 @@ from lava_eeg.stages import linear
 from lava_eeg.stages.chip import DECAY_UNITY
 from lava_eeg.stages.routing import Pool, Reshape
 
-_SCALE = 64  # weight units per unit of a block's weights
+_WEIGHT_SCALE = 64  # the chip's integer weight for a weight of 1 in a SLAYER block
+_PLACEHOLDER_THRESHOLD = 8  # until `load_arrays` sets the fitted one
 
 
-class _Odds(Layer):
-    """Each class against the first. Training weights the classes equally, so it has no `prior`."""
+class _LogOdds(Layer):
+    """A linear classifier that gives each class's log odds against the first class.
+
+    Training weights the classes equally, so the `prior` is added only outside training.
+    """
 
     prior: Tensor
 
-    def __init__(self, features: int, n_classes: int) -> None:
+    def __init__(self, n_features: int, n_classes: int) -> None:
         super().__init__()
-        self.linear = nn.Linear(features, n_classes - 1)
+        self.linear = nn.Linear(n_features, n_classes - 1)
         self.register_buffer("prior", torch.zeros(n_classes - 1, dtype=torch.float64))
 
     def forward(self, x: Tensor) -> Tensor:
         x = self.precise(x)
-        odds = x @ self.linear.weight.to(x.dtype).T + self.linear.bias
-        return functional.pad(odds if self.training else odds + self.prior, (1, 0))
+        log_odds = x @ self.linear.weight.to(x.dtype).T + self.linear.bias
+        if not self.training:
+            log_odds = log_odds + self.prior
+        return functional.pad(log_odds, (1, 0))  # the first class scores 0
 
     def export(self, **place: Any) -> linear.Linear:
         weight = np.pad(to_array(self.linear.weight), [(1, 0), (0, 0)])
@@ -46,7 +52,11 @@ class _Odds(Layer):
 
 
 class Refinable(Model):
-    """Its arrays are those of its closed form, so that one can write them without torch."""
+    """The torch form of a closed-form model.
+
+    It saves and loads the arrays that `ClosedForm` describes, and not a torch state, so that a fit
+    can write them without torch.
+    """
 
     closed_form: ClassVar[type[ClosedForm]]
     needs_rate = True
@@ -59,95 +69,132 @@ class Refinable(Model):
     def __init__(self, signal: Signal, options: Any) -> None:
         super().__init__(signal, options)
         solver = self.closed_form(signal, options)
-        layout, self._decays = solver.layout, solver.decays()
+        layout = solver.layout
+        self._decays = solver.decays()
+        n_features = layout.bins * layout.neurons
+
         if layout.stride > 1:
             self.add("decimate", Pool(size=(layout.stride,), mode="mean"))
         self.add("integers", HostIntegers(signal.n_chans, layout.hold))
-        block = self._block(layout.neurons)
-        self.add(solver.layer_name, OnChip(block))
+        self.add(solver.layer_name, OnChip(self._build_block(layout.neurons)))
         self.add("rates", HostTimeWeights(torch.from_numpy(layout.bin_means(signal))))
-        self.add("features", Reshape(shape=(layout.bins * layout.neurons,)))
-        self.add("classify", _Odds(layout.bins * layout.neurons, signal.n_classes))
+        self.add("features", Reshape(shape=(n_features,)))
+        self.add("classify", _LogOdds(n_features, signal.n_classes))
 
     @property
-    def _chip(self) -> Any:
+    def _chip_layer(self) -> Any:
         return self.layers[self.closed_form.layer_name]
 
-    def _block(self, neurons: int) -> nn.Module:
+    def _build_block(self, n_neurons: int) -> nn.Module:
+        """Build the chip layer's SLAYER block, with the model's decays and random weights."""
         raise NotImplementedError
 
     def _chip_tensors(self) -> dict[str, Tensor]:
+        """Return the block's trainable tensors, under the names of the closed form's arrays."""
         raise NotImplementedError
 
-    def _adopt(self, threshold: float, arrays: Mapping[str, np.ndarray]) -> None:
+    def _set_threshold(self, threshold: float) -> None:
         """Set the neurons' threshold, and the surrogate gradient's width to suit it."""
         raise NotImplementedError
 
     def _host_tensors(self) -> dict[str, Tensor]:
-        first, last = self.layers["integers"], self.layers["classify"]
-        readout = {"readout": last.linear.weight, "intercept": last.linear.bias}
-        return {"gain": first.gain, "limit": first.limit, "prior": last.prior} | readout
+        """Return the host layers' tensors, under the names of the closed form's arrays."""
+        integers = self.layers["integers"]
+        classify = self.layers["classify"]
+        return {
+            "gain": integers.gain,
+            "limit": integers.limit,
+            "prior": classify.prior,
+            "readout": classify.linear.weight,
+            "intercept": classify.linear.bias,
+        }
+
+    def _prevent_overflow(self) -> None:
+        """Lower the input's limit if the weights have grown, so that no synaptic sum overflows."""
+        quantize = self._chip_layer.block.neuron.quantize_8bit
+        largest_l1_norm = 1
+        for name, tensor in self._chip_tensors().items():
+            if name != "bias":
+                weight = quantize(tensor.detach(), descale=True)
+                largest_l1_norm = max(largest_l1_norm, int(weight.abs().sum(dim=1).max()))
+        largest_safe_input = max(1, SYNAPTIC_LIMIT // largest_l1_norm)
+        self.layers["integers"].limit.clamp_(max=largest_safe_input)
 
     def trace(self, windows: Tensor) -> dict[str, Tensor]:
-        """If the weights have grown, the input's limit falls, so that still no sum overflows."""
-        quantize, tensors = self._chip.block.neuron.quantize_8bit, self._chip_tensors()
-        weights = [quantize(t.detach(), descale=True) for n, t in tensors.items() if n != "bias"]
-        widest = max(int(weight.abs().sum(dim=1).max()) for weight in weights)
-        self.layers["integers"].limit.clamp_(max=max(1, SYNAPTIC_LIMIT // max(widest, 1)))
+        self._prevent_overflow()
         return super().trace(windows)
 
     def state_arrays(self) -> Arrays:
         arrays = {name: to_array(tensor) for name, tensor in self._host_tensors().items()}
         for name, tensor in self._chip_tensors().items():
-            arrays[name] = _SCALE * to_array(tensor).reshape(tensor.shape[:2])
-        return arrays | self._decays | {"threshold": np.array(self._chip.block.neuron.v_th_mant)}
+            # SLAYER's weights have trailing axes of length 1.
+            arrays[name] = _WEIGHT_SCALE * to_array(tensor).reshape(tensor.shape[:2])
+        arrays.update(self._decays)
+        arrays["threshold"] = np.array(self._chip_layer.block.neuron.v_th_mant)
+        return arrays
 
     @torch.no_grad()
     def load_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
-        if missing := self.state_arrays().keys() - arrays.keys():
+        missing = self.state_arrays().keys() - arrays.keys()
+        if missing:
             raise RuntimeError(f"there is no {missing.pop()}")
-        for tensors, scale in ((self._host_tensors(), 1), (self._chip_tensors(), _SCALE)):
-            for name, tensor in tensors.items():
-                tensor.copy_(torch.tensor(arrays[name] / scale).view(tensor.shape))
-        self._adopt(float(arrays["threshold"]) / _SCALE, arrays)
+        for name, tensor in self._host_tensors().items():
+            tensor.copy_(torch.tensor(arrays[name]).view(tensor.shape))
+        for name, tensor in self._chip_tensors().items():
+            tensor.copy_(torch.tensor(arrays[name] / _WEIGHT_SCALE).view(tensor.shape))
+        self._set_threshold(float(arrays["threshold"]) / _WEIGHT_SCALE)
 
     def start_from(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Load `arrays`, and make the learning rate a share of each layer's typical weight."""
         self.load_arrays(arrays)
-        self._chip.pace = float(np.std(arrays["weight"])) / _SCALE
+        self._chip_layer.pace = float(np.std(arrays["weight"])) / _WEIGHT_SCALE
         self.layers["classify"].pace = float(np.std(arrays["readout"]))
 
 
 class TorchResonator(Refinable):
+    """The torch form of `resonator`."""
+
     closed_form = resonator.Resonator
 
-    def _block(self, neurons: int) -> nn.Module:
-        params = {"threshold": 8, "period": 8, "decay": 0.1}  # until they are tuned
-        block = rf.Dense(params, self.signal.n_chans, neurons)
+    def _build_block(self, n_neurons: int) -> nn.Module:
+        # `tune` replaces this period and decay.
+        neuron = {"threshold": _PLACEHOLDER_THRESHOLD, "period": 8, "decay": 0.1}
+        block = rf.Dense(neuron, self.signal.n_chans, n_neurons)
         block.neuron.tune(**self._decays)
         return block
 
     def _chip_tensors(self) -> dict[str, Tensor]:
-        synapse = self._chip.block.synapse
+        synapse = self._chip_layer.block.synapse
         return {"weight": synapse.real.weight, "weight_imag": synapse.imag.weight}
 
-    def _adopt(self, threshold: float, arrays: Mapping[str, np.ndarray]) -> None:
-        neuron = self._chip.block.neuron
-        neuron._threshold = neuron.tau_rho = threshold
+    def _set_threshold(self, threshold: float) -> None:
+        neuron = self._chip_layer.block.neuron
+        neuron._threshold = threshold
+        neuron.tau_rho = threshold
 
 
 class TorchEvoked(Refinable):
+    """The torch form of `evoked`."""
+
     closed_form = evoked.Evoked
 
-    def _block(self, neurons: int) -> nn.Module:
-        params = {name: float(decay) / DECAY_UNITY for name, decay in self._decays.items()}
-        slope = {"surrogate": Surrogate("exponential", 2, 0.25), "bias": neurons}
-        return cuba.Dense({"threshold": 8, **params, **slope}, self.signal.n_chans, neurons)
+    def _build_block(self, n_neurons: int) -> nn.Module:
+        neuron = {
+            "threshold": _PLACEHOLDER_THRESHOLD,
+            "current_decay": float(self._decays["current_decay"]) / DECAY_UNITY,
+            "voltage_decay": float(self._decays["voltage_decay"]) / DECAY_UNITY,
+            "surrogate": Surrogate("exponential", 2, 0.25),
+            "bias": n_neurons,
+        }
+        return cuba.Dense(neuron, self.signal.n_chans, n_neurons)
 
     def _chip_tensors(self) -> dict[str, Tensor]:
-        block = self._chip.block
+        block = self._chip_layer.block
         return {"weight": block.synapse.weight, "bias": block.neuron.norm.offset}
 
-    def _adopt(self, threshold: float, arrays: Mapping[str, np.ndarray]) -> None:
-        neuron, rung = self._chip.block.neuron, 2 * threshold / self.options.levels
-        neuron._threshold, neuron.surrogate = threshold, Surrogate("box", rung / 2, 1 / rung)
+    def _set_threshold(self, threshold: float) -> None:
+        neuron = self._chip_layer.block.neuron
+        neuron._threshold = threshold
+        # The threshold is half the ladder's height. Each neuron's gradient covers one step of it.
+        spacing = 2 * threshold / self.options.levels
+        neuron.surrogate = Surrogate("box", spacing / 2, 1 / spacing)

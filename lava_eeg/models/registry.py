@@ -28,19 +28,23 @@ _TORCH_CLASSES = {
     "resonator": "refinable.TorchResonator",
     "evoked": "refinable.TorchEvoked",
 }
-_STEPPED_CLASSES = {"tracker": "tracker.Tracker"}  # which take no trials
+_STEPPED_CLASSES = {"tracker": "tracker.Tracker"}  # these take whole recordings, not trials
 CLOSED_FORM: dict[str, type[ClosedForm]] = {model.name: model for model in (Resonator, Evoked)}
 
 
-def _imported(name: str, places: Mapping[str, str]) -> "type[Model]":
-    module, _, attribute = places[name].partition(".")
+def _import_model(name: str, location: str) -> "type[Model]":
+    """Import the torch class at `location`, which is "module.Class" within this package."""
     require_lava(f"Model {name}", "Here, use auto, resonator or evoked.")
-    return getattr(importlib.import_module(f"lava_eeg.models.{module}"), attribute)
+    module_name, _, class_name = location.partition(".")
+    module = importlib.import_module(f"lava_eeg.models.{module_name}")
+    return getattr(module, class_name)
 
 
-class _Models(Mapping[str, "type[Model]"]):
+class _LazyModels(Mapping[str, "type[Model]"]):
+    """The torch classes of the models for trials, by name, each imported when it is looked up."""
+
     def __getitem__(self, name: str) -> "type[Model]":
-        return _imported(name, _TORCH_CLASSES)
+        return _import_model(name, _TORCH_CLASSES[name])
 
     def __contains__(self, name: object) -> bool:
         return name in _TORCH_CLASSES
@@ -52,48 +56,69 @@ class _Models(Mapping[str, "type[Model]"]):
         return len(_TORCH_CLASSES)
 
 
-MODELS = _Models()
+MODELS = _LazyModels()
 STEPPED_MODELS = tuple(_STEPPED_CLASSES)
 
 
 def model_class(name: str) -> "type[Model]":
+    """Import the torch class of any model, or raise InputError with the names that exist."""
     if name in _STEPPED_CLASSES:
-        return _imported(name, _STEPPED_CLASSES)
+        return _import_model(name, _STEPPED_CLASSES[name])
     if name not in MODELS:
-        raise InputError(
-            f"There is no model {name!r}. Choose from {', '.join([*MODELS, *STEPPED_MODELS])}."
-        )
+        known = ", ".join([*MODELS, *STEPPED_MODELS])
+        raise InputError(f"There is no model {name!r}. Choose from {known}.")
     return MODELS[name]
 
 
 def described_by(name: str) -> "type[Model] | type[ClosedForm] | type[TrackerOutline]":
-    """The lightest class with the model's `summary`, `defaults`, `recipe` and `needs_rate`."""
+    """Return a class that has the model's `summary`, `defaults`, `recipe` and any `needs_rate`.
+
+    Torch is imported only for a model that has no such class without it.
+    """
     if name == TrackerOutline.name:
         return TrackerOutline
-    return CLOSED_FORM.get(name) or model_class(name)
+    if name in CLOSED_FORM:
+        return CLOSED_FORM[name]
+    return model_class(name)
+
+
+def _architecture_option_names(name: str) -> list[str]:
+    return [field.name for field in fields(described_by(name).defaults)]
+
+
+def _training_option_names(name: str) -> list[str]:
+    unused = getattr(described_by(name), "unused", ())
+    return [field.name for field in fields(Recipe) if field.name not in unused]
 
 
 def option_names(name: str) -> list[str]:
-    """The architecture's, then the training's."""
-    model = described_by(name)
-    names = [entry.name for part in (model.defaults, Recipe) for entry in fields(part)]
-    return [name for name in names if name not in getattr(model, "unused", ())]
+    """List the options that a model takes: those of its architecture, then those of training."""
+    return _architecture_option_names(name) + _training_option_names(name)
+
+
+def _check_option_names(name: str, given: Mapping[str, Any]) -> None:
+    """Raise InputError if a key of `given` is not an option of the model."""
+    architecture = _architecture_option_names(name)
+    training = _training_option_names(name)
+    for key in given:
+        if key not in architecture and key not in training:
+            raise InputError(
+                f"Model {name} has no option {key!r}. Its options are {', '.join(architecture)}; "
+                f"and for training, {', '.join(training)}."
+            )
 
 
 def resolve_options(name: str, given: Mapping[str, Any]) -> tuple[OptionSet, Recipe]:
-    """The architecture's and the training's options: defaults, then a preset, then `given`."""
+    """Check a user's options, and return the complete options of the architecture and of training.
+
+    A value in `given` overrides the chosen preset's, which overrides the model's default.
+    """
+    _check_option_names(name, given)
     model = described_by(name)
-    own = [entry.name for entry in fields(model.defaults)]
-    shared = option_names(name)[len(own) :]
-    for key in given:
-        if key not in own + shared:
-            raise InputError(
-                f"Model {name} has no option {key!r}. Its options are {', '.join(own)}; "
-                f"and for training, {', '.join(shared)}."
-            )
+    preset_name = getattr(model.defaults.updated(given), "preset", "")
     presets = getattr(model, "presets", {})
-    preset = presets.get(getattr(model.defaults.updated(given), "preset", ""), {})
-    chosen = {**preset, **given}
+    chosen = dict(presets.get(preset_name, {}))
+    chosen.update(given)
     if "epochs" in given:
-        chosen.setdefault("min_updates", 0)
+        chosen.setdefault("min_updates", 0)  # or a small data set would get more than was asked for
     return model.defaults.updated(chosen), model.recipe.updated(chosen)

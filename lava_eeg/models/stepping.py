@@ -1,4 +1,4 @@
-"""What is known of `tracker` without torch: its options, which its baselines share."""
+"""The options and step timing of `tracker`, which its baselines share. They need no torch."""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from lava_eeg.models.options import OptionSet, Recipe, option
 
-_FEWEST_TO_SETTLE = 4  # steps
+_MIN_SETTLE_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -26,16 +26,20 @@ class TrackerOptions(OptionSet):
 
 
 def samples_per_step(sfreq: float, options: TrackerOptions) -> int:
-    return math.ceil(sfreq / options.step_rate - 1e-6)
+    """Count the samples to average into one step, so that the step rate is not exceeded."""
+    return math.ceil(sfreq / options.step_rate - 1e-6)  # the margin absorbs rounding errors
 
 
 def settle_steps(sfreq: float, options: Any) -> int:
+    """Convert the option `settle` from seconds to steps: at least four, unless it is 0."""
+    if not options.settle:
+        return 0
     steps = round(options.settle * sfreq / samples_per_step(sfreq, options))
-    return max(steps, _FEWEST_TO_SETTLE * bool(options.settle))
+    return max(steps, _MIN_SETTLE_STEPS)
 
 
 class TrackerOutline:
-    """What the registry asks of a model before it builds one."""
+    """The name, options and recipe of `tracker`, which the registry can read without torch."""
 
     name: ClassVar[str] = "tracker"
     summary: ClassVar[str] = (
@@ -54,4 +58,5 @@ class TrackerOutline:
         checkpoint="last",
         mirror="false",
     )
+    # Training options that make sense only for trials.
     unused = ("label_smoothing", "mirror", "time_shift", "channel_dropout", "splice", "flip_sign")

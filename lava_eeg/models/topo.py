@@ -1,5 +1,7 @@
-"""`topo` and `topo-loihi`: Kumar, Tang, Yoo and Michmizos, "Decoding EEG With Spiking Neural
-Networks on Neuromorphic Hardware".
+"""`topo` and `topo-loihi`: spiking convolutions over a grid of electrodes.
+
+They follow Kumar, Tang, Yoo and Michmizos, "Decoding EEG With Spiking Neural Networks on
+Neuromorphic Hardware".
 """
 
 from collections.abc import Mapping
@@ -8,6 +10,7 @@ from typing import Any, ClassVar
 
 import torch
 
+from lava_eeg._spelling import spell
 from lava_eeg.blocks import Surrogate, cuba
 from lava_eeg.models.base import Model, Signal
 from lava_eeg.models.grid import electrode_grid
@@ -17,9 +20,9 @@ from lava_eeg.models.layers.neurons import HostLif, RecurrentLif
 from lava_eeg.models.options import OptionSet, Recipe, option
 from lava_eeg.stages.routing import Reshape
 
-_SLOPE = Surrogate("box", 0.3, 0.3)
-_RETENTION = 0.1
-_ADAPTATION = (0.01, 0.1, 0.01)
+_SURROGATE = Surrogate("box", 0.3, 0.3)
+_RETENTION = 0.1  # the share of its current, and of its voltage, that a neuron keeps at each step
+_ADAPTATION = (0.01, 0.1, 0.01)  # the threshold's rise after a spike, its retention, and its floor
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,11 @@ class TopoOptions(LoihiOptions):
 
 
 class TopoLoihi(Model):
+    """The paper's network for Loihi: three convolutions, then temporal, recurrent and dense layers.
+
+    Only the first convolution and the classifier are on the host.
+    """
+
     name = "topo-loihi"
     summary = "topo, small and with fixed decays: on the chip up to its last spiking layer"
     defaults: ClassVar[OptionSet] = LoihiOptions()
@@ -73,56 +81,73 @@ class TopoLoihi(Model):
 
     def __init__(self, signal: Signal, options: LoihiOptions) -> None:
         super().__init__(signal, options)
-        self.require(signal.n_times >= 4, "it needs at least 4 samples; widen --window")
-        grid = electrode_grid(signal.channels)
-        rows, columns = grid.shape
-        first, second = (
-            (rows - 2, columns - 2, options.conv1),
-            (rows - 4, columns - 4, options.conv2),
-        )
-        width, dropout = options.width, options.dropout
-
-        self.add("conv1", HostGridConv(grid, options.conv1))
-        self.add("encoder", HostLif(cuba.Neuron(**self._neuron(first, 256) | {"bias": None})))
-        scale = 256 if options.conv1 < 16 else 1024
-        self.add("conv2", OnChip(cuba.Conv(self._neuron(second, scale), first[2], second[2], 3)))
-        pooled = (second[0] // 2) * (second[1] // 2) * second[2]
-        block = cuba.Dense(self._neuron((width,), 1024), pooled, width, weight_scale=0.5)
-        self.add("conv3", PooledDense(block, second))
+        self.require(signal.n_times >= 4, f"it needs at least 4 samples; widen {spell('window')}")
+        width = options.width
+        self._add_convolutions()
         if options.temporal:
             taps = options.temporal_steps
-            block = cuba.Dense(self._neuron((width,), 512), taps * width, width)
-            self.add("temporal", DelayTaps(block, taps, dropout))
-        self._add_last_spiking_layers(width, dropout)
-        for layer in list(self.layers.values())[2:]:
-            layer.pace = options.pace
+            block = cuba.Dense(self._neuron_params((width,), scale=512), taps * width, width)
+            self.add("temporal", DelayTaps(block, taps, options.dropout))
+        self._add_last_spiking_layers(width, options.dropout)
+        for name, layer in self.layers.items():
+            if name not in ("conv1", "encoder"):
+                layer.pace = options.pace
+
         self.add("time_weights", HostTimeWeights(4 * time_bins(signal.n_times, 1), learned=True))
         self.add("features", Reshape(shape=(width,)))
         self.add("classify", HostLinear(width, signal.n_classes))
 
-    def _neuron(self, shape: tuple[int, ...], scale: int) -> dict[str, Any]:
-        """`scale` fits the layer's weights into eight bits: they reach 256 / scale."""
+    def _neuron_params(self, shape: tuple[int, ...], scale: int) -> dict[str, Any]:
+        """Return the parameters of a layer of CUBA neurons of this `shape`.
+
+        `scale` fits the layer's weights into eight bits: they can reach 256 / `scale`.
+        """
         return {
             "threshold": self.threshold,
             "current_decay": 1 - _RETENTION,
             "voltage_decay": 1 - _RETENTION,
             "scale": scale,
-            "surrogate": _SLOPE,
+            "surrogate": _SURROGATE,
             "bias": shape[-1],
             "learned_decays": shape if self.options.learns_decays else None,
         }
 
+    def _add_convolutions(self) -> None:
+        """Add two unpadded 3 x 3 convolutions, and a third that spans the whole pooled map."""
+        options = self.options
+        grid = electrode_grid(self.signal.channels)
+        rows, columns = grid.shape
+
+        self.add("conv1", HostGridConv(grid, options.conv1))
+        neuron = self._neuron_params((rows - 2, columns - 2, options.conv1), scale=256)
+        neuron["bias"] = None  # the convolution has one
+        self.add("encoder", HostLif(cuba.Neuron(**neuron)))
+
+        map_shape = (rows - 4, columns - 4, options.conv2)
+        scale = 256 if options.conv1 < 16 else 1024  # more inputs make for smaller weights
+        neuron = self._neuron_params(map_shape, scale)
+        self.add("conv2", OnChip(cuba.Conv(neuron, options.conv1, options.conv2, 3)))
+
+        n_pooled = (map_shape[0] // 2) * (map_shape[1] // 2) * options.conv2
+        neuron = self._neuron_params((options.width,), scale=1024)
+        block = cuba.Dense(neuron, n_pooled, options.width, weight_scale=0.5)
+        self.add("conv3", PooledDense(block, map_shape))
+
     def _add_last_spiking_layers(self, width: int, dropout: float) -> None:
+        """Add the recurrent layer, unless it is left out, and the dense layer."""
         if self.options.recurrence:
-            block = cuba.Recurrent(self._neuron((width,), 256), width, width)
+            block = cuba.Recurrent(self._neuron_params((width,), scale=256), width, width)
             if not self.options.input_matrix:
-                identity = block.input_synapse.weight.requires_grad_(False)
-                identity.copy_(torch.eye(width).view_as(identity))
+                input_weight = block.input_synapse.weight.requires_grad_(False)
+                input_weight.copy_(torch.eye(width).view_as(input_weight))
             self.add("recurrent", OnChip(block))
-        self.add("dense", OnChip(cuba.Dense(self._neuron((width,), 512), width, width), dropout))
+        block = cuba.Dense(self._neuron_params((width,), scale=512), width, width)
+        self.add("dense", OnChip(block, dropout))
 
 
 class Topo(TopoLoihi):
+    """The paper's full network: larger, with learned decays and an adaptive threshold."""
+
     name = "topo"
     summary = "convolutions over the scalp, temporal and recurrent layers (Kumar et al.)"
     defaults = TopoOptions()
@@ -136,6 +161,7 @@ class Topo(TopoLoihi):
         super().__init__(signal, options)
         for name, parameter in self.named_parameters():
             if name.endswith("retention"):
+                # The optimiser multiplies its layer's learning rate by this.
                 vars(parameter)["pace"] = options.decay_pace
 
     def _add_last_spiking_layers(self, width: int, dropout: float) -> None:
@@ -143,7 +169,7 @@ class Topo(TopoLoihi):
             super()._add_last_spiking_layers(width, dropout)
             return
         # The adaptive threshold puts this layer, and so all that follows it, on the host.
-        neuron = self._neuron((width,), 512)
+        neuron = self._neuron_params((width,), scale=512)
         if self.options.input_matrix:
             self.add("recurrent_synapses", HostLinear(width, width, bias=False))
         self.add("recurrent", RecurrentLif(cuba.Neuron(**neuron), width, _ADAPTATION))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lava_eeg.errors import InputError
 from lava_eeg.kernels.parallel import map_in_threads
-from lava_eeg.models.closed_form.covariance import robust_size
+from lava_eeg.models.closed_form.covariance import median_rms
 from lava_eeg.models.options import OptionSet, Recipe, option
 from lava_eeg.models.signal import Signal
 from lava_eeg.stages.base import Stage
@@ -21,11 +21,15 @@ from lava_eeg.stages.routing import Pool, Reshape
 from lava_eeg.statistics.weights import ClassWeights
 
 Arrays = dict[str, np.ndarray]
-Folds = list[tuple[np.ndarray, np.ndarray]]  # rows to fit to, and rows to try that fit on
+Folds = list[tuple[np.ndarray, np.ndarray]]  # each fold's training rows and held-out rows
+
+_FLAT_RATIO = 1e-6  # a channel is flat below this share of the largest channel's amplitude
 
 
 @dataclass(frozen=True)
 class ClosedFormOptions(OptionSet):
+    """The options of every closed-form model."""
+
     priors: str = option(
         "equal",
         "take classes as equally likely, or as frequent as in training",
@@ -36,70 +40,89 @@ class ClosedFormOptions(OptionSet):
 
 @dataclass(frozen=True)
 class Refinement(Recipe):
-    """Gradient descent from the closed-form fit; by default, none."""
+    """A recipe for gradient descent that starts from the closed-form fit; by default, none."""
 
     epochs: int = option(0, "passes of gradient descent after the closed-form fit", low=0, high=1e5)
 
 
 class Labelled(NamedTuple):
-    """Preprocessed windows, with the numbers `y` of their `classes`."""
+    """The training data of a closed-form fit."""
 
-    windows: np.ndarray
-    y: np.ndarray
+    windows: np.ndarray  # (trials, channels, samples), preprocessed
+    y: np.ndarray  # each trial's index in `classes`
     classes: Sequence[str]
-    folds: Folds  # they tell a fit how sure to be
+    folds: Folds  # within these trials, to calibrate probabilities and to choose between tunings
     idle: int | None = None  # a class that is known to have no stimulus
     weight: np.ndarray | None = None  # of each trial, above 0
 
     @property
     def weights(self) -> ClassWeights:
+        """Split the trials' weights into a factor within each class and one between classes."""
         return ClassWeights.of(self.weight, self.y)
 
 
 class ChipLayout(NamedTuple):
-    """The shapes of a network, which its signal and options decide."""
+    """The sizes of a closed-form network, which follow from its signal and options alone."""
 
-    stride: int  # samples that are averaged into one
-    hold: int  # steps for which the chip gets each of those
+    stride: int  # the number of samples that the host averages into one
+    hold: int  # the number of chip steps for which each averaged sample is sent
     neurons: int
-    bins: int
+    bins: int  # the number of time bins in which the readout counts spikes
 
     def steps(self, signal: Signal) -> int:
+        """Count the chip's steps in a window."""
         return signal.n_times // self.stride * self.hold
 
     def step_rate(self, signal: Signal) -> float:
+        """Compute the chip's steps per second of signal."""
         return signal.sfreq / self.stride * self.hold
 
+    def steps_per_bin(self, signal: Signal) -> int:
+        """Count the chip's steps in one of the readout's time bins."""
+        return self.steps(signal) // self.bins
+
     def bin_means(self, signal: Signal) -> np.ndarray:
-        """(bins, steps). The bins are equal, and the last ends with the window."""
-        steps = self.steps(signal)
-        width = steps // self.bins
+        """Build the (bins, steps) matrix that averages the steps of each time bin.
+
+        The bins are equally wide and the last ends with the window, so the first few steps may
+        belong to none.
+        """
+        width = self.steps_per_bin(signal)
         means = np.eye(self.bins).repeat(width, axis=1) / width
-        return np.pad(means, [(0, 0), (steps - means.shape[1], 0)])
+        unused_steps = self.steps(signal) - means.shape[1]
+        return np.pad(means, [(0, 0), (unused_steps, 0)])
 
 
 class Solution(NamedTuple):
-    """A solved model, whose options leave nothing to be found. `facts` say what it found."""
+    """A fitted closed-form model."""
 
-    model: "ClosedForm"
+    model: "ClosedForm"  # its options include what the fit chose, such as the frequencies
     arrays: Arrays
-    facts: dict[str, Any]
+    facts: dict[str, Any]  # what the fit found, for the decoder's provenance
 
     @property
     def options(self) -> OptionSet:
         return self.model.options
 
     def export(self) -> Network:
+        """Build the deployed network."""
         return self.model.network(self.arrays)
 
     def state_arrays(self) -> Arrays:
+        """Return the fitted arrays, as `Model.state_arrays` does for a torch model."""
         return self.arrays
 
 
 class ClosedForm:
-    """A model that is solved, not trained. Its arrays are `gain` and `limit` for the input, the
-    chip layer's numbers under their own names, and the `readout`, `intercept` and `prior` that
-    give each class's log odds against the first, which then has nothing to compute.
+    """The base class of models that are solved from covariances, without gradient descent.
+
+    A fit yields these arrays:
+
+    - `gain` (channels,) and `limit`, which turn samples into the chip's integers;
+    - the chip layer's weights, threshold and decays, under the names of its fields;
+    - `readout` (classes - 1, bins x neurons), `intercept` and `prior` (classes - 1,), which turn
+      spike rates into each class's log odds against the first class. The first class's score is
+      always 0, and so costs nothing.
     """
 
     name: ClassVar[str]
@@ -109,84 +132,120 @@ class ClosedForm:
     preprocessing: ClassVar[Mapping[str, Any]]
     layer_name: ClassVar[str]
     layer_type: ClassVar[type[ChipLayer]]
-    clip: ClassVar[float]  # the largest input, in multiples of its channel's typical size
+    clip: ClassVar[float]  # the largest input, in multiples of its channel's typical amplitude
     needs_rate = True
 
     def __init__(self, signal: Signal, options: Any) -> None:
-        self.signal, self.options = signal, options
+        self.signal = signal
+        self.options = options
         self.layout = self._layout()
 
     def _layout(self) -> ChipLayout:
+        """Choose the network's sizes, or raise InputError if the signal does not suit the model."""
         raise NotImplementedError
 
     def decays(self) -> Arrays:
-        """The chip layer's, which the options decide and no training changes."""
+        """Compute the chip layer's decay constants, keyed by the names of its fields.
+
+        They follow from the signal and the options, and no training changes them.
+        """
         raise NotImplementedError
 
     def solve(self, data: Labelled) -> Solution:
+        """Fit the spatial filters and the readout to labelled windows."""
         raise NotImplementedError
 
     def require(self, condition: bool, need: str) -> None:
+        """Raise InputError unless `condition` holds. `need` says what the model needs."""
         if not condition:
             raise self.signal.refusal(self.name, need)
 
-    def _decimation(self) -> list[Stage]:
-        pool = Pool(name="decimate", inputs=(INPUT,), size=(self.layout.stride,), mode="mean")
-        return [pool] if self.layout.stride > 1 else []
+    def _decimation(self) -> Pool | None:
+        """Build the stage that averages samples down, or return None if none is needed."""
+        if self.layout.stride == 1:
+            return None
+        return Pool(name="decimate", inputs=(INPUT,), size=(self.layout.stride,), mode="mean")
 
-    def _input_samples(self, windows: np.ndarray) -> np.ndarray:
-        samples = windows.swapaxes(1, 2)
-        return next((stage.run(samples) for stage in self._decimation()), samples)
+    def standardise(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Estimate each channel's gain from training windows, and compute the chip's input.
 
-    def standard_input(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(trials, steps, channels) as the chip will get them, but in multiples of each
-        channel's typical size and not yet rounded; and the gains that made them so.
+        Returns
+        -------
+        samples
+            (trials, steps, channels): what the chip will receive, but not yet rounded, and in
+            multiples of each channel's typical amplitude.
+        gain
+            (channels,): one over that amplitude. It is 0 for a flat channel, which therefore stays
+            ignored if it carries a signal later.
         """
-        samples = self._input_samples(windows)
-        size = robust_size(samples)
-        if not size.any():
-            raise InputError("Every channel is flat, so there is nothing to learn. Check the data.")
-        # A channel that was flat in training stays unheard when it wakes.
-        gain = np.divide(1, size, np.zeros_like(size), where=size > 1e-6 * size.max())
-        standard = (samples * gain.astype(np.float32)).clip(-self.clip, self.clip)
-        return standard.astype(np.float32, order="C").repeat(self.layout.hold, axis=1), gain
+        samples = windows.swapaxes(1, 2)
+        decimation = self._decimation()
+        if decimation is not None:
+            samples = decimation.run(samples)
 
-    def _to_rates(self, arrays: Mapping[str, np.ndarray]) -> Network:
-        layout, encoder = self.layout, self._decimation()
-        encoder.append(
-            Integers(
-                name="integers",
-                inputs=(encoder[-1].name if encoder else INPUT,),
-                gain=arrays["gain"],
-                limit=int(arrays["limit"]),
-                hold=layout.hold,
-            )
+        amplitude = median_rms(samples)
+        if not amplitude.any():
+            raise InputError("Every channel is flat, so there is nothing to learn. Check the data.")
+        has_signal = amplitude > _FLAT_RATIO * amplitude.max()
+        gain = np.divide(1, amplitude, out=np.zeros_like(amplitude), where=has_signal)
+
+        clipped = (samples * gain.astype(np.float32)).clip(-self.clip, self.clip)
+        return clipped.astype(np.float32, order="C").repeat(self.layout.hold, axis=1), gain
+
+    def _encoder(self, arrays: Mapping[str, np.ndarray]) -> tuple[Stage, ...]:
+        """Build the host stages that average samples down and round them to integers."""
+        decimation = self._decimation()
+        integers = Integers(
+            name="integers",
+            inputs=(INPUT if decimation is None else decimation.name,),
+            gain=arrays["gain"],
+            limit=int(arrays["limit"]),
+            hold=self.layout.hold,
         )
-        own = {entry.name for entry in fields(self.layer_type)}
-        numbers: dict[str, Any] = {name: arrays[name] for name in arrays if name in own}
+        return (integers,) if decimation is None else (decimation, integers)
+
+    def _chip_layer(self, arrays: Mapping[str, np.ndarray]) -> ChipLayer:
+        """Build the chip layer from the arrays that are named after its fields, and check it."""
+        field_names = {field.name for field in fields(self.layer_type)}
+        parameters: dict[str, Any] = {name: arrays[name] for name in arrays if name in field_names}
+        parameters["threshold"] = int(arrays["threshold"])
         layer = self.layer_type(
             name=self.layer_name,
             inputs=("integers",),
-            shape=(layout.neurons,),
-            outputs=(0, layout.neurons),
-            **numbers | {"threshold": int(arrays["threshold"])},
+            shape=(self.layout.neurons,),
+            outputs=(0, self.layout.neurons),
+            **parameters,
         )
         check_layer(layer)
-        means = layout.bin_means(self.signal)
-        rates = TimeWeights(name="rates", inputs=(layer.name,), weight=means)
-        return Network(self.signal.n_chans, self.signal.n_times, tuple(encoder), (layer,), (rates,))
+        return layer
+
+    def _network_to_rates(self, arrays: Mapping[str, np.ndarray]) -> Network:
+        """Build the network as far as the spike rates in each time bin, without its classifier."""
+        bin_means = self.layout.bin_means(self.signal)
+        rates = TimeWeights(name="rates", inputs=(self.layer_name,), weight=bin_means)
+        return Network(
+            n_chans=self.signal.n_chans,
+            n_times=self.signal.n_times,
+            encoder=self._encoder(arrays),
+            chip=(self._chip_layer(arrays),),
+            readout=(rates,),
+        )
 
     def spike_rates(self, arrays: Arrays, windows: np.ndarray) -> np.ndarray:
-        """(trials, bins, neurons), from the chip's own arithmetic. It needs no readout yet."""
-        network = self._to_rates(arrays)
+        """Run the chip's integer arithmetic, and return spikes per step as (trials, bins, neurons).
+
+        `arrays` need not hold a readout yet.
+        """
+        network = self._network_to_rates(arrays)
         chunks = [windows[rows] for rows in network.chunks(len(windows))]
         return np.concatenate(list(map_in_threads(network.scores, chunks)))
 
     def network(self, arrays: Mapping[str, np.ndarray]) -> Network:
-        network, weight = self._to_rates(arrays), np.pad(arrays["readout"], [(1, 0), (0, 0)])
+        """Build the whole deployed network from the fitted arrays."""
+        network = self._network_to_rates(arrays)
+        # The first class is the reference, with zero weights and bias.
+        weight = np.pad(arrays["readout"], [(1, 0), (0, 0)])
         bias = np.r_[0, arrays["intercept"] + arrays["prior"]]
-        readout = (
-            Reshape(name="features", inputs=("rates",), shape=weight.shape[1:]),
-            Linear(name="classify", inputs=("features",), weight=weight, bias=bias),
-        )
-        return replace(network, readout=(*network.readout, *readout))
+        flatten = Reshape(name="features", inputs=("rates",), shape=weight.shape[1:])
+        classify = Linear(name="classify", inputs=("features",), weight=weight, bias=bias)
+        return replace(network, readout=(*network.readout, flatten, classify))

@@ -1,4 +1,4 @@
-"""A linear readout from class means and a shared covariance, no surer than it should be."""
+"""Linear discriminant analysis (LDA), with probabilities calibrated by temperature scaling."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,88 +11,146 @@ from scipy.special import log_softmax
 from lava_eeg.models.closed_form.base import Arrays, Folds, Labelled
 from lava_eeg.statistics.weights import effective_count
 
-_CONFIDENCE = (1e-3, 2.0)  # above zero, so that the order of the classes is kept
-_OFFSET_PRIOR = 4  # trials' worth of belief that no class needs an offset
+# Bounds of the inverse temperature. It stays above zero, so that the classes keep their order.
+_MIN_CONFIDENCE = 1e-3
+_MAX_CONFIDENCE = 2.0
+_INITIAL_CONFIDENCE = 0.1
+_OFFSET_PRIOR_TRIALS = 4  # the strength, in trials, of the prior that no class needs an offset
 
 
 class Discriminant(NamedTuple):
-    """`weight` is (classes, features). The scores are log odds for equally likely classes."""
+    """A linear classifier whose scores are log odds for equally likely classes."""
 
-    weight: np.ndarray
-    intercept: np.ndarray
+    weight: np.ndarray  # (classes, features)
+    intercept: np.ndarray  # (classes,)
 
     @classmethod
     def of(cls, means: np.ndarray, covariance: np.ndarray) -> "Discriminant":
-        weight = linalg.cho_solve(linalg.cho_factor(covariance), (means - means.mean(axis=0)).T).T
-        return cls(weight, -(weight * (means + means.mean(axis=0))).sum(axis=1) / 2)
+        """Solve LDA for the (classes, features) means and their shared noise covariance."""
+        grand_mean = means.mean(axis=0)
+        cholesky = linalg.cho_factor(covariance)
+        weight = linalg.cho_solve(cholesky, (means - grand_mean).T).T
+        intercept = -(weight * (means + grand_mean)).sum(axis=1) / 2
+        return cls(weight, intercept)
 
     def scores(self, features: np.ndarray) -> np.ndarray:
+        """Compute (trials, classes) scores from (trials, ...) features, which are flattened."""
         return features.reshape(len(features), -1) @ self.weight.T + self.intercept
 
 
-class Tried(NamedTuple):
-    """How a recipe did on trials that it had not seen: the factor on its scores and the offsets
-    that suit them best, and its class-balanced cross-entropy with those.
+class TemperatureScaling(NamedTuple):
+    """A calibration of scores: the probabilities are ``softmax(confidence * scores + offsets)``."""
+
+    confidence: float  # the inverse temperature
+    offsets: np.ndarray  # (classes,)
+    loss: float  # the penalised, class-balanced cross-entropy of the held-out trials
+
+
+def class_means(values: np.ndarray, y: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """Average (trials, ...) within each class, optionally with trial weights, to (classes, ...)."""
+    membership = np.eye(y.max() + 1)[y].T  # (classes, trials)
+    if weights is not None:
+        membership = membership * weights
+    return np.tensordot(membership / membership.sum(axis=1, keepdims=True), values, 1)
+
+
+def _smoothed_targets(y: np.ndarray, weight: np.ndarray, n_classes: int) -> np.ndarray:
+    """Build (trials, classes) targets for a cross-entropy in which every class counts equally.
+
+    As in Platt scaling, the labels are smoothed the more, the fewer trials there are, so that a
+    few correct trials cannot justify certainty. All the targets together sum to 1.
     """
-
-    confidence: float
-    offsets: np.ndarray
-    loss: float
-
-
-def class_means(values: np.ndarray, y: np.ndarray, trust: np.ndarray | None = None) -> np.ndarray:
-    """(classes, ...), with each trial weighted by its `trust`."""
-    shares = np.eye(y.max() + 1)[y].T * (1 if trust is None else trust)
-    return np.tensordot(shares / shares.sum(axis=1, keepdims=True), values, 1)
+    smoothing = 2 / (effective_count(weight) + 2)
+    targets = (1 - smoothing) * np.eye(n_classes)[y] + smoothing / n_classes
+    class_totals = np.bincount(y, weight)
+    targets /= (class_totals[y] / weight)[:, None]
+    return targets / targets.sum()
 
 
 def try_out(
-    scores_of: Callable[[int], np.ndarray],
+    held_out_scores: Callable[[int], np.ndarray],
     y: np.ndarray,
     folds: Folds,
     weight: np.ndarray | None = None,
-) -> Tried:
-    """`scores_of(n)` scores the second rows of fold n by a fit to its first.
+) -> TemperatureScaling:
+    """Fit an inverse temperature and class offsets to cross-validated scores.
 
-    Filters that were fitted to the same trials as the readout make classes look further apart
-    than they are. As in Platt's scaling, no class is taken to be surer than its trials can show.
-    A trial's `weight` is its share within its class.
+    Spatial filters that were fitted to the same trials as the readout make the classes look
+    further apart than they are. Scores of held-out trials show by how much. Without any folds,
+    the result makes all the classes almost equally likely.
+
+    Parameters
+    ----------
+    held_out_scores
+        Given a fold's index, it fits to that fold's training rows, and returns the
+        (trials, classes) scores of its held-out rows.
+    y
+        Every trial's class index.
+    folds
+        Each fold's training rows and held-out rows.
+    weight
+        Every trial's weight within its class.
     """
     n_classes = y.max() + 1
     if not folds:
-        return Tried(_CONFIDENCE[0], np.zeros(n_classes), float(np.log(n_classes)))
-    scores = np.concatenate([scores_of(number) for number in range(len(folds))])
-    rows = np.concatenate([tried for _, tried in folds])
-    truth, weight = y[rows], np.ones(len(rows)) if weight is None else weight[rows]
-    count = effective_count(weight)
-    doubt = 2 / (count + 2)
-    targets = (1 - doubt) * np.eye(n_classes)[truth] + doubt / n_classes
-    targets /= (np.bincount(truth, weight)[truth] / weight)[:, None]
-    targets /= targets.sum()
-    restraint = _OFFSET_PRIOR / count
+        return TemperatureScaling(_MIN_CONFIDENCE, np.zeros(n_classes), float(np.log(n_classes)))
 
-    def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
-        confidence, offsets = values[0], values[1:]
-        log_chances = log_softmax(confidence * scores + offsets, axis=1)
-        errors = np.exp(log_chances) * targets.sum(axis=1, keepdims=True) - targets
-        slopes = np.r_[(errors * scores).sum(), errors.sum(axis=0) + restraint * offsets]
-        return -(targets * log_chances).sum() + restraint * offsets @ offsets / 2, slopes
+    scores = np.concatenate([held_out_scores(fold) for fold in range(len(folds))])
+    rows = np.concatenate([held_out for _, held_out in folds])
+    weight = np.ones(len(rows)) if weight is None else weight[rows]
+    targets = _smoothed_targets(y[rows], weight, n_classes)
+    ridge = _OFFSET_PRIOR_TRIALS / effective_count(weight)
 
-    start, bounds = np.r_[0.1, np.zeros(n_classes)], [_CONFIDENCE] + [(None, None)] * n_classes
-    best = minimize(loss, start, jac=True, bounds=bounds)
-    return Tried(float(best.x[0]), best.x[1:], float(best.fun))
+    def loss_and_gradient(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        confidence = parameters[0]
+        offsets = parameters[1:]
+        log_probabilities = log_softmax(confidence * scores + offsets, axis=1)
+        cross_entropy = -(targets * log_probabilities).sum()
+        penalty = ridge * offsets @ offsets / 2
+
+        errors = np.exp(log_probabilities) * targets.sum(axis=1, keepdims=True) - targets
+        confidence_gradient = (errors * scores).sum()
+        offset_gradients = errors.sum(axis=0) + ridge * offsets
+        return cross_entropy + penalty, np.r_[confidence_gradient, offset_gradients]
+
+    start = np.r_[_INITIAL_CONFIDENCE, np.zeros(n_classes)]
+    offset_bounds = [(None, None)] * n_classes
+    bounds = [(_MIN_CONFIDENCE, _MAX_CONFIDENCE), *offset_bounds]
+    optimum = minimize(loss_and_gradient, start, jac=True, bounds=bounds)
+    return TemperatureScaling(float(optimum.x[0]), optimum.x[1:], float(optimum.fun))
+
+
+def _against_first_class(values: np.ndarray) -> np.ndarray:
+    """Subtract the first class's row from the others, and round to float32 as torch holds them."""
+    return (values[1:] - values[0]).astype(np.float32).astype(float)
 
 
 def readout_arrays(
-    discriminant: Discriminant, pooling: np.ndarray, tried: Tried, data: Labelled, priors: str
+    discriminant: Discriminant,
+    pooling: np.ndarray,
+    scaling: TemperatureScaling,
+    data: Labelled,
+    priors: str,
 ) -> Arrays:
-    """The readout of spike rates, which `pooling` (filters, neurons) turns into the features."""
-    weight, intercept = (tried.confidence * part for part in discriminant)
-    weight = weight.reshape(len(weight), -1, len(pooling)) @ pooling
-    parts = {
-        "readout": weight.reshape(len(weight), -1),
-        "intercept": intercept + tried.offsets + np.log(data.weights.between),
-        "prior": (priors == "training") * np.log(np.bincount(data.y)),
+    """Turn a discriminant of filter outputs into the calibrated readout of spike rates.
+
+    `pooling` is the (filters, neurons) matrix that turns a time bin's spike rates into the
+    discriminant's features. `priors` is "equal" or "training". Returns the arrays `readout`,
+    `intercept` and `prior` that `ClosedForm` describes.
+    """
+    n_classes = len(discriminant.weight)
+    n_filters = len(pooling)
+    filter_weights = scaling.confidence * discriminant.weight
+    neuron_weights = filter_weights.reshape(n_classes, -1, n_filters) @ pooling
+
+    intercept = scaling.confidence * discriminant.intercept + scaling.offsets
+    intercept = intercept + np.log(data.weights.between)
+
+    log_prior = np.zeros(n_classes)
+    if priors == "training":
+        log_prior = np.log(np.bincount(data.y))
+    return {
+        "readout": _against_first_class(neuron_weights.reshape(n_classes, -1)),
+        "intercept": _against_first_class(intercept),
+        "prior": _against_first_class(log_prior),
     }
-    # Rounded as the torch model holds them.
-    return {name: (part[1:] - part[0]).astype("f4").astype(float) for name, part in parts.items()}

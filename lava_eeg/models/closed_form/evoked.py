@@ -1,4 +1,7 @@
-"""`evoked`: potentials locked to an event, such as the P300 and the N170."""
+"""`evoked`: potentials locked to an event, such as the P300 and the N170.
+
+Here `waves` are (trials, bins, channels or filters): smoothed samples, averaged in time bins.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +11,7 @@ import numpy as np
 from scipy import linalg
 from scipy.signal import lfilter
 
+from lava_eeg._spelling import spell
 from lava_eeg.models.closed_form.base import (
     Arrays,
     ChipLayout,
@@ -17,23 +21,26 @@ from lava_eeg.models.closed_form.base import (
     Refinement,
     Solution,
 )
-from lava_eeg.models.closed_form.covariance import block_toeplitz, robust_size, shrunk
+from lava_eeg.models.closed_form.covariance import TINY, block_toeplitz, median_rms, shrunk
 from lava_eeg.models.closed_form.discriminant import (
     Discriminant,
     class_means,
     readout_arrays,
     try_out,
 )
-from lava_eeg.models.closed_form.scaling import to_integers
+from lava_eeg.models.closed_form.scaling import quantise_filters
 from lava_eeg.models.options import option
 from lava_eeg.neurons.cuba import CubaLayer
 from lava_eeg.stages.chip import BIAS_LIMIT, DECAY_UNITY, LARGEST_DECAY
 
-_REACH = 2.85  # of a ladder, in multiples of its filter's typical output; more counts the same
-_SMOOTHING = 0.4  # the time constant of a neuron's current, as a share of a bin
-_MOST_RETENTION = 0.75  # with more, a 16-bit input could overflow the 24-bit current
-_SPATIAL_SHRINKAGE, _READOUT_SHRINKAGE = 0.02, 0.1
-_MOST_FEATURES = 4096
+# The top of a threshold ladder, in multiples of its filter's typical output. Any larger output
+# counts the same.
+_LADDER_TOP = 2.85
+_TIME_CONSTANT_BINS = 0.4  # of a neuron's current, in time bins
+_MAX_RETENTION = 0.75  # with more, a 16-bit input could overflow the 24-bit current
+_SPATIAL_SHRINKAGE = 0.02
+_READOUT_SHRINKAGE = 0.1
+_MAX_FEATURES = 4096
 
 
 @dataclass(frozen=True)
@@ -45,44 +52,76 @@ class EvokedOptions(ClosedFormOptions):
     bin_steps: int = option(5, "steps on the chip for each bin, at least", high=1024)
 
 
-def _trust(waves: np.ndarray) -> np.ndarray:
-    """A weight for each trial, inverse to its noise, so that artefacts count for little."""
-    rows = waves.reshape(-1, waves.shape[2])
-    whitened = rows @ np.linalg.inv(shrunk(rows.T @ rows / len(rows), _SPATIAL_SHRINKAGE))
-    noise = (whitened * rows).reshape(len(waves), -1).mean(axis=1)
-    typical = np.median(noise) + 1e-12
-    return typical / np.maximum(noise, typical / 2)  # a flat trial is no better than a quiet one
+def _inverse_variance_weights(waves: np.ndarray) -> np.ndarray:
+    """Weight each trial by the inverse of its variance, so that artefacts count for little.
+
+    The variance is taken after spatial whitening, and needs no labels. The median trial gets 1. No
+    trial gets more than 2, because a flat trial is no better than a quiet one.
+    """
+    n_trials, _, n_chans = waves.shape
+    observations = waves.reshape(-1, n_chans)
+    covariance = observations.T @ observations / len(observations)
+    precision = np.linalg.inv(shrunk(covariance, _SPATIAL_SHRINKAGE))
+    mahalanobis_terms = (observations @ precision) * observations
+    variance = mahalanobis_terms.reshape(n_trials, -1).mean(axis=1)
+    median_variance = np.median(variance) + TINY
+    return median_variance / np.maximum(variance, median_variance / 2)
 
 
-def _means_and_noise(
-    waves: np.ndarray, y: np.ndarray, trust: np.ndarray
+def _means_and_residuals(
+    waves: np.ndarray, y: np.ndarray, trial_weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    means = class_means(waves, y, trust)
-    return means, (waves - means[y]) * np.sqrt(trust)[:, None, None]
+    """Split waves into each class's weighted mean and each trial's residual from that mean.
+
+    A residual is scaled by the root of its trial's weight, so that its covariance is weighted too.
+    """
+    means = class_means(waves, y, trial_weights)
+    residuals = (waves - means[y]) * np.sqrt(trial_weights)[:, None, None]
+    return means, residuals
 
 
-def _xdawn(waves: np.ndarray, y: np.ndarray, trust: np.ndarray, count: int) -> np.ndarray:
-    """(channels, count): where the classes' mean waves differ most, against the noise."""
-    means, noise = _means_and_noise(waves, y, trust)
-    contrast, noise = (a.reshape(-1, waves.shape[2]) for a in (means - means.mean(axis=0), noise))
-    spread = shrunk(noise.T @ noise / len(noise), _SPATIAL_SHRINKAGE)
-    return linalg.eigh(contrast.T @ contrast, spread)[1][:, ::-1][:, :count]
+def _fit_xdawn(
+    waves: np.ndarray, y: np.ndarray, trial_weights: np.ndarray, n_filters: int
+) -> np.ndarray:
+    """Estimate the xDAWN filters, in which the classes' mean waves differ most against the noise.
+
+    They solve the generalised eigenproblem of the scatter between the class means against the
+    covariance of the residuals. Returns (channels, n_filters), with the best filter first.
+    """
+    n_chans = waves.shape[2]
+    means, residuals = _means_and_residuals(waves, y, trial_weights)
+    differences = (means - means.mean(axis=0)).reshape(-1, n_chans)
+    noise = residuals.reshape(-1, n_chans)
+    between_classes = differences.T @ differences
+    noise_covariance = shrunk(noise.T @ noise / len(noise), _SPATIAL_SHRINKAGE)
+    _, eigenvectors = linalg.eigh(between_classes, noise_covariance)
+    best_first = eigenvectors[:, ::-1]
+    return best_first[:, :n_filters]
 
 
-def _discriminant(waves: np.ndarray, y: np.ndarray, trust: np.ndarray) -> Discriminant:
-    means, noise = _means_and_noise(waves, y, trust)
-    covariance = shrunk(block_toeplitz(noise), _READOUT_SHRINKAGE)
-    # The fainter a filter's wave, the more of it is chance.
-    centre = means.mean(axis=0)
-    strength = ((means - centre) ** 2).sum(axis=(0, 1)) / ((noise**2).mean(axis=(0, 1)) + 1e-12)
-    means = centre + (means - centre) * (strength / (strength.max() + 1e-12)) ** 0.25
-    return Discriminant.of(means.reshape(len(means), -1), covariance)
+def _fit_discriminant(waves: np.ndarray, y: np.ndarray, trial_weights: np.ndarray) -> Discriminant:
+    """Fit shrinkage LDA, with a block-Toeplitz noise covariance, to (trials, bins, filters)."""
+    means, residuals = _means_and_residuals(waves, y, trial_weights)
+    covariance = shrunk(block_toeplitz(residuals), _READOUT_SHRINKAGE)
+
+    # The lower a filter's signal-to-noise ratio, the more of its class difference is chance. So
+    # its class means are shrunk towards their grand mean.
+    grand_mean = means.mean(axis=0)
+    differences = means - grand_mean
+    noise_power = (residuals**2).mean(axis=(0, 1)) + TINY
+    snr = (differences**2).sum(axis=(0, 1)) / noise_power
+    relative_snr = snr / (snr.max() + TINY)
+    shrunk_means = grand_mean + differences * relative_snr**0.25
+    return Discriminant.of(shrunk_means.reshape(len(means), -1), covariance)
 
 
 class Evoked(ClosedForm):
-    """xDAWN filters (Rivet et al., 2009) as synapses. Each feeds a ladder of ON and OFF neurons,
-    whose currents smooth the wave and whose spikes say how far it is from zero. A linear
-    discriminant reads ON less OFF in time bins.
+    """xDAWN (Rivet et al., 2009) and shrinkage LDA, built of current-based LIF neurons.
+
+    The xDAWN filters are the neurons' synapses, and the neurons' currents smooth the filtered
+    wave. Each filter feeds two threshold ladders of `levels` evenly spaced neurons: ON neurons for
+    positive values, and OFF neurons for negative ones. So the ON spikes less the OFF spikes measure
+    the wave, and the discriminant reads that difference in time bins.
     """
 
     name = "evoked"
@@ -90,69 +129,111 @@ class Evoked(ClosedForm):
     defaults = EvokedOptions()
     recipe = Refinement(learning_rate=3e-3, schedule="one-cycle", checkpoint="last", mirror="false")
     preprocessing: ClassVar[Mapping[str, Any]] = {"highpass": 2.0}
-    layer_name, layer_type, clip = "waves", CubaLayer, 4.0
+    layer_name = "waves"
+    layer_type = CubaLayer
+    clip = 4.0
+
+    @property
+    def _n_filters(self) -> int:
+        return min(self.options.filters, self.signal.n_chans)
+
+    @property
+    def _threshold_spacing(self) -> float:
+        """Return the step between two thresholds of a ladder, in typical filter outputs."""
+        return _LADDER_TOP / self.options.levels
 
     def _layout(self) -> ChipLayout:
-        signal, options = self.signal, self.options
-        self.require(signal.n_times >= 2, "it needs at least 2 samples; widen --window")
-        width = max(options.bin_width * signal.sfreq, signal.n_times / options.bins)
-        width = min(width, signal.n_times / 2)
-        stride = max(1, int(width / options.bin_steps))
+        signal = self.signal
+        options = self.options
+        self.require(signal.n_times >= 2, f"it needs at least 2 samples; widen {spell('window')}")
+        samples_per_bin = max(options.bin_width * signal.sfreq, signal.n_times / options.bins)
+        samples_per_bin = min(samples_per_bin, signal.n_times / 2)
+        stride = max(1, int(samples_per_bin / options.bin_steps))
         steps = signal.n_times // stride
-        bins = min(steps // max(1, round(width / stride)), options.bins)
-        filters = min(options.filters, signal.n_chans)
+        steps_per_bin = max(1, round(samples_per_bin / stride))
+        bins = min(steps // steps_per_bin, options.bins)
         self.require(
-            bins * filters <= _MOST_FEATURES,
-            f"bins times filters must be at most {_MOST_FEATURES}; set fewer",
+            bins * self._n_filters <= _MAX_FEATURES,
+            f"bins times filters must be at most {_MAX_FEATURES}; set fewer",
         )
-        return ChipLayout(stride, 1, filters * 2 * options.levels, bins)
+        neurons = self._n_filters * 2 * options.levels
+        return ChipLayout(stride=stride, hold=1, neurons=neurons, bins=bins)
 
     def decays(self) -> Arrays:
-        """The current smooths the wave. The voltage forgets at once, so it only compares."""
-        time_constant = _SMOOTHING * (self.layout.steps(self.signal) // self.layout.bins)
-        decay = round(DECAY_UNITY * (1 - min(np.exp(-1 / time_constant), _MOST_RETENTION)))
-        return {"current_decay": np.array(decay), "voltage_decay": np.array(LARGEST_DECAY)}
+        """Choose decays with which the current smooths the wave, and the voltage has no memory.
 
-    def solve(self, data: Labelled) -> Solution:
-        windows, y, folds = data.windows, data.y, data.folds
-        levels, count = self.options.levels, self.layout.neurons // self.options.levels // 2
-        samples, gain = self.standard_input(windows)
-        decays = self.decays()
-        currents = lfilter([1], [1, decays["current_decay"] / DECAY_UNITY - 1], samples, axis=1)
-        waves = self.layout.bin_means(self.signal) @ currents
-        weight = data.weights.within
-        trust = _trust(waves) * weight
+        The voltage then only compares the current with the threshold.
+        """
+        time_constant = _TIME_CONSTANT_BINS * self.layout.steps_per_bin(self.signal)
+        retention = min(np.exp(-1 / time_constant), _MAX_RETENTION)
+        return {
+            "current_decay": np.array(round(DECAY_UNITY * (1 - retention))),
+            "voltage_decay": np.array(LARGEST_DECAY),
+        }
 
-        filters = _xdawn(waves, y, trust, count) * (gain > 0)[:, None]
-        size = robust_size(currents @ filters)
-        filters = filters / np.maximum(size, 0.1 * size.max())
-        scaled = to_integers(filters.T, self.clip, largest_unit=2 * BIAS_LIMIT / _REACH)
-        rung = _REACH / levels
-        ladder = np.rint((np.arange(levels) + 0.5) * rung * scaled.unit).astype(np.int64)
-        threshold = max(1, ladder[-1] // 2)  # so that the biases, which make the rungs, all fit
-        signs = np.kron(np.eye(count, dtype=np.int64), np.repeat([1, -1], levels))
-        arrays = decays | {
-            "gain": gain * scaled.counts,
-            "limit": np.array(scaled.limit),
-            "weight": signs.T @ scaled.weight.real.astype(np.int64),
-            "bias": np.tile(threshold - ladder, 2 * count),
+    def _smooth(self, samples: np.ndarray) -> np.ndarray:
+        """Low-pass (trials, steps, channels) as a neuron's current does, but in floating point."""
+        retention = 1 - self.decays()["current_decay"] / DECAY_UNITY
+        return lfilter([1], [1, -retention], samples, axis=1)
+
+    def _neuron_signs(self) -> np.ndarray:
+        """Build a (filters, neurons) matrix: 1 for a filter's ON neurons, -1 for its OFF ones."""
+        on_then_off = np.repeat([1, -1], self.options.levels)
+        return np.kron(np.eye(self._n_filters, dtype=np.int64), on_then_off)
+
+    def _chip_arrays(self, filters: np.ndarray, gain: np.ndarray) -> Arrays:
+        """Turn (channels, filters), whose typical output is 1, into the chip's integers.
+
+        A layer has only one threshold, so each neuron's bias sets its place on the ladder.
+        """
+        # With the threshold at half the ladder's height, the biases reach half of it either way.
+        max_output_scale = 2 * BIAS_LIMIT / _LADDER_TOP
+        quantised = quantise_filters(filters.T, self.clip, max_output_scale)
+        heights = (np.arange(self.options.levels) + 0.5) * self._threshold_spacing
+        ladder = np.rint(heights * quantised.output_scale).astype(np.int64)
+        threshold = max(1, ladder[-1] // 2)
+        return self.decays() | {
+            "gain": gain * quantised.input_scale,
+            "limit": np.array(quantised.input_limit),
+            "weight": self._neuron_signs().T @ quantised.weight.real.astype(np.int64),
+            "bias": np.tile(threshold - ladder, 2 * self._n_filters),
             "threshold": np.array(threshold),
         }
 
-        def scores_of(fold: int) -> np.ndarray:
-            fitted, tried = folds[fold]
-            features = waves @ _xdawn(waves[fitted], y[fitted], trust[fitted], count)
-            discriminant = _discriminant(features[fitted], y[fitted], trust[fitted])
-            return discriminant.scores(features[tried])
+    def solve(self, data: Labelled) -> Solution:
+        """Fit and quantise the xDAWN filters, and fit the readout to the chip's spikes."""
+        y = data.y
+        samples, gain = self.standardise(data.windows)
+        smoothed = self._smooth(samples)
+        waves = self.layout.bin_means(self.signal) @ smoothed
+        trial_weights = _inverse_variance_weights(waves) * data.weights.within
 
-        features = self.spike_rates(arrays, windows) @ (rung * signs.T)
-        discriminant = _discriminant(features, y, trust)
-        tried = try_out(scores_of, y, folds, weight)
-        arrays |= readout_arrays(discriminant, rung * signs, tried, data, self.options.priors)
-        return Solution(self, arrays, {"confidence": tried.confidence, "summary": self._summary()})
+        filters = _fit_xdawn(waves, y, trial_weights, self._n_filters)
+        filters = filters * (gain > 0)[:, None]  # flat channels get no synapses
+        # Give each filter a typical output of 1, but do not blow up one that passes almost nothing.
+        output_rms = median_rms(smoothed @ filters)
+        filters = filters / np.maximum(output_rms, 0.1 * output_rms.max())
+        arrays = self._chip_arrays(filters, gain)
 
-    def _summary(self) -> str:
+        pooling = self._threshold_spacing * self._neuron_signs()
+        waves_from_spikes = self.spike_rates(arrays, data.windows) @ pooling.T
+        discriminant = _fit_discriminant(waves_from_spikes, y, trial_weights)
+
+        def held_out_scores(fold: int) -> np.ndarray:
+            training, held_out = data.folds[fold]
+            labels = y[training]
+            weights = trial_weights[training]
+            filtered = waves @ _fit_xdawn(waves[training], labels, weights, self._n_filters)
+            return _fit_discriminant(filtered[training], labels, weights).scores(filtered[held_out])
+
+        scaling = try_out(held_out_scores, y, data.folds, data.weights.within)
+        arrays |= readout_arrays(discriminant, pooling, scaling, data, self.options.priors)
+        facts = {"confidence": scaling.confidence, "summary": self._describe_readout()}
+        return Solution(self, arrays, facts)
+
+    def _describe_readout(self) -> str:
+        """Write a sentence for the user that says what the readout's features are."""
         layout = self.layout
-        width = 1000 * (layout.steps(self.signal) // layout.bins) / layout.step_rate(self.signal)
-        filters = layout.neurons // self.options.levels // 2
-        return f"It reads {filters} spatial filters in {layout.bins} bins of {width:.0f} ms."
+        bin_ms = 1000 * layout.steps_per_bin(self.signal) / layout.step_rate(self.signal)
+        bins = f"{layout.bins} bins of {bin_ms:.0f} ms"
+        return f"It reads {self._n_filters} spatial filters in {bins}."

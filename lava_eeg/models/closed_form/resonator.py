@@ -6,9 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from lava_eeg._spelling import spell
 from lava_eeg.errors import InputError
 from lava_eeg.models.closed_form import lines
-from lava_eeg.models.closed_form.bands import Band, Filters, Resonance
+from lava_eeg.models.closed_form.bands import Band, BandCovariances, SpatialFilters
 from lava_eeg.models.closed_form.base import (
     Arrays,
     ChipLayout,
@@ -21,24 +22,26 @@ from lava_eeg.models.closed_form.base import (
 from lava_eeg.models.closed_form.covariance import shrunk
 from lava_eeg.models.closed_form.discriminant import (
     Discriminant,
-    Tried,
+    TemperatureScaling,
     class_means,
     readout_arrays,
     try_out,
 )
-from lava_eeg.models.closed_form.scaling import to_integers
+from lava_eeg.models.closed_form.scaling import quantise_filters
 from lava_eeg.models.options import option
 from lava_eeg.neurons import rf
 from lava_eeg.stages.chip import DECAY_UNITY, LARGEST_DECAY, STATE_LIMIT, STATE_PER_WEIGHT
 from lava_eeg.statistics.weights import effective_count
 
 _RHYTHMS_HZ = (8.0, 10.5, 13.0, 17.0, 22.0, 28.0)  # mu and beta
-_NARROWEST_RHYTHM_HZ, _RHYTHM_QUALITY = 3.0, 4.0
-_LINE_WIDTH = 1.5  # in multiples of what the window can resolve
+_NARROWEST_RHYTHM_HZ = 3.0
+_RHYTHM_Q_FACTOR = 4.0  # a rhythm's centre over its width
+_LINE_WIDTH = 1.5  # in multiples of the window's frequency resolution
 _STEPS_PER_CYCLE = 6  # samples are averaged only while the fastest band keeps this many
-_USABLE = 0.45  # of the sampling rate
-_HEADROOM = 3  # of the 24-bit state, over the largest amplitude in training
-DRIFT = 0.15  # of the log amplitude of all bands at once, expected from one day to the next
+_HEADROOM = 3  # the 24-bit state holds this many times the largest amplitude in training
+# The standard deviation that is expected, from one day to the next, of a shift in the log
+# amplitude of all bands at once.
+DRIFT = 0.15
 
 
 @dataclass(frozen=True)
@@ -54,24 +57,29 @@ class ResonatorOptions(ClosedFormOptions):
     levels: int = option(5, "neurons, each with its own threshold, for a spatial filter", high=32)
 
 
-class _Plan(NamedTuple):
-    """A tuning with its filters, band after band, and how it did on unseen trials."""
+class _Candidate(NamedTuple):
+    """One tuning, fitted in floating point and cross-validated, but not yet quantised."""
 
     model: "Resonator"
     bands: list[Band]
-    gain: np.ndarray
-    filters: Filters
-    tried: Tried
+    gain: np.ndarray  # (channels,), from `standardise`
+    filters: SpatialFilters  # of all the bands in order, fitted to all the trials
+    scaling: TemperatureScaling
 
 
-def _joined(parts: list[Filters]) -> Filters:
-    return Filters(*map(np.concatenate, zip(*parts, strict=True)))
+def _rhythm_width(centre: float) -> float:
+    """Choose the bandwidth, in Hz, of a rhythm at `centre` Hz."""
+    narrowest = min(_NARROWEST_RHYTHM_HZ, centre / 2)
+    return max(centre / _RHYTHM_Q_FACTOR, narrowest)
 
 
 class Resonator(ClosedForm):
-    """Complex spatial filters as synapses of resonate-and-fire neurons. Each filter feeds a
-    ladder of thresholds, so its spikes count its band's log amplitude, which a linear
-    discriminant reads.
+    """A filter bank with spatial filters and shrinkage LDA, built of resonate-and-fire neurons.
+
+    Complex spatial filters are the neurons' synapses. Each filter feeds a threshold ladder:
+    `levels` neurons whose thresholds rise in equal ratios. A neuron fires once a cycle while the
+    amplitude exceeds its threshold, so a ladder's spike count measures the log amplitude of its
+    band. The discriminant reads those counts.
     """
 
     name = "resonator"
@@ -81,163 +89,265 @@ class Resonator(ClosedForm):
     defaults = ResonatorOptions()
     recipe = Refinement(learning_rate=3e-3, schedule="one-cycle", checkpoint="last", mirror="false")
     preprocessing: ClassVar[Mapping[str, Any]] = {"highpass": 15.0}
-    layer_name, layer_type, clip = "resonators", rf.RfLayer, 5.0
+    layer_name = "resonators"
+    layer_type = rf.RfLayer
+    clip = 5.0
 
     @property
     def _tuned_to_lines(self) -> bool:
+        """Tell whether the option `frequencies` holds the frequencies of stimuli."""
         return bool(self.options.frequencies) and self.options.tuning != "rhythms"
 
-    def _rhythms(self) -> tuple[float, ...]:
-        """Mu and beta, as far as they pass the filters; failing that, bands across what does."""
-        low, high = self.signal.band or (0, np.inf)
-        high = min(high, _USABLE * self.signal.sfreq)
-        passed = tuple(centre for centre in _RHYTHMS_HZ if low <= centre <= high)
-        spread = np.geomspace(max(low, high / 8), high, 9)[1::2]
-        return passed if len(passed) > 1 else tuple(float(f"{centre:.3g}") for centre in spread)
+    def _default_rhythms(self) -> tuple[float, ...]:
+        """Choose the centres of the mu and beta bands that the preprocessing lets through.
 
-    def bands(self, owners: list[int] | None = None) -> list[Band]:
-        """`owners` has the class of each stimulus."""
-        options, usable = self.options, _USABLE * self.signal.sfreq
-        if not self._tuned_to_lines:
-            return [
-                Band(
-                    f,
-                    options.bandwidth or max(f / _RHYTHM_QUALITY, min(_NARROWEST_RHYTHM_HZ, f / 2)),
-                )
-                for f in options.frequencies or self._rhythms()
-            ]
-        width = options.bandwidth or _LINE_WIDTH * self.signal.sfreq / self.signal.n_times
-        return [
-            Band(harmonic * frequency, width, owners[number] if owners else 0, harmonic)
-            for number, frequency in enumerate(options.frequencies)
-            for harmonic in range(1, options.harmonics + 1)
-            if harmonic == 1 or harmonic * frequency <= usable
-        ]
+        If that is fewer than two, spread four bands over the passband's top three octaves.
+        """
+        low, high = self.signal.band or (0, np.inf)
+        high = min(high, lines.USABLE_BANDWIDTH * self.signal.sfreq)
+        in_passband = tuple(centre for centre in _RHYTHMS_HZ if low <= centre <= high)
+        if len(in_passband) > 1:
+            return in_passband
+        edges_and_centres = np.geomspace(max(low, high / 8), high, 9)
+        return tuple(float(f"{centre:.3g}") for centre in edges_and_centres[1::2])
+
+    def _rhythm_bands(self) -> list[Band]:
+        """List a broad band for each given frequency, or for each default rhythm."""
+        centres = self.options.frequencies or self._default_rhythms()
+        return [Band(centre, self.options.bandwidth or _rhythm_width(centre)) for centre in centres]
+
+    def _line_bands(self, stimulus_classes: list[int] | None) -> list[Band]:
+        """List a narrow band for each stimulus, and for each harmonic that the data can hold."""
+        signal = self.signal
+        width = self.options.bandwidth or _LINE_WIDTH * signal.sfreq / signal.n_times
+        highest = lines.USABLE_BANDWIDTH * signal.sfreq
+        bands = []
+        for index, frequency in enumerate(self.options.frequencies):
+            class_index = stimulus_classes[index] if stimulus_classes else 0
+            for harmonic in range(1, self.options.harmonics + 1):
+                if harmonic == 1 or harmonic * frequency <= highest:
+                    bands.append(Band(harmonic * frequency, width, class_index, harmonic))
+        return bands
+
+    def bands(self, stimulus_classes: list[int] | None = None) -> list[Band]:
+        """List the bands, in the order of their neurons.
+
+        `stimulus_classes` holds the class index of each stimulus frequency. Without it, every line
+        gets class 0, which is enough to work out sizes and decays.
+        """
+        if self._tuned_to_lines:
+            return self._line_bands(stimulus_classes)
+        return self._rhythm_bands()
+
+    def _n_neurons(self, band: Band) -> int:
+        """Count the neurons of one band: a threshold ladder for each of its spatial filters."""
+        return self.options.levels * band.n_filters(self.signal.n_chans, self.signal.n_classes)
 
     def _layout(self) -> ChipLayout:
-        signal, given = self.signal, self.options.frequencies
-        if given and max(given) >= signal.sfreq / 2:
+        signal = self.signal
+        frequencies = self.options.frequencies
+        nyquist = signal.sfreq / 2
+        if frequencies and max(frequencies) >= nyquist:
             raise InputError(
-                f"frequencies reaches {max(given):g} Hz, and data at {signal.sfreq:g} Hz holds "
-                f"only what is below {signal.sfreq / 2:g} Hz. Leave it out, or keep a higher rate."
+                f"frequencies reaches {max(frequencies):g} Hz, and data at {signal.sfreq:g} Hz "
+                f"holds only what is below {nyquist:g} Hz. Leave it out, or keep a higher rate."
             )
         bands = self.bands()
-        fastest, slowest = (pick(band.centre for band in bands) for pick in (max, min))
+        slowest = min(band.centre for band in bands)
+        fastest = max(band.centre for band in bands)
         self.require(
             signal.n_times * slowest >= signal.sfreq,
-            f"a cycle at {slowest:g} Hz is longer than that; widen --window",
+            f"a cycle at {slowest:g} Hz is longer than that; widen {spell('window')}",
         )
-        period = signal.sfreq / fastest
-        filters = sum(band.n_filters(signal.n_chans, signal.n_classes) for band in bands)
+        samples_per_cycle = signal.sfreq / fastest
         return ChipLayout(
-            stride=max(1, int(period / _STEPS_PER_CYCLE)),
-            hold=int(np.ceil(rf.SHORTEST_PERIOD / period)),
-            neurons=filters * self.options.levels,
+            stride=max(1, int(samples_per_cycle / _STEPS_PER_CYCLE)),
+            hold=int(np.ceil(rf.SHORTEST_PERIOD / samples_per_cycle)),
+            neurons=sum(self._n_neurons(band) for band in bands),
             bins=1,
         )
 
     def decays(self) -> Arrays:
-        """Each neuron's, on the chip's twelve bits."""
-        rate, signal, bands = self.layout.step_rate(self.signal), self.signal, self.bands()
-        poles = np.repeat(
-            [rf.pole_of(band.centre, band.width, rate) for band in bands],
-            [self.options.levels * b.n_filters(signal.n_chans, signal.n_classes) for b in bands],
-        )
+        """Quantise each neuron's complex pole to the chip's twelve-bit cosine and sine."""
+        step_rate = self.layout.step_rate(self.signal)
+        bands = self.bands()
+        band_poles = [rf.pole_of(band.centre, band.width, step_rate) for band in bands]
+        poles = np.repeat(band_poles, [self._n_neurons(band) for band in bands])
+        # However narrow a band is, its pole must stay inside the unit circle.
         poles *= np.minimum(DECAY_UNITY, (LARGEST_DECAY - 1) / np.abs(poles))
-        parts = {"cos_decay": np.maximum(poles.real, 0), "sin_decay": np.maximum(poles.imag, 1)}
-        return {name: part.astype(np.int64) for name, part in parts.items()}
+        return {
+            "cos_decay": np.maximum(poles.real, 0).astype(np.int64),
+            "sin_decay": np.maximum(poles.imag, 1).astype(np.int64),
+        }
 
-    def _discriminant(self, filters: Filters, data: Labelled, rows: np.ndarray) -> Discriminant:
-        features, y = filters.features.T[rows] * filters.promise, data.y[rows]
-        shares, size = data.weights.within[rows], len(filters.promise)
-        means, count = class_means(features, y, shares), effective_count(shares)
-        noise = (features - means[y]) * np.sqrt(shares)[:, None]
-        covariance = shrunk(noise.T @ noise / shares.sum(), size / (size + count / 2))
-        weight, intercept = Discriminant.of(means, covariance + self._tuned_to_lines * DRIFT**2)
-        return Discriminant(weight * filters.promise, intercept)
+    def _fit_discriminant(
+        self, filters: SpatialFilters, data: Labelled, rows: np.ndarray
+    ) -> Discriminant:
+        """Fit shrinkage LDA to the filters' log amplitudes in the trials `rows`.
 
-    def _plan(self, data: Labelled) -> _Plan:
-        windows, y, folds, weight = data.windows, data.y, data.folds, data.weights.within
-        (samples, gain), rate = self.standard_input(windows), self.layout.step_rate(self.signal)
-        owners = None
+        Each feature is first scaled by its filter's relevance, so that shrinkage bears most on the
+        least relevant. The result applies to the unscaled features.
+        """
+        features = filters.features.T[rows] * filters.relevance  # (trials, filters)
+        y = data.y[rows]
+        trial_weights = data.weights.within[rows]
+        means = class_means(features, y, trial_weights)
+        residuals = (features - means[y]) * np.sqrt(trial_weights)[:, None]
+
+        n_features = len(filters.relevance)
+        shrinkage = n_features / (n_features + effective_count(trial_weights) / 2)
+        covariance = shrunk(residuals.T @ residuals / trial_weights.sum(), shrinkage)
         if self._tuned_to_lines:
-            owners = lines.classes_of(self.options.frequencies, samples, data, rate)
-        bands, fits = self.bands(owners), [*(rows for rows, _ in folds), np.arange(len(y))]
-        by_band = [list(map(Resonance(samples, y, weight, b, rate).filters, fits)) for b in bands]
-        by_fit = [_joined(list(parts)) for parts in zip(*by_band, strict=True)]
+            # Adding to every entry makes a change of all the bands together count as noise.
+            covariance = covariance + DRIFT**2
 
-        def scores_of(fold: int) -> np.ndarray:
-            discriminant = self._discriminant(by_fit[fold], data, fits[fold])
-            return discriminant.scores(by_fit[fold].features.T[folds[fold][1]])
+        scaled = Discriminant.of(means, covariance)
+        return Discriminant(scaled.weight * filters.relevance, scaled.intercept)
 
-        return _Plan(self, bands, gain, by_fit[-1], try_out(scores_of, y, folds, weight))
+    def _fit_filters(
+        self, samples: np.ndarray, data: Labelled, bands: list[Band], row_sets: list[np.ndarray]
+    ) -> list[SpatialFilters]:
+        """Fit the spatial filters of all the bands, once for each set of trials in `row_sets`."""
+        step_rate = self.layout.step_rate(self.signal)
+        trial_weights = data.weights.within
+        by_band = []
+        for band in bands:
+            covariances = BandCovariances(samples, data.y, trial_weights, band, step_rate)
+            by_band.append([covariances.fit_filters(rows) for rows in row_sets])
+            del covariances  # they are large, so only one band's are held at a time
+        by_row_set = zip(*by_band, strict=True)
+        return [SpatialFilters.concatenate(parts) for parts in by_row_set]
 
-    def _found_lines(self, data: Labelled) -> lines.Found:
+    def _fit_candidate(self, data: Labelled) -> _Candidate:
+        """Fit this tuning's filters to all the trials, and cross-validate it on `data.folds`."""
+        samples, gain = self.standardise(data.windows)
+        stimulus_classes = None
+        if self._tuned_to_lines:
+            step_rate = self.layout.step_rate(self.signal)
+            frequencies = self.options.frequencies
+            stimulus_classes = lines.assign_to_classes(frequencies, samples, data, step_rate)
+        bands = self.bands(stimulus_classes)
+
+        row_sets = [training for training, _ in data.folds]
+        row_sets.append(np.arange(len(data.y)))
+        *fold_filters, final_filters = self._fit_filters(samples, data, bands, row_sets)
+
+        def held_out_scores(fold: int) -> np.ndarray:
+            training, held_out = data.folds[fold]
+            filters = fold_filters[fold]
+            discriminant = self._fit_discriminant(filters, data, training)
+            return discriminant.scores(filters.features.T[held_out])
+
+        scaling = try_out(held_out_scores, data.y, data.folds, data.weights.within)
+        return _Candidate(self, bands, gain, final_filters, scaling)
+
+    def _search_for_lines(self, data: Labelled) -> lines.DetectedLines:
+        """Search the training trials for stimulus frequencies."""
         # A model of the fastest line that is looked for averages few enough samples to see all.
         highest = lines.highest_searched(self.signal.sfreq)
-        wide = Resonator(self.signal, replace(self.options, frequencies=(highest,), harmonics=1))
-        samples = wide.standard_input(data.windows)[0][:, :: wide.layout.hold]
-        return lines.find_lines(samples, data, self.signal.sfreq / wide.layout.stride)
+        fastest = Resonator(self.signal, replace(self.options, frequencies=(highest,), harmonics=1))
+        held_samples, _ = fastest.standardise(data.windows)
+        samples = held_samples[:, :: fastest.layout.hold]
+        return lines.find_lines(samples, data, self.signal.sfreq / fastest.layout.stride)
 
-    def _tunings(self, data: Labelled) -> list[ResonatorOptions]:
-        """One, or two if the trials must decide: a single line may be a sharp mu rhythm."""
+    def _candidate_options(self, data: Labelled) -> list[ResonatorOptions]:
+        """List the options to try, each with its `tuning` and `frequencies` filled in.
+
+        There are two only if the search finds exactly one clear line. That may be a stimulus or a
+        sharp mu rhythm, so cross-validation must decide.
+        """
         options = self.options
         if options.frequencies:
             return [replace(options, tuning="lines" if self._tuned_to_lines else "rhythms")]
-        rhythms = replace(options, tuning="rhythms", frequencies=self._rhythms())
+        for_rhythms = replace(options, tuning="rhythms", frequencies=self._default_rhythms())
         if options.tuning == "rhythms":
-            return [rhythms]
-        found = self._found_lines(data)
-        tuned = replace(options, tuning="lines", frequencies=found.frequencies)
+            return [for_rhythms]
+
+        detected = self._search_for_lines(data)
+        for_lines = replace(options, tuning="lines", frequencies=detected.frequencies)
         if options.tuning == "lines":
-            self.require(bool(found.frequencies), "it finds no line; give frequencies")
-            return [tuned]
-        return [tuned] if found.certain > 1 else [tuned] * found.certain + [rhythms]
+            self.require(bool(detected.frequencies), "it finds no line; give frequencies")
+            return [for_lines]
+        if detected.n_certain == 0:
+            return [for_rhythms]
+        if detected.n_certain == 1:
+            return [for_lines, for_rhythms]
+        return [for_lines]
 
     def solve(self, data: Labelled) -> Solution:
-        models = [Resonator(self.signal, options) for options in self._tunings(data)]
-        plans = [model._plan(data) for model in models]
-        plan = min(plans, key=lambda plan: plan.tried.loss)
+        """Choose a tuning, fit and quantise its filters, and fit the readout to the spikes."""
+        models = [Resonator(self.signal, options) for options in self._candidate_options(data)]
+        candidates = [model._fit_candidate(data) for model in models]
+        best = min(candidates, key=lambda candidate: candidate.scaling.loss)
+
+        arrays = best.model._chip_arrays(best.filters, best.gain)
+        arrays |= best.model._fit_readout(best, arrays, data)
+        frequencies_given = bool(self.options.frequencies)
         facts = {
-            "confidence": plan.tried.confidence,
-            "bands": [band.record(data.classes) for band in plan.bands],
-            "summary": plan.model._summary(
-                plan.bands, data.classes, given=bool(self.options.frequencies)
-            ),
+            "confidence": best.scaling.confidence,
+            "bands": [band.record(data.classes) for band in best.bands],
+            "summary": best.model._describe_tuning(best.bands, data.classes, frequencies_given),
         }
-        return Solution(plan.model, plan.model._on_chip(plan, data), facts)
+        return Solution(best.model, arrays, facts)
 
-    def _summary(self, bands: list[Band], classes: Sequence[str], given: bool) -> str:
-        centres = self.options.frequencies
+    def _describe_tuning(
+        self, bands: list[Band], classes: Sequence[str], frequencies_given: bool
+    ) -> str:
+        """Write a sentence for the user that says what the neurons are tuned to."""
         if not self._tuned_to_lines:
-            none = "It found no stimulus frequency, and" if not given else "It"
-            return f"{none} is tuned to rhythms at {', '.join(f'{f:g}' for f in centres)} Hz."
-        named = [band.record(classes) for band in bands if band.harmonic == 1]
-        stimuli = ", ".join(f"{band['frequency']:g} Hz ({band['class']})" for band in named)
-        harmonics = ", with harmonics" * (len(bands) > len(centres))
-        return f"It {'is tuned to' if given else 'found stimuli at'} {stimuli}{harmonics}."
+            centres = ", ".join(f"{centre:g}" for centre in self.options.frequencies)
+            if frequencies_given:
+                return f"It is tuned to rhythms at {centres} Hz."
+            return f"It found no stimulus frequency, and is tuned to rhythms at {centres} Hz."
 
-    def _on_chip(self, plan: _Plan, data: Labelled) -> Arrays:
-        """A layer has one threshold, so each rung of a ladder scales the weights instead."""
-        filters, levels, decays = plan.filters, self.options.levels, self.decays()
-        rung = np.log(filters.highest / filters.lowest) / levels
-        ladder = filters.lowest[:, None] * np.exp(rung[:, None] * (np.arange(levels) + 0.5))
-        # Each rung fires at another phase, so that their errors of rounding and timing differ.
-        turns = np.exp(2j * np.pi * (np.arange(levels) + 0.375) / levels)
-        rows = (filters.rows * (plan.gain > 0))[:, None] * (turns / ladder)[..., None]
-        reach = _HEADROOM * max((filters.largest / ladder[:, 0]).max(), 1)
-        largest_unit = STATE_LIMIT / STATE_PER_WEIGHT / reach
-        scaled = to_integers(rows.reshape(-1, self.signal.n_chans), self.clip, largest_unit)
-        arrays = decays | {
-            "gain": plan.gain * scaled.counts,
-            "limit": np.array(scaled.limit),
-            "weight": scaled.weight.real.astype(np.int64),
-            "weight_imag": scaled.weight.imag.astype(np.int64),
-            "threshold": np.array(max(1, round(scaled.unit))),
+        fundamentals = [band.record(classes) for band in bands if band.harmonic == 1]
+        stimuli = ", ".join(f"{line['frequency']:g} Hz ({line['class']})" for line in fundamentals)
+        if len(bands) > len(fundamentals):
+            stimuli += ", with harmonics"
+        if frequencies_given:
+            return f"It is tuned to {stimuli}."
+        return f"It found stimuli at {stimuli}."
+
+    def _log_spacing(self, filters: SpatialFilters) -> np.ndarray:
+        """Compute, for each filter, the log ratio of two neighbouring thresholds on its ladder."""
+        return np.log(filters.ladder_top / filters.ladder_bottom) / self.options.levels
+
+    def _chip_arrays(self, filters: SpatialFilters, gain: np.ndarray) -> Arrays:
+        """Turn spatial filters and their ladders into the chip's integer weights and input gains.
+
+        A layer has only one threshold. So each neuron of a ladder gets the filter divided by the
+        amplitude at which that neuron should fire.
+        """
+        levels = self.options.levels
+        log_thresholds = self._log_spacing(filters)[:, None] * (np.arange(levels) + 0.5)
+        thresholds = filters.ladder_bottom[:, None] * np.exp(log_thresholds)  # (filters, levels)
+        # Each level fires at another phase, so that their errors of rounding and timing differ.
+        phases = np.exp(2j * np.pi * (np.arange(levels) + 0.375) / levels)
+        without_flat_channels = filters.weights * (gain > 0)
+        weights = without_flat_channels[:, None] * (phases / thresholds)[..., None]
+
+        # The largest state, in multiples of the threshold, is that of a ladder's lowest neuron.
+        largest_state = _HEADROOM * max((filters.peak_amplitude / thresholds[:, 0]).max(), 1)
+        max_threshold = STATE_LIMIT / STATE_PER_WEIGHT / largest_state
+        weight_by_neuron = weights.reshape(-1, self.signal.n_chans)
+        quantised = quantise_filters(weight_by_neuron, self.clip, max_threshold)
+        return self.decays() | {
+            "gain": gain * quantised.input_scale,
+            "limit": np.array(quantised.input_limit),
+            "weight": quantised.weight.real.astype(np.int64),
+            "weight_imag": quantised.weight.imag.astype(np.int64),
+            "threshold": np.array(max(1, round(quantised.output_scale))),
         }
-        period = 2 * np.pi / np.arctan2(decays["sin_decay"], decays["cos_decay"])
-        pooling = np.diag(rung).repeat(levels, axis=1) * period
-        rates = self.spike_rates(arrays, data.windows)[:, 0]
-        counted = filters._replace(features=pooling @ rates.T)
-        discriminant = self._discriminant(counted, data, np.arange(len(rates)))
-        return arrays | readout_arrays(discriminant, pooling, plan.tried, data, self.options.priors)
+
+    def _fit_readout(self, candidate: _Candidate, chip_arrays: Arrays, data: Labelled) -> Arrays:
+        """Fit the discriminant to the log amplitudes that the chip's spikes measure."""
+        # A neuron's spikes per cycle are the share of the time that it is above its threshold.
+        # Summed over a ladder and times its spacing, they give the log amplitude above its bottom.
+        steps_per_cycle = 2 * np.pi / np.arctan2(chip_arrays["sin_decay"], chip_arrays["cos_decay"])
+        spacing = np.diag(self._log_spacing(candidate.filters))
+        pooling = spacing.repeat(self.options.levels, axis=1) * steps_per_cycle
+
+        rates = self.spike_rates(chip_arrays, data.windows)[:, 0]  # there is one time bin
+        from_spikes = candidate.filters._replace(features=pooling @ rates.T)
+        discriminant = self._fit_discriminant(from_spikes, data, np.arange(len(rates)))
+        return readout_arrays(discriminant, pooling, candidate.scaling, data, self.options.priors)

@@ -9,41 +9,70 @@ from lava_eeg.models.layers.base import Layer, to_array
 from lava_eeg.stages import attention
 
 
-def _two_square_matrices(size: int) -> Tensor:
-    return nn.Parameter(torch.empty(2, size, size).uniform_(-(size**-0.5), size**-0.5))
+def _gate_weights(form: str, steps: int, pieces: int, channels: int) -> dict[str, Tensor]:
+    """Initialise the two square matrices of each axis that one of Yao's forms gates."""
+    sizes = {"time": steps, "seq": pieces, "channel": channels}
+    weights: dict[str, Tensor] = {}
+    for axis in attention.gated_axes(form):
+        size = sizes[axis]
+        bound = size**-0.5
+        weights[axis] = nn.Parameter(torch.empty(2, size, size).uniform_(-bound, bound))
+    return weights
+
+
+def _linear_weights(form: str, steps: int, pieces: int, channels: int) -> dict[str, Tensor]:
+    """Initialise the projections and the position embedding of a linear form."""
+    token_size = steps * channels if form == "linear-seq" else steps
+    hidden_size = attention.HEADS * attention.HEAD_SIZE
+    return {
+        "query": nn.Linear(token_size, hidden_size).weight,
+        "key": nn.Linear(token_size, hidden_size).weight,
+        "value": nn.Linear(token_size, hidden_size).weight,
+        "back": nn.Linear(hidden_size, token_size).weight,
+        "position": nn.Parameter(0.02 * torch.randn(pieces, token_size)),
+    }
+
+
+def _conv_weights(channels: int) -> dict[str, Tensor]:
+    """Initialise the 1 x 1 convolutions and the strength of a convolutional or global form."""
+    expanded = attention.CONV_EXPANSION * channels
+    # Scores are unscaled sums over many products: small weights keep the softmax soft.
+    return {
+        "query": nn.Parameter(nn.Linear(channels, expanded).weight.detach() / 4),
+        "key": nn.Parameter(nn.Linear(channels, expanded).weight.detach() / 4),
+        "strength": nn.Parameter(torch.full((1,), 0.5)),
+    }
+
+
+def _softmax(scores: Tensor) -> Tensor:
+    return scores.softmax(-1)
 
 
 class HostAttention(Layer):
+    """Attention of any `form`, over maps of (batch, steps, pieces, channels)."""
+
     def __init__(self, form: str, steps: int, pieces: int, channels: int) -> None:
         super().__init__()
         self.form = form
-        if axes := attention.gated_axes(form):
-            sizes = {"time": steps, "seq": pieces, "channel": channels}
-            weights = {name: _two_square_matrices(sizes[name]) for name in axes}
+        if form in attention.YAO_FORMS:
+            weights = _gate_weights(form, steps, pieces, channels)
         elif form.startswith("linear"):
-            token = steps * (channels if form == "linear-seq" else 1)
-            hidden = attention.HEADS * attention.HEAD_SIZE
-            weights = {name: nn.Linear(token, hidden).weight for name in ("query", "key", "value")}
-            weights["back"] = nn.Linear(hidden, token).weight
-            weights["position"] = nn.Parameter(0.02 * torch.randn(pieces, token))
+            weights = _linear_weights(form, steps, pieces, channels)
         else:
-            wide = attention.CONV_EXPANSION * channels
-            # Scores are unscaled sums over many products: small weights keep the softmax soft.
-            weights = {
-                name: nn.Parameter(nn.Linear(channels, wide).weight.detach() / 4)
-                for name in ("query", "key")
-            }
-            weights["strength"] = nn.Parameter(torch.full((1,), 0.5))
+            weights = _conv_weights(channels)
         self.weights = nn.ParameterDict(weights)
 
     def forward(self, x: Tensor) -> Tensor:
         x = self.precise(x)
         weights = {name: weight.to(x.dtype) for name, weight in self.weights.items()}
         if self.form in attention.YAO_FORMS:
-            return attention.gate(self.form, x, weights, torch)[0]
-        return attention.attend(self.form, x, weights, lambda scores: scores.softmax(-1))[0]
+            out, _ = attention.gate(self.form, x, weights, torch)
+        else:
+            out, _ = attention.attend(self.form, x, weights, _softmax)
+        return out
 
     def export(self, **place: Any) -> attention.Attention:
-        weights = {name: to_array(weight) for name, weight in self.weights.items()}
-        kind = attention.YaoAttention if self.form in attention.YAO_FORMS else attention.Attention
-        return kind(form=self.form, **{**place, **weights})
+        weights: dict[str, Any] = {name: to_array(value) for name, value in self.weights.items()}
+        if self.form in attention.YAO_FORMS:
+            return attention.YaoAttention(form=self.form, **weights, **place)
+        return attention.Attention(form=self.form, **weights, **place)

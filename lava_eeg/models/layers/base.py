@@ -1,4 +1,4 @@
-"""What every layer has."""
+"""The base class of trainable layers."""
 
 from typing import Any
 
@@ -9,20 +9,39 @@ from lava_eeg.stages.base import Stage
 
 
 class Layer(nn.Module):
+    """A torch module that is deployed as one `Stage`."""
+
     fires = False  # whether it is a population of spiking neurons
-    pace = 1.0  # its share of the learning rate
+    pace = 1.0  # the factor on the learning rate of its parameters
 
     def export(self, **place: Any) -> Stage:
-        """The deployed form; `place` is its name and inputs."""
+        """Build the stage that deploys this layer. `place` holds its `name` and `inputs`."""
         raise NotImplementedError
 
     def limit_decays(self, largest: int) -> None:
-        """Let no decay on the chip exceed `largest`, out of 4096. The host has no such limit."""
+        """Keep every decay on the chip at or below `largest`, out of 4096.
+
+        Layers on the host have no such limit, and ignore this.
+        """
 
     def precise(self, x: Tensor) -> Tensor:
-        """Host arithmetic is float32 in training and, as when deployed, float64 otherwise."""
+        """Convert `x` to the host's precision: float32 in training, else float64 as deployed."""
         return x.float() if self.training else x.double()
 
 
 def to_array(values: Tensor) -> np.ndarray:
+    """Copy a tensor to a float64 NumPy array."""
     return values.detach().cpu().double().contiguous().numpy().copy()
+
+
+def as_images(maps: Tensor) -> Tensor:
+    """View (batch, time, x, y, channel) as the (images, channel, x, y) that torch's pooling takes.
+
+    The channels stay innermost in memory, which torch pools many times faster.
+    """
+    return maps.flatten(0, 1).permute(0, 3, 1, 2)
+
+
+def as_maps(images: Tensor, batch: int) -> Tensor:
+    """Undo `as_images`, for a batch of `batch` trials."""
+    return images.permute(0, 2, 3, 1).unflatten(0, (batch, -1))

@@ -1,4 +1,4 @@
-"""Samples as graded spikes."""
+"""The layer that rounds samples to graded spikes."""
 
 from typing import Any
 
@@ -10,6 +10,8 @@ from lava_eeg.stages import integers
 
 
 class HostIntegers(Layer):
+    """The torch form of the stage `Integers`. Its gain for each channel is set, and not learned."""
+
     gain: Tensor
     limit: Tensor
 
@@ -20,9 +22,10 @@ class HostIntegers(Layer):
         self.register_buffer("limit", torch.tensor(limit))
 
     def forward(self, x: Tensor) -> Tensor:
-        values = (x.double() * self.gain).round().clamp(-int(self.limit), int(self.limit))
-        return values.float().repeat_interleave(self.hold, dim=1)
+        limit = int(self.limit)
+        rounded = (x.double() * self.gain).round().clamp(-limit, limit)
+        return rounded.float().repeat_interleave(self.hold, dim=1)
 
     def export(self, **place: Any) -> integers.Integers:
-        gain, limit = to_array(self.gain), int(self.limit)
-        return integers.Integers(gain=gain, limit=limit, hold=self.hold, **place)
+        gain = to_array(self.gain)
+        return integers.Integers(gain=gain, limit=int(self.limit), hold=self.hold, **place)

@@ -9,41 +9,63 @@ from torch import Tensor, nn
 from lava_eeg.models.layers.base import Layer, to_array
 from lava_eeg.stages.leaky import LeakySums
 
-_PACE = 4  # of the time constants, beside the weights
-_SLOWEST = 0.999
+# The retention's logit is stored divided by this, so that it learns that much faster.
+_LOGIT_SCALE = 4
+_MAX_RETENTION = 0.999
 
 
-def leaky_sums(spikes: Tensor, weight: Tensor, keep: Tensor, bias: Tensor, every: int) -> Tensor:
-    """What `LeakySums` computes, as a convolution over (batch, time, neurons)."""
+def leaky_sums(
+    spikes: Tensor, weight: Tensor, retention: Tensor, bias: Tensor, every: int
+) -> Tensor:
+    """Compute what the stage `LeakySums` does, but for all steps at once and with gradients.
+
+    A leaky sum is a convolution with a decaying exponential, which is done here by FFT. `spikes` is
+    (batch, time, neurons), `weight` is (sums, outputs, neurons), and `retention` is
+    (sums, outputs). Returns (batch, time // every, outputs).
+    """
     steps = spikes.shape[1] // every
     drive = spikes[:, : steps * every] @ weight.flatten(0, 1).T
     drive = drive.unflatten(1, (steps, every)).sum(2)
-    kernel = keep.flatten() ** torch.arange(steps, device=keep.device)[:, None]
-    spectrum = torch.fft.rfft(drive, 2 * steps, 1) * torch.fft.rfft(kernel, 2 * steps, 0)
-    sums = torch.fft.irfft(spectrum, 2 * steps, 1)[:, :steps]
-    return sums.unflatten(2, keep.shape).sum(2) + bias
+
+    lags = torch.arange(steps, device=retention.device)[:, None]
+    impulse_response = retention.flatten() ** lags
+    n_fft = 2 * steps  # so that the end does not wrap around to the start
+    drive_spectrum = torch.fft.rfft(drive, n_fft, dim=1)
+    response_spectrum = torch.fft.rfft(impulse_response, n_fft, dim=0)
+    sums = torch.fft.irfft(drive_spectrum * response_spectrum, n_fft, dim=1)[:, :steps]
+    return sums.unflatten(2, retention.shape).sum(2) + bias
 
 
 class LeakyReadout(Layer):
-    """An output has a sum for each of `lifetimes`, which are in steps and are learned from there.
-    Each sum is a running mean, so that its weights keep their size as it slows.
+    """A readout in which each output adds several leaky sums of spikes.
+
+    `time_constants` holds each sum's initial time constant, in steps, and training adapts them.
+    Each sum is scaled to be a running mean, so that its weights keep their size as it slows.
     """
 
-    def __init__(self, neurons: int, outputs: int, lifetimes: Sequence[float]) -> None:
+    def __init__(self, neurons: int, outputs: int, time_constants: Sequence[float]) -> None:
         super().__init__()
-        keep = torch.exp(-1 / torch.tensor(lifetimes)).clamp(0.05, _SLOWEST - 0.001)
-        self.weight = nn.Parameter(torch.randn(len(keep), outputs, neurons) * 0.1 / neurons**0.5)
-        self.slowness = nn.Parameter((keep.logit() / _PACE)[:, None].repeat(1, outputs))
+        retention = torch.exp(-1 / torch.tensor(time_constants))
+        retention = retention.clamp(0.05, _MAX_RETENTION - 0.001)
+        weight = torch.randn(len(retention), outputs, neurons) * 0.1 / neurons**0.5
+        scaled_logits = retention.logit() / _LOGIT_SCALE
+        self.weight = nn.Parameter(weight)
+        self.slowness = nn.Parameter(scaled_logits[:, None].repeat(1, outputs))
         self.bias = nn.Parameter(torch.zeros(outputs))
 
-    def _numbers(self, dtype: torch.dtype) -> tuple[Tensor, Tensor, Tensor]:
-        keep = _SLOWEST * torch.sigmoid(_PACE * self.slowness.to(dtype))
-        return self.weight.to(dtype) * (1 - keep[..., None]), keep, self.bias.to(dtype)
+    def _deployed(self, dtype: torch.dtype) -> tuple[Tensor, Tensor, Tensor]:
+        """Compute the weight, retention and bias of the deployed stage from the parameters."""
+        retention = _MAX_RETENTION * torch.sigmoid(_LOGIT_SCALE * self.slowness.to(dtype))
+        weight = self.weight.to(dtype) * (1 - retention[..., None])
+        return weight, retention, self.bias.to(dtype)
 
     def forward(self, x: Tensor) -> Tensor:
         x = self.precise(x)
-        return leaky_sums(x, *self._numbers(x.dtype), every=1)
+        weight, retention, bias = self._deployed(x.dtype)
+        return leaky_sums(x, weight, retention, bias, every=1)
 
     def export(self, **place: Any) -> LeakySums:
-        weight, keep, bias = map(to_array, self._numbers(torch.float64))
-        return LeakySums(weight=weight, keep=keep, bias=bias, **place)
+        weight, retention, bias = self._deployed(torch.float64)
+        return LeakySums(
+            weight=to_array(weight), keep=to_array(retention), bias=to_array(bias), **place
+        )

@@ -13,6 +13,8 @@ from lava_eeg.stages.chip import DECAY_UNITY, STATE_PER_WEIGHT
 
 
 class HostLif(Layer):
+    """Current-based LIF neurons on the host, whose input is a current and not spikes."""
+
     fires = True
 
     def __init__(self, neuron: cuba.Neuron) -> None:
@@ -24,14 +26,17 @@ class HostLif(Layer):
 
     def export(self, **place: Any) -> neurons.cuba.Lif:
         fields = neurons.cuba.parameters(place["name"], self.neuron, self.neuron.shape[0])
+        # Those are in the chip's weight units, and the host stage takes state units.
         for key in ("threshold", "bias"):
             fields[key] = fields[key] * STATE_PER_WEIGHT
         return neurons.cuba.Lif(unit=self.neuron.s_scale, **fields, **place)
 
 
 class RecurrentLif(HostLif):
-    """One input per neuron, all-to-all feedback, and optionally an adaptive threshold:
-    (rise after a spike, retention otherwise, floor).
+    """LIF neurons on the host, with one input each and all-to-all feedback.
+
+    `adaptation`, if given, makes the threshold adaptive. It holds the threshold's rise after a
+    spike, its retention at other steps, and its floor.
     """
 
     def __init__(
@@ -41,32 +46,34 @@ class RecurrentLif(HostLif):
         self.feedback = synapses.Dense(size, size, pre_hook_fx=neuron.quantize_8bit)
         self.adaptation: tuple[float, ...] = ()
         if adaptation:
-            rise, keep, floor = adaptation
-            self.adaptation = (round(rise * neuron.s_scale), keep, round(floor * neuron.s_scale))
+            rise, retention, floor = adaptation
+            state_units = neuron.s_scale
+            self.adaptation = (round(rise * state_units), retention, round(floor * state_units))
 
-    def _matrix(self) -> Tensor:
+    def _feedback_matrix(self) -> Tensor:
+        """Return the quantised recurrent weights, as (to, from)."""
         return synapses.effective_weight(self.feedback).flatten(1)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.neuron.fire(x, self._matrix(), self.adaptation)
+        return self.neuron.fire(x, self._feedback_matrix(), self.adaptation)
 
     def export(self, **place: Any) -> neurons.cuba.Lif:
         return super().export(
-            feedback=to_array(self._matrix()) * self.neuron.s_scale,
+            feedback=to_array(self._feedback_matrix()) * self.neuron.s_scale,
             adaptation=np.array(self.adaptation) if self.adaptation else None,
             **place,
         )
 
 
 class HostNiLif(Layer):
-    """A NiLIF neuron, or a block's, that deploys to the host. In Lava, `proc.NiLIF` runs it."""
+    """NiLIF neurons on the host, which may be those of a block. On Lava, `proc.NiLIF` runs them."""
 
     fires = True
 
     def __init__(self, neuron: nilif.Neuron) -> None:
         super().__init__()
         self.neuron = neuron
-        neuron.largest_decay = DECAY_UNITY
+        neuron.largest_decay = DECAY_UNITY  # the chip's twelve-bit limit does not apply
 
     def forward(self, x: Tensor) -> Tensor:
         return self.neuron.fire(self.precise(x))

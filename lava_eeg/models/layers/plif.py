@@ -18,6 +18,8 @@ from lava_eeg.stages.limits import integers
 
 
 class HostPlif(Layer):
+    """Parametric LIF neurons on the host, deployed as LIF neurons whose current has no memory."""
+
     fires = True
 
     def __init__(self, leak: Leak) -> None:
@@ -28,10 +30,11 @@ class HostPlif(Layer):
         return self.neuron.fire(self.precise(x))
 
     def export(self, **place: Any) -> Lif:
-        decay, unit = self.neuron.decay, self.neuron.s_scale
+        decay = self.neuron.decay
+        state_units = self.neuron.s_scale
         return Lif(
-            unit=unit * decay / DECAY_UNITY,
-            threshold=unit,
+            unit=state_units * decay / DECAY_UNITY,  # a PLIF multiplies its input by its decay
+            threshold=state_units,
             current_decay=np.array(DECAY_UNITY),
             voltage_decay=np.array(decay),
             bias=np.zeros(1),
@@ -40,6 +43,8 @@ class HostPlif(Layer):
 
 
 class HostNonlinear(Layer):
+    """Nonlinear integrate-and-fire neurons, which Lava lacks, on the host."""
+
     fires = True
 
     def __init__(self, membrane: Nonlinear) -> None:
@@ -54,14 +59,15 @@ class HostNonlinear(Layer):
 
 
 class ChannelSums(Layer):
-    """The kernel across channels on the chip's synapses, read as integers before any neuron."""
+    """A convolution across channels on the chip, whose integer sums the host reads."""
 
     def __init__(self, channels: int, taps: int) -> None:
         super().__init__()
         self.block = plif.ChannelKernel(None, channels, taps)
 
     def forward(self, x: Tensor) -> Tensor:
-        return reverse_axes(self.block(reverse_axes(x.float()))) * plif.SCALE
+        sums = self.block(reverse_axes(x.float()))
+        return reverse_axes(sums) * plif.SCALE
 
     def export(self, **place: Any) -> CubaLayer:
         matrix = effective_weight(self.block.synapse).flatten(1)

@@ -16,14 +16,17 @@ from lava_eeg.stages.maps import MapConv
 
 
 def through_synapses(block: nilif.Conv, x: Tensor) -> Tensor:
-    """What the block's neurons receive for (batch, time, ..., channel), in the type of `x`."""
+    """Apply only the block's convolution to (batch, time, ..., channel), in the dtype of `x`."""
     weight = {"weight": block.synapse.weight.to(x.dtype)}
-    return reverse_axes(functional_call(block.synapse, weight, reverse_axes(x)))
+    sums = functional_call(block.synapse, weight, reverse_axes(x))
+    return reverse_axes(sums)
 
 
 class HostSynapses(Layer):
-    """The first half of `block`; `HostNiLif(block.neuron)` is the second. They are two layers
-    because they deploy as two stages, and NiSNN-A puts its attention between them.
+    """The convolution of a NiLIF `block` on the host, which ``HostNiLif(block.neuron)`` follows.
+
+    They are two layers because they deploy as two stages, and because NiSNN-A puts its attention
+    between them.
     """
 
     def __init__(self, block: nilif.Conv) -> None:
@@ -35,14 +38,19 @@ class HostSynapses(Layer):
 
     def export(self, **place: Any) -> Stage:
         synapse = self.block.synapse
-        if {*synapse.stride, *synapse.dilation, synapse.groups} != {1}:
+        geometry = (*synapse.stride, *synapse.dilation, synapse.groups)
+        if any(size != 1 for size in geometry):
             raise refuse(place["name"], "a host convolution has no stride, dilation or groups.")
         weight = synapse.weight.double()
-        kernel = to_array(synapse.pre_hook_fx(weight) if synapse.pre_hook_fx else weight)[..., 0]
-        if not isinstance(self.block, nilif.WindowConv):
-            padding = (synapse.padding[1],) * 2 + (synapse.padding[0],) * 2
-        elif kernel.shape[2] > 1:
+        if synapse.pre_hook_fx:
+            weight = synapse.pre_hook_fx(weight)
+        kernel = to_array(weight)[..., 0]  # (outputs, inputs, second axis, first axis)
+
+        if isinstance(self.block, nilif.WindowConv):
+            if kernel.shape[2] == 1:  # it spans one piece, so it filters over time alone
+                return TemporalConv(weight=kernel[:, :, 0], bias=np.zeros(len(kernel)), **place)
             padding = synapse.margins
         else:
-            return TemporalConv(weight=kernel[:, :, 0], bias=np.zeros(len(kernel)), **place)
+            pad_y, pad_x = synapse.padding[:2]
+            padding = (pad_x, pad_x, pad_y, pad_y)
         return MapConv(weight=kernel.transpose(0, 3, 2, 1), padding=padding, **place)

@@ -14,11 +14,12 @@ from lava_eeg.stages.integers import Integers
 
 
 class GradedSpikes(Layer):
-    """Rounds `x * gain` to signed integers of at most `limit`, and lets the gradient through."""
+    """A layer that rounds `x * gain` to integers within `limit`, and lets the gradient through."""
 
     def __init__(self, gain: float, limit: int) -> None:
         super().__init__()
-        self.gain, self.limit = gain, limit
+        self.gain = gain
+        self.limit = limit
 
     def forward(self, x: Tensor) -> Tensor:
         return quantize(x * self.gain).clamp(-self.limit, self.limit)
@@ -28,7 +29,7 @@ class GradedSpikes(Layer):
 
 
 class Unrolled(Layer):
-    """A convolution of a flattened map of `shape`, which deploys as a dense layer.
+    """A convolution that is deployed as a dense layer. Its input is a flattened map of `shape`.
 
     NiLIF's reset is a recurrent synapse, and netx has those only in dense layers.
     """
@@ -37,13 +38,15 @@ class Unrolled(Layer):
 
     def __init__(self, layer: OnChip, *shape: int) -> None:
         super().__init__()
-        self.layer, self.shape = layer, shape
+        self.layer = layer
+        self.shape = shape
 
     def limit_decays(self, largest: int) -> None:
         self.layer.limit_decays(largest)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.layer(x.unflatten(2, self.shape)).flatten(2)
+        maps = x.unflatten(2, self.shape)
+        return self.layer(maps).flatten(2)
 
     def export(self, **place: Any) -> ChipLayer:
         return lower_unrolled(place["name"], self.layer.block, self.shape)
