@@ -2,7 +2,7 @@
 
 from lava_eeg.papers.base import Paper, Row, Table
 
-_LISTING_4 = {"width": 4096, "output_bias": True}
+_LISTING_4 = {"width": 4096, "output_bias": True}  # the network in the paper's Listing 4
 
 PAPER = Paper(
     title="Spiking networks on EEG of imagined speech",

@@ -1,37 +1,68 @@
 """Yang et al.: a PLIF network for intracortical spike counts, its comparators and its ablations."""
 
+from typing import NamedTuple
+
 from lava_eeg.papers.base import Paper, Row, Table
 
 _TASKS = ("reaching", "grasping")
-# By model: its name in the paper; Tables III and IV; Table VII's uJ; Table V with fusion.
-_BACKBONES = {
-    "plif": ("SNN", ("84.25%", "91.85%"), ("0.56", "0.28"), ("85.19%", "91.82%")),
-    "shallow": ("ShallowConvNet", ("79.77%", "89.19%"), ("73.88", "60.95"), ("81.20%", "90.08%")),
-    "deep": ("DeepConvNet", ("79.17%", "88.56%"), ("504.39", "415.01"), ("79.36%", "90.45%")),
-    "conformer": ("EEGConformer", ("81.79%", "89.94%"), ("109.34", "134.55"), ("80.71%", "90.27%")),
-    "deformer": ("EEGDeformer", ("80.59%", "89.97%"), ("33.90", "33.90"), ("82.03%", "90.27%")),
-    "eegnet": ("EEGNet", ("81.22%", "90.80%"), ("20.10", "16.61"), ("80.73%", "91.15%")),
+
+
+class _Backbone(NamedTuple):
+    """A network that the paper compares, with its published figures for the two tasks."""
+
+    label: str
+    accuracy: tuple[str, str]  # Tables III and IV
+    energy_uj: tuple[str, str]  # Table VII
+    accuracy_with_fusion: tuple[str, str]  # Table V
+
+
+_BACKBONES = {  # by model
+    "plif": _Backbone("SNN", ("84.25%", "91.85%"), ("0.56", "0.28"), ("85.19%", "91.82%")),
+    "shallow": _Backbone(
+        "ShallowConvNet", ("79.77%", "89.19%"), ("73.88", "60.95"), ("81.20%", "90.08%")
+    ),
+    "deep": _Backbone(
+        "DeepConvNet", ("79.17%", "88.56%"), ("504.39", "415.01"), ("79.36%", "90.45%")
+    ),
+    "conformer": _Backbone(
+        "EEGConformer", ("81.79%", "89.94%"), ("109.34", "134.55"), ("80.71%", "90.27%")
+    ),
+    "deformer": _Backbone(
+        "EEGDeformer", ("80.59%", "89.97%"), ("33.90", "33.90"), ("82.03%", "90.27%")
+    ),
+    "eegnet": _Backbone("EEGNet", ("81.22%", "90.80%"), ("20.10", "16.61"), ("80.73%", "91.15%")),
 }
 
 
 def _snn(name: str, label: str, *published: str, **options: object) -> Row:
+    """Declare a row of the model `plif`."""
     return Row(name, label, "plif", options, published)
 
 
 def _fused(name: str, label: str, *published: str, **options: object) -> Row:
+    """Declare a row of the model `plif` with feature fusion."""
     return _snn(name, label, *published, fusion=True, **options)
 
 
+def _backbone_row(model: str) -> Row:
+    """Declare a backbone's row in the table of accuracy and energy."""
+    backbone = _BACKBONES[model]
+    return Row(model, backbone.label, model, published=backbone.accuracy + backbone.energy_uj)
+
+
 def _fusion_table(model: str) -> Table:
-    """A table each, so that a backbone is tested against itself."""
-    label, alone, _, fused = _BACKBONES[model]
+    """Declare the table that tests a backbone with fusion against the same backbone without."""
+    backbone = _BACKBONES[model]
+    accuracy = backbone.accuracy
     if model == "plif":
-        alone = ("84.25%", "91.78%")  # as Table V has it
+        accuracy = ("84.25%", "91.78%")  # as Table V has it
     rows = (
-        Row(model, label, model, {}, alone),
-        Row(f"{model}-fusion", "with fusion", model, {"fusion": True}, fused),
+        Row(model, backbone.label, model, published=accuracy),
+        Row(
+            f"{model}-fusion", "with fusion", model, {"fusion": True}, backbone.accuracy_with_fusion
+        ),
     )
-    return Table(f"Feature fusion on {label} (Table V)", _TASKS, rows)
+    return Table(f"Feature fusion on {backbone.label} (Table V)", _TASKS, rows)
 
 
 PAPER = Paper(
@@ -59,11 +90,8 @@ PAPER = Paper(
     tables=(
         Table(
             "Accuracy and energy (Tables III, IV and VII)",
-            (*_TASKS, *(f"{task} uJ" for task in _TASKS)),
-            tuple(
-                Row(model, label, model, {}, (*accuracy, *energy))
-                for model, (label, accuracy, energy, _) in _BACKBONES.items()
-            ),
+            ("reaching", "grasping", "reaching uJ", "grasping uJ"),
+            tuple(_backbone_row(model) for model in _BACKBONES),
             operations=True,
         ),
         *map(_fusion_table, _BACKBONES),

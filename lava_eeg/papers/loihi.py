@@ -1,24 +1,29 @@
-"""Kumar, Tang, Yoo and Michmizos: `topo`, its five rivals, its ablations and its Loihi version."""
+"""Kumar, Tang, Yoo and Michmizos: `topo`, five deep networks, ablations, and Loihi."""
 
 from dataclasses import replace
 
 from lava_eeg.papers.base import Paper, Row, Table
 
-# Table 1, for eegmmidb; the epochs are those of the authors' code. The rivals' are not given.
+# The spiking networks' training, from Table 1 for eegmmidb, with the epochs of the authors' code.
+# The paper does not say how the deep networks were trained.
 _TRAINING = {"learning_rate": 1e-4, "schedule": "constant", "pace": 1, "epochs": 20}
 
 
 def _spiking(name: str, label: str, model: str = "topo", **options: bool) -> Row:
+    """Declare a row of a spiking network, with the paper's training and its equation 6."""
     return Row(name, label, model, options, defaults=_TRAINING | {"input_matrix": True})
 
 
 def _published(row: Row, *cells: str) -> Row:
+    """Copy a row, with the figures that one table publishes for it."""
     return replace(row, published=cells)
 
 
 _SNN = _spiking("snn", "SNN")
-_CNN_3D, _CNN_2D = Row("cnn-3d", "3D-CNN", "cnn-3d"), Row("cnn-2d", "2D-CNN", "cnn-2d")
-_CNN_TC, _EEGNET = Row("cnn-tc", "CNN-TC", "deep"), Row("eegnet", "EEGNet", "eegnet")
+_CNN_3D = Row("cnn-3d", "3D-CNN", "cnn-3d")
+_CNN_2D = Row("cnn-2d", "2D-CNN", "cnn-2d")
+_CNN_TC = Row("cnn-tc", "CNN-TC", "deep")
+_EEGNET = Row("eegnet", "EEGNet", "eegnet")
 _CNN_LSTM = Row("cnn-lstm", "CNN-LSTM", "cnn-lstm")
 _NO_TIME = _spiking("no-recurrent-tc", "No recurrent & TC", recurrence=False, temporal=False)
 

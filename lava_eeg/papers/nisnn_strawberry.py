@@ -5,6 +5,7 @@ from lava_eeg.papers.nisnn import PAPER as NISNN
 
 _SHAPE = {"pieces": 15, "steps": 15, "maps": 15, "kernel": 10}
 _TABLE_VII = _SHAPE | {"attention": "none", "residual": False}
+# Each is the value of the option, the paper's label, and its published accuracy.
 _NEURONS = (("nilif", "NiLIF", "90.06%"), ("lif", "Iterative LIF", "89.66%"))
 _ATTENTIONS = (
     ("none", "Vanilla CNN", "93.83% ± 0.31"),
@@ -15,6 +16,17 @@ _ATTENTIONS = (
     ("global", "Global", "95.16% ± 0.27"),
 )
 
+
+def _neuron_row(neuron: str, label: str, published: str) -> Row:
+    """Declare a row of Table VIII: the spiking network of Table VII with one kind of neuron."""
+    return Row(neuron, label, "nisnn", _TABLE_VII | {"neuron": neuron}, (published,))
+
+
+def _attention_row(form: str, label: str, published: str) -> Row:
+    """Declare a row of Table IX: the CNN with one form of attention."""
+    return Row(f"cnn-{form}", label, "nisnn-cnn", _SHAPE | {"attention": form}, (published,))
+
+
 PAPER = Paper(
     title="NiSNN-A's appendices on spectra",
     citation=f"{NISNN.citation} Appendices B and C.",
@@ -23,23 +35,17 @@ PAPER = Paper(
         Table(
             "Table VIII: the neuron, in the network of Table VII",
             ("Strawberry",),
-            tuple(
-                Row(neuron, label, "nisnn", _TABLE_VII | {"neuron": neuron}, (published,))
-                for neuron, label, published in _NEURONS
-            ),
+            tuple(_neuron_row(*neuron) for neuron in _NEURONS),
         ),
         Table(
             "Table IX: attention in the CNN",
             ("Strawberry",),
-            tuple(
-                Row(f"cnn-{form}", label, "nisnn-cnn", _SHAPE | {"attention": form}, (published,))
-                for form, label, published in _ATTENTIONS
-            ),
+            tuple(_attention_row(*attention) for attention in _ATTENTIONS),
         ),
     ),
     split="session",  # Strawberry_TEST comes before Strawberry_TRAIN
     only_folds=(1,),
     seeds=3,
-    # The appendix gives no protocol. The models' own falling rate lets batch norm settle.
+    # The appendix gives no protocol. The models' default falling rate lets batch norm settle.
     options={"epochs": 60, "validation": 0},
 )

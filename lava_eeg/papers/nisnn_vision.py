@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _NEURONS = {"nilif": "NiLIF", "lif": "Iterative LIF"}
 _SETS = ("N-MNIST", "CIFAR10-DVS", "DVS128 Gesture")
-_PUBLISHED = {
+_PUBLISHED = {  # each data set's accuracy, by the number of steps and the neuron
     10: {"nilif": ("98.63%", "45.88%", "79.84%"), "lif": ("97.81%", "8.66%", "65.39%")},
     50: {"nilif": ("98.68%", "44.58%", "84.61%"), "lif": ("92.27%", "35.05%", "65.63%")},
     100: {"nilif": ("98.40%", "45.08%", "86.72%"), "lif": ("72.24%", "31.80%", "50.39%")},
@@ -22,18 +22,19 @@ _PUBLISHED = {
 
 
 def _table(steps: int) -> Table:
-    rows = tuple(
-        Row(
-            f"{neuron}-{steps}",
-            label,
-            "nisnn-vision",
-            {"neuron": neuron},
-            _PUBLISHED[steps][neuron],
+    """Declare the part of Table VI in which the events are binned into `steps` steps."""
+    rows = []
+    for neuron, label in _NEURONS.items():
+        row = Row(
+            name=f"{neuron}-{steps}",
+            label=label,
+            model="nisnn-vision",
+            options={"neuron": neuron},
+            published=_PUBLISHED[steps][neuron],
             reading={"steps": steps},
         )
-        for neuron, label in _NEURONS.items()
-    )
-    return Table(f"Table VI, {steps} steps", _SETS, rows)
+        rows.append(row)
+    return Table(f"Table VI, {steps} steps", _SETS, tuple(rows))
 
 
 _BASELINE = Table(
@@ -46,17 +47,19 @@ _BASELINE = Table(
 )
 
 
-def _weights(decoders: Mapping[str, "Decoder"]) -> "Figure":
-    """A row of panels for each neuron."""
+def _plot_weights(decoders: Mapping[str, "Decoder"]) -> "Figure":
+    """Draw Figure 8, with a row of panels for each neuron and a column for each number of steps."""
     from lava_eeg.report.weight_figures import plot_weight_distributions
 
-    panels = {
-        f"{label}, {steps} steps": decoders[name]
-        for neuron, label in _NEURONS.items()
-        for steps in _PUBLISHED
-        if (name := f"{neuron}-{steps}") in decoders
-    }
-    return plot_weight_distributions(panels, len({name.split("-")[1] for name in decoders}))
+    panels = {}
+    step_counts = set()
+    for neuron, label in _NEURONS.items():
+        for steps in _PUBLISHED:
+            name = f"{neuron}-{steps}"
+            if name in decoders:
+                panels[f"{label}, {steps} steps"] = decoders[name]
+                step_counts.add(steps)
+    return plot_weight_distributions(panels, len(step_counts))
 
 
 PAPER = Paper(
@@ -73,5 +76,5 @@ PAPER = Paper(
         "shift": 0,
         "validation": 0,
     },
-    figures={"weights.png": _weights},
+    figures={"weights.png": _plot_weights},
 )
