@@ -1,4 +1,7 @@
-"""Which trials are independent. Validation, splits, intervals, tests and controls all ask here."""
+"""Which trials are independent. Validation, splits, intervals, tests and controls all ask here.
+
+`stretches.py` works out the `Grouping` of some trials.
+"""
 
 import re
 from collections.abc import Iterable
@@ -7,35 +10,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lava_eeg.data.overlap import found_starts, overlap_is_real
-
-_BLOCK_TRIALS = 5  # a block lasts at least as long as this many trials end to end
+BLOCK_TRIALS = 5  # a block lasts at least as long as this many trials end to end
 FEWEST_SUBJECTS = 3  # to leave some out
 
 
+def _natural_key(name: str) -> tuple[list[Any], str]:
+    """Make a sort key that compares the numbers in a name by value."""
+    parts: list[Any] = re.split(r"(\d+)", name)
+    parts[1::2] = [int(digits) for digits in parts[1::2]]
+    return parts, name
+
+
 def natural_order(names: Iterable[str]) -> list[str]:
-    """The distinct names, with S2 before S10."""
-
-    def key(name: str) -> tuple[list[Any], str]:
-        parts = re.split(r"(\d+)", name)
-        return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
-
-    return sorted(map(str, set(names)), key=key)
+    """Sort the distinct names, with S2 before S10."""
+    return sorted(map(str, set(names)), key=_natural_key)
 
 
 def renumbered(values: np.ndarray) -> np.ndarray:
-    """Numbers from 0 without holes, in the order of the values."""
+    """Replace each value by its rank among the distinct values, from 0."""
     return np.unique(values, return_inverse=True)[1]
 
 
 def members(numbers: np.ndarray) -> list[np.ndarray]:
-    """The rows of each distinct number, in the order of the numbers."""
+    """List the indices that hold each distinct number, from the lowest number up."""
+    if not len(numbers):
+        return []
     order = np.argsort(numbers, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
+    boundaries = np.flatnonzero(np.diff(numbers[order])) + 1
+    return np.split(order, boundaries)
 
 
 class Units(NamedTuple):
-    """What counts as independent among some trials.
+    """The groups of some trials that count as independent of each other.
 
     Attributes
     ----------
@@ -48,7 +54,7 @@ class Units(NamedTuple):
     trials : ndarray of int, shape (n_trials,)
         Equal for a trial that is listed twice.
     n_independent : int
-        How many independent trials these are worth: one for a stretch, and five for a block.
+        How many independent trials these count as: one for a stretch, and five for a block.
     """
 
     name: str
@@ -59,12 +65,12 @@ class Units(NamedTuple):
 
     @property
     def n_units(self) -> int:
-        """How many distinct `numbers` there are."""
+        """The number of units."""
         return int(self.numbers.max()) + 1
 
     @property
     def n_stretches(self) -> int:
-        """How many distinct `stretches` there are."""
+        """The number of stretches and blocks."""
         return int(self.stretches.max()) + 1
 
 
@@ -115,55 +121,88 @@ class Grouping:
             With an entry for each of `rows`.
         """
         rows = np.arange(len(self.run)) if rows is None else np.asarray(rows)
-        stretches, trials = renumbered(self.stretch[rows]), renumbered(rows)
-        cut = np.bincount(self.run[np.unique(self.stretch, return_index=True)[1]]) > 1
-        n_blocks = len(set(stretches[cut[self.run[rows]]]))
-        independent = int(stretches.max()) + 1 + (_BLOCK_TRIALS - 1) * n_blocks
-        name = "blocks" if n_blocks else "stretches" if stretches.max() < trials.max() else "trials"
+        stretches = renumbered(self.stretch[rows])
+        trials = renumbered(rows)
+        n_blocks = self._count_blocks(rows)
+        n_stretches = int(stretches.max()) + 1
+        n_independent = n_stretches + (BLOCK_TRIALS - 1) * n_blocks
+
         numbers = stretches
         if not smallest and np.ptp(self.subject[rows]):
-            name, numbers = "subjects", renumbered(self.subject[rows])
+            name = "subjects"
+            numbers = renumbered(self.subject[rows])
         elif not smallest and sessions and np.ptp(self.session[rows]):
-            name, numbers = "sessions", renumbered(self.session[rows])
-        return Units(name, numbers, stretches, trials, independent)
+            name = "sessions"
+            numbers = renumbered(self.session[rows])
+        elif n_blocks:
+            name = "blocks"
+        elif stretches.max() < trials.max():
+            name = "stretches"
+        else:
+            name = "trials"
+        return Units(name, numbers, stretches, trials, n_independent)
+
+    def _count_blocks(self, rows: np.ndarray) -> int:
+        """Count the stretches of these trials that are blocks cut from a longer run."""
+        _, first_of_stretch = np.unique(self.stretch, return_index=True)
+        stretches_per_run = np.bincount(self.run[first_of_stretch])
+        is_in_block = stretches_per_run[self.run[rows]] > 1
+        return len(set(self.stretch[rows[is_in_block]]))
 
     def in_time(self, rows: np.ndarray) -> np.ndarray:
-        """Internal: `rows` by subject, then by the session's name, the order of files and onset."""
+        """Internal: sort `rows` by subject, the session's name, the order of files, and onset."""
         return rows[np.lexsort((self.start[rows], self.stretch[rows]))]
 
     def parts(self, rows: np.ndarray, labels: np.ndarray, count: int) -> list[np.ndarray]:
-        """Internal: `rows` in `count` stratified, contiguous parts that split no stretch.
+        """Internal: divide `rows` into `count` stratified, contiguous parts that split no stretch.
 
         `labels` are those of all the trials. Nothing is shuffled: neighbours in time are alike,
         and would flatter a model.
         """
-        stretches, own = np.unique(self.stretch[rows], return_inverse=True)
-        kinds, part = self.kinds(labels)[stretches], np.empty(len(stretches), int)
-        dealt = 0
-        for kind in kinds[np.sort(np.unique(kinds, return_index=True)[1])]:
-            size = int(np.sum(kinds == kind))
-            part[kinds == kind] = np.sort((dealt + np.arange(size)) % count)
-            dealt += size
-        return [rows[part[own] == number] for number in range(count)]
+        stretches, stretch_of_row = np.unique(self.stretch[rows], return_inverse=True)
+        kinds = self.kinds(labels)[stretches]
+        part_of_stretch = np.empty(len(stretches), int)
+        n_dealt = 0
+        for kind in dict.fromkeys(kinds.tolist()):  # in the order in which they first come
+            is_of_kind = kinds == kind
+            size = int(is_of_kind.sum())
+            # Dealing in turn evens out the parts' sizes, and sorting makes them contiguous.
+            part_of_stretch[is_of_kind] = np.sort((n_dealt + np.arange(size)) % count)
+            n_dealt += size
+        part_of_row = part_of_stretch[stretch_of_row]
+        return [rows[part_of_row == part] for part in range(count)]
 
     def folds(self, labels: np.ndarray, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Internal: (train, test) rows for choosing a setting inside training data.
+        """Internal: make up to `count` pairs of (train, test) rows, to choose a setting with.
 
-        Whole subjects are left out if there are three, else `parts` with their gaps. Folds that
-        would train without some class are dropped, so there may be none.
+        Whole subjects are left out if there are three, else `parts`. No training trial overlaps a
+        test trial. Folds that would train without some class are dropped, so there may be none.
         """
-        rows, subjects = np.arange(len(labels)), int(self.subject.max()) + 1
-        tests = self.parts(rows, labels, count)
-        if subjects >= FEWEST_SUBJECTS:
-            tests = members(self.subject * min(count, subjects) // subjects)
-        pairs = [(self.apart(rows, test), test) for test in tests if len(test)]
-        return [pair for pair in pairs if set(labels[pair[0]]) == set(labels)]
+        rows = np.arange(len(labels))
+        n_subjects = int(self.subject.max()) + 1
+        if n_subjects >= FEWEST_SUBJECTS:
+            fold_of_row = self.subject * min(count, n_subjects) // n_subjects
+            test_sets = members(fold_of_row)
+        else:
+            test_sets = self.parts(rows, labels, count)
+        folds = []
+        for test in test_sets:
+            train = self.apart(rows, test)
+            if len(test) and set(labels[train]) == set(labels):
+                folds.append((train, test))
+        return folds
 
     def kinds(self, labels: np.ndarray) -> np.ndarray:
-        """Internal: for each stretch, the number of its class; those of several come last."""
+        """Internal: give the class number of each stretch, by which stretches are stratified.
+
+        A stretch of several classes gets the number after the last class's.
+        """
         classes = renumbered(labels)
-        own = (classes[rows] for rows in members(self.stretch))
-        return np.array([classes.max() + 1 if np.ptp(each) else each[0] for each in own])
+        mixed = classes.max() + 1
+        kinds = []
+        for rows in members(self.stretch):
+            kinds.append(mixed if np.ptp(classes[rows]) else classes[rows[0]])
+        return np.array(kinds)
 
     def apart(self, train: np.ndarray, test: np.ndarray) -> np.ndarray:
         """Leave out of a training set whatever overlaps a test set.
@@ -179,78 +218,12 @@ class Grouping:
             Those of `train` that share no stretch and no sample with `test`.
         """
         kept = ~np.isin(self.stretch[train], self.stretch[test])
+        reach = self.length - 0.5  # trials that start closer than this share a sample
         for run in np.intersect1d(self.run[train[kept]], self.run[test]):
-            own = np.flatnonzero(self.run[train] == run)
-            tested, starts = (
-                np.sort(self.start[test[self.run[test] == run]]),
-                self.start[train[own]],
-            )
-            reach = self.length - 0.5
-            kept[own] &= tested.searchsorted(starts - reach) == tested.searchsorted(starts + reach)
+            in_run = np.flatnonzero(self.run[train] == run)
+            train_starts = self.start[train[in_run]]
+            test_starts = np.sort(self.start[test[self.run[test] == run]])
+            first_near = test_starts.searchsorted(train_starts - reach)
+            first_beyond = test_starts.searchsorted(train_starts + reach)
+            kept[in_run] &= first_near == first_beyond  # so no test trial starts between
         return train[kept]
-
-
-def _numbers(*names: np.ndarray) -> np.ndarray:
-    """One for each combination of names, in their natural order."""
-    combined = np.zeros(len(names[0]), int)
-    for column in names:
-        ranks = {name: rank for rank, name in enumerate(natural_order(column))}
-        combined = renumbered(combined * len(ranks) + np.array([ranks[n] for n in column], int))
-    return combined
-
-
-def _joined(trials: Any, rows: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each trial in time but the first: whether it goes on from the last, and in its class."""
-    alike = np.ones(len(rows) - 1, bool)
-    if trials.y is not None:
-        alike = trials.y[rows[1:]] == trials.y[rows[:-1]]
-    # A lead-in that reaches into a trial of another class cannot give this one's away.
-    reach = np.where(alike, trials.shape[2], trials.n_times) - 0.5
-    return np.diff(starts) < reach, alike
-
-
-def _in_time(trials: Any, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One recording's rows in the order of time, and where each starts."""
-    starts = trials.onset[rows] * trials.sfreq
-    if np.isfinite(starts).all():
-        rows, starts = rows[starts.argsort(kind="stable")], np.sort(starts)
-        joined, alike = _joined(trials, rows, starts)
-        doubtful = joined.any() and (joined.all() or (joined & ~alike).any())
-        if not doubtful or overlap_is_real(trials.X, rows, starts):
-            return rows, starts
-    if trials.kind == "counts":  # a few small numbers repeat by chance
-        return rows, np.arange(len(rows)) * 2.0 * trials.shape[2]
-    starts = found_starts(trials.X, rows)
-    return rows[starts.argsort(kind="stable")], np.sort(starts)
-
-
-def _block_edges(starts: np.ndarray, may_cut: np.ndarray, shortest: float) -> list[int]:
-    edges = [0]
-    for index in np.flatnonzero(may_cut) + 1:
-        if min(starts[index] - starts[edges[-1]], 2 * (starts[-1] - starts[index])) >= shortest:
-            edges.append(index)
-    return edges
-
-
-def group_trials(trials: Any) -> Grouping:
-    """The grouping of `Trials`."""
-    session, length = _numbers(trials.subject, trials.session), trials.shape[2]
-    order, start = [np.empty(0, int)], np.empty(len(trials))
-    new_run, new_stretch = np.zeros((2, len(trials)), bool)
-    first_of_file = np.unique(trials.file, return_index=True)[1][renumbered(trials.file)]
-    for recording in members(session * len(trials) + first_of_file):
-        rows, starts = _in_time(trials, recording)
-        joined, alike = _joined(trials, rows, starts)
-        same_event = np.diff(trials.cue[rows]) == 0
-        # A class that lasts is never cut: drift alone would tell its halves from other classes.
-        may_cut = ~same_event & (~alike | (trials.y is None))
-        begins = np.r_[True, ~(joined | same_event)]
-        order.append(rows)
-        start[rows], new_run[rows], new_stretch[rows] = starts, begins, begins
-        for run in members(np.cumsum(begins)):
-            if len(run) > _BLOCK_TRIALS:
-                edges = _block_edges(starts[run], may_cut[run[:-1]], _BLOCK_TRIALS * length)
-                new_stretch[rows[run[edges]]] = True
-    in_time, (run_of, stretch) = np.concatenate(order), np.empty((2, len(trials)), int)
-    run_of[in_time], stretch[in_time] = (np.cumsum(n[in_time]) - 1 for n in (new_run, new_stretch))
-    return Grouping(_numbers(trials.subject), session, stretch, run_of, start, length)

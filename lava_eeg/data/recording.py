@@ -10,6 +10,7 @@ import numpy as np
 
 from lava_eeg._file_kinds import FIF
 from lava_eeg._files import PathLike, atomic_path
+from lava_eeg.data.arrays import looks_like_counts
 from lava_eeg.data.channels import (
     canonical_names,
     match_or_count,
@@ -18,7 +19,7 @@ from lava_eeg.data.channels import (
     split_names,
 )
 from lava_eeg.data.checks import rate
-from lava_eeg.data.trials import Trials, looks_like_counts
+from lava_eeg.data.trials import Trials
 from lava_eeg.data.windows import Span
 from lava_eeg.errors import InputError
 
@@ -78,7 +79,7 @@ class Recording:
     bad_spans : tuple of (int, int), optional
         Samples that are marked bad, half open. An empty span is a break in time before that sample.
     targets : dict, optional
-        Each quantity to track, by name: an array of shape (n_samples,) in its own unit.
+        Each quantity to track, by name: an array of shape (n_samples,) in any unit.
     reading : dict, optional
         The options that it was read with, as in `Trials`.
     classes : dict, optional
@@ -95,8 +96,8 @@ class Recording:
     >>> import numpy as np
     >>> from lava_eeg.data import Recording
     >>> X = np.random.default_rng(0).normal(0, 10, (2, 1000))
-    >>> own = Recording(X, 100.0, ("C3", "C4"), events=((200, "left"), (600, "right")))
-    >>> own.save("own_raw.fif")
+    >>> session = Recording(X, 100.0, ("C3", "C4"), events=((200, "left"), (600, "right")))
+    >>> session.save("session_raw.fif")
     """
 
     X: np.ndarray
@@ -122,7 +123,7 @@ class Recording:
 
     @property
     def duration(self) -> float:
-        """Its length in seconds."""
+        """The recording's length in seconds."""
         return self.n_samples / self.sfreq
 
     @property
@@ -131,6 +132,7 @@ class Recording:
         return [(sample / self.sfreq, label) for sample, label in self.events]
 
     def _chunk_edges(self) -> list[int]:
+        """List the samples at which to cut the recording into chunks that are small in memory."""
         size = max(1, min(_CHUNK_SAMPLES, _CHUNK_VALUES // len(self.channels)))
         return [*range(0, self.n_samples, size), self.n_samples]
 
@@ -139,7 +141,10 @@ class Recording:
         return {start for start, stop in self.bad_spans if 0 < start == stop < self.n_samples}
 
     def chunks(self) -> Iterator[tuple[bool, np.ndarray]]:
-        """Internal: yield whether time breaks before each chunk, and its samples, NaN if bad."""
+        """Internal: go through the samples a chunk at a time, with NaN for those marked bad.
+
+        Yields whether time breaks before the chunk, and its (n_channels, n) samples.
+        """
         breaks = self._breaks()
         edges = sorted(breaks.union(self._chunk_edges()))
         for start, stop in pairwise(edges):
@@ -180,8 +185,8 @@ class Recording:
         )
 
     def part(self, start: int, stop: int) -> "Recording":
-        """Internal: cut out the samples from `start` to `stop` as a recording of their own."""
-        events = [(at - start, label) for at, label in self.events if start <= at < stop]
+        """Internal: cut out the samples from `start` to `stop` as a new recording."""
+        events = [(sample - start, name) for sample, name in self.events if start <= sample < stop]
         return replace(
             self,
             X=self.X[:, start:stop],
@@ -257,9 +262,8 @@ def array_recording(
         raise InputError(f"{len(set(names))} names for {len(array)} channels. Give one each.")
     with np.errstate(over="ignore"):
         array = array.astype(np.float32, copy=False)
-    return Recording(
-        array, rate(sfreq), canonical_names(names), events=(), kind=kind or kind_of(array, "eeg")
-    )
+    kind = kind or kind_of(array, "eeg")
+    return Recording(array, rate(sfreq), canonical_names(names), events=(), kind=kind)
 
 
 def cut_windows(
@@ -267,7 +271,13 @@ def cut_windows(
 ) -> Trials:
     """Cut a window at each place: a recording's number, and the sample that `span` counts from."""
     first = recordings[0]
-    windows = [recordings[number].X[:, at + span.first : at + span.stop] for number, at in places]
+    windows = []
+    for number, sample in places:
+        windows.append(recordings[number].X[:, sample + span.first : sample + span.stop])
+    events: dict[str, str] = {}
+    if y is not None:
+        for recording in recordings:
+            events.update(recording.classes)
     return Trials(
         np.stack(windows),
         y,
@@ -277,9 +287,9 @@ def cut_windows(
         window=span.window,
         subject=[recordings[number].subject for number, _ in places],
         file=[recordings[number].name for number, _ in places],
-        onset=[at / first.sfreq for _, at in places],
+        onset=[sample / first.sfreq for _, sample in places],
         kind=first.kind,
-        simulated=any(each.simulated for each in recordings),
-        events={k: v for each in recordings for k, v in each.classes.items() if y is not None},
+        simulated=any(recording.simulated for recording in recordings),
+        events=events,
         reading=first.reading,
     )

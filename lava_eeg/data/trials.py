@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lava_eeg.data.arrays import checked_labels, checked_samples, looks_like_counts, per_trial
 from lava_eeg.data.channels import (
     canonical_names,
     match_channels,
@@ -19,7 +20,8 @@ from lava_eeg.data.channels import (
 )
 from lava_eeg.data.checks import interval, listing, rate
 from lava_eeg.data.epochs import fields_of_epochs, is_epochs
-from lava_eeg.data.grouping import Grouping, group_trials
+from lava_eeg.data.grouping import Grouping
+from lava_eeg.data.stretches import group_trials
 from lava_eeg.data.windows import LEAD_IN, Span, default_window, same_rate, span_within
 from lava_eeg.errors import InputError
 
@@ -28,42 +30,34 @@ NOMINAL_SFREQ = 100.0  # stands in where no rate is known, so that seconds still
 _PER_TRIAL = ("X", "y", "subject", "session", "file", "onset", "cue", "recorded_sfreq")
 
 
-def _as_samples(X: Any) -> np.ndarray:
-    try:
-        if np.iscomplexobj(X):
-            raise TypeError("it is complex")
-        with np.errstate(over="ignore"):
-            samples = np.asarray(X, np.float32)
-    except (TypeError, ValueError) as error:
+def _checked_channels(channels: Sequence[str] | None, n_chans: int) -> tuple[str, ...]:
+    """Check that each channel has a distinct name, and give the names their standard spelling."""
+    names = placeholder_names(n_chans) if channels is None else split_names(channels)
+    if len(names) != n_chans:
+        raise InputError(f"{len(names)} names for {n_chans} channels. Give one each.")
+    repeated = [name for name, uses in Counter(names).items() if uses > 1]
+    if repeated:
+        raise InputError(f"Several channels are named {listing(repeated)}. Rename them.")
+    return canonical_names(names)
+
+
+def _checked_span(
+    window: tuple[float, float] | None, tmin: float, n_samples: int, sfreq: float
+) -> Span:
+    """Check that the window is the last part of the samples. What comes before is its lead-in."""
+    if not np.isfinite(tmin):
+        raise InputError(f"tmin is {tmin}. Give the time of the first sample, in seconds.")
+    first = round(tmin * sfreq)
+    stop = first + n_samples
+    if window is None:
+        window = default_window(first, n_samples, sfreq)
+    span = Span(interval(window, "The window"), sfreq)
+    if span.first < first or span.stop != stop:
         raise InputError(
-            f"X is not an array of real numbers ({error}). Give Trials, MNE Epochs, or an array "
-            "of (n_trials, n_chans, n_samples)."
-        ) from None
-    if samples.ndim not in (2, 3) or 0 in samples.shape:
-        raise InputError(
-            f"X has shape {samples.shape}. Give (n_trials, n_chans, n_samples), or "
-            "(n_trials, n_samples) for one channel, with at least one of each."
+            f"X covers {tmin:g} to {stop / sfreq:g} s, and the window is "
+            f"{span.window[0]:g} to {span.window[1]:g} s. It must be the last part of X."
         )
-    if not np.isfinite([samples.min(), samples.max()]).all():
-        bad = [index for index, trial in enumerate(samples) if not np.isfinite(trial).all()]
-        raise InputError(f"X holds NaN or infinity, in trial {listing(bad)}. Drop or fix them.")
-    return samples[:, None] if samples.ndim == 2 else samples
-
-
-def _per_trial(values: Any, name: str, n_trials: int, dtype: type) -> np.ndarray:
-    array = np.asarray(values)
-    if array.ndim == 0 and name != "y":
-        array = np.full(n_trials, array)
-    if array.shape != (n_trials,):
-        raise InputError(f"{name} has shape {array.shape} for {n_trials} trials. Give one each.")
-    if name == "y" and array.dtype.kind in "fO" and any(v is None or v != v for v in array):
-        raise InputError("y holds NaN or None. Drop the trials that have no label.")
-    return array.astype(dtype)
-
-
-def looks_like_counts(X: np.ndarray) -> bool:
-    """Small whole numbers with zeros among them; an amplifier's raw integers are not."""
-    return X.min() == 0 and X.max() < 1000 and all((trial == np.rint(trial)).all() for trial in X)
+    return Span(span.window, sfreq, n_lead=span.first - first)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -117,12 +111,12 @@ class Trials:
     >>> import numpy as np
     >>> from lava_eeg import Trials
     >>> X = np.random.default_rng(0).normal(0, 10, (4, 2, 250))
-    >>> own = Trials(X, ["left", "right"] * 2, sfreq=100, channels=["C3", "C4"], tmin=-0.5)
-    >>> own
+    >>> cued = Trials(X, ["left", "right"] * 2, sfreq=100, channels=["C3", "C4"], tmin=-0.5)
+    >>> cued
     <Trials: 4 x 2 channels, 0 to 2 s at 100 Hz, left, right>
-    >>> own.n_lead, own.n_times
+    >>> cued.n_lead, cued.n_times
     (50, 200)
-    >>> own[own.y == "left"].pick("C4").shape
+    >>> cued[cued.y == "left"].pick("C4").shape
     (2, 1, 250)
     """
 
@@ -169,51 +163,38 @@ class Trials:
         bads: Mapping[str, Sequence[str]] | None = None,
         reading: Mapping[str, Any] | None = None,
     ) -> None:
-        X = _as_samples(X)
+        X = checked_samples(X)
         n_trials, n_chans, n_samples = X.shape
         hertz = NOMINAL_SFREQ if sfreq is None else rate(sfreq)
-        names = placeholder_names(n_chans) if channels is None else split_names(channels)
-        if len(names) != n_chans:
-            raise InputError(f"{len(names)} names for {n_chans} channels. Give one each.")
-        if twice := [name for name, uses in Counter(names).items() if uses > 1]:
-            raise InputError(f"Several channels are named {listing(twice)}. Rename them.")
+        names = _checked_channels(channels, n_chans)
         if kind not in KINDS:
             raise InputError(f"There is no kind {kind!r}. Use {', '.join(KINDS)}.")
-        if not np.isfinite(tmin):
-            raise InputError(f"tmin is {tmin}. Give the time of the first sample, in seconds.")
-        first = round(tmin * hertz)
-        edges = default_window(first, n_samples, hertz) if window is None else window
-        span = Span(interval(edges, "The window"), hertz)
-        if span.first < first or span.stop != first + n_samples:
-            raise InputError(
-                f"X covers {tmin:g} to {(first + n_samples) / hertz:g} s, and the window is "
-                f"{span.window[0]:g} to {span.window[1]:g} s. It must be the last part of X."
-            )
-        vars(self).update(
+        span = _checked_span(window, tmin, n_samples, hertz)
+        vars(self).update(  # the class is frozen, so plain assignment is refused
             X=X,
-            y=None if y is None else _per_trial(y, "y", n_trials, str),
+            y=None if y is None else checked_labels(y, n_trials),
             sfreq=hertz,
-            channels=canonical_names(names),
-            tmin=first / hertz,
+            channels=names,
+            tmin=span.tmin,
             window=span.window,
-            subject=_per_trial(subject, "subject", n_trials, str),
-            session=_per_trial(session, "session", n_trials, str),
-            file=_per_trial(file, "file", n_trials, str),
-            onset=_per_trial(onset, "onset", n_trials, float),
+            subject=per_trial(subject, "subject", n_trials, str),
+            session=per_trial(session, "session", n_trials, str),
+            file=per_trial(file, "file", n_trials, str),
+            onset=per_trial(onset, "onset", n_trials, float),
             kind=kind,
             simulated=bool(simulated),
             events=dict(events or {}),
             sfreq_known=sfreq_known and sfreq is not None,
             ocular_removed=bool(ocular_removed),
-            cue=_per_trial(cue, "cue", n_trials, float),
-            recorded_sfreq=_per_trial(recorded_sfreq, "recorded_sfreq", n_trials, float),
+            cue=per_trial(cue, "cue", n_trials, float),
+            recorded_sfreq=per_trial(recorded_sfreq, "recorded_sfreq", n_trials, float),
             bads={name: canonical_names(marked) for name, marked in (bads or {}).items()},
             reading=dict(reading or {}),
         )
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of `X`: (n_trials, n_channels, n_lead + n_times)."""
+        """The shape of `X`: (n_trials, n_channels, n_lead + n_times)."""
         return self.X.shape
 
     @property
@@ -232,7 +213,7 @@ class Trials:
         return () if self.y is None else tuple(np.unique(self.y).tolist())
 
     def class_numbers(self, classes: Sequence[str]) -> np.ndarray:
-        """Internal: each trial's label, as an index into `classes`."""
+        """Internal: convert each trial's label to its index in `classes`."""
         assert self.y is not None
         return np.array([classes.index(label) for label in self.y])
 
@@ -252,26 +233,34 @@ class Trials:
         return np.asarray(self.X, dtype)
 
     def __repr__(self) -> str:
-        extent = f"{self.window[0]:g} to {self.window[1]:g} s at {self.sfreq:g} Hz"
-        return (
-            f"<Trials: {len(self)} {'simulated ' * self.simulated}x {len(self.channels)} channels, "
-            f"{extent if self.sfreq_known else f'{self.n_times} samples at no stated rate'}, "
-            f"{listing(self.classes) or 'no labels'}>"
-        )
+        count = f"{len(self)} simulated" if self.simulated else str(len(self))
+        if self.sfreq_known:
+            extent = f"{self.window[0]:g} to {self.window[1]:g} s at {self.sfreq:g} Hz"
+        else:
+            extent = f"{self.n_times} samples at no stated rate"
+        labels = listing(self.classes) or "no labels"
+        return f"<Trials: {count} x {len(self.channels)} channels, {extent}, {labels}>"
 
     def __getitem__(self, key: Any) -> "Trials":
-        if isinstance(key, tuple):
-            if not key or any(rest is not ... and rest != slice(None) for rest in key[1:]):
+        if isinstance(key, tuple):  # scikit-learn indexes with [rows, ...]
+            keeps_other_axes = all(part is ... or part == slice(None) for part in key[1:])
+            if not (key and keeps_other_axes):
                 raise IndexError("Trials are indexed by trial only. Use pick(), or index X.")
             key = key[0]
-        rows = [key] if isinstance(key, int | np.integer) else key
-        arrays = {name: getattr(self, name) for name in _PER_TRIAL}
-        return self._with(**{name: a[rows] for name, a in arrays.items() if a is not None})
+        rows: Any = [key] if isinstance(key, int | np.integer) else key
+        selected = {name: array[rows] for name, array in self._per_trial_arrays().items()}
+        return self._with(**selected)
 
-    def _with(self, **checked: Any) -> "Trials":
+    def _per_trial_arrays(self) -> dict[str, np.ndarray]:
+        """Collect the fields that have an entry for each trial. Absent labels are left out."""
+        arrays = {name: getattr(self, name) for name in _PER_TRIAL}
+        return {name: array for name, array in arrays.items() if array is not None}
+
+    def _with(self, **fields: Any) -> "Trials":
+        """Copy the trials with some fields changed, without checking them."""
         result = copy.copy(self)
-        vars(result).update(checked)
-        vars(result).pop("grouping", None)
+        vars(result).update(fields)
+        vars(result).pop("grouping", None)  # the cached one may not fit the new fields
         return result
 
     def replace(self, **fields: Any) -> "Trials":
@@ -287,11 +276,14 @@ class Trials:
         Trials
             It shares `X` with these trials, unless that was replaced.
         """
-        known: dict[str, Any] = {"sfreq_known": True} if "sfreq" in fields else {}
-        for name in ("cue", "recorded_sfreq"):  # these need not be given with a new set of trials
-            if len(values := np.unique(getattr(self, name))) == 1:
-                known[name] = values[0]
-        return dataclasses.replace(self, **known | fields)
+        if "sfreq" in fields:
+            fields.setdefault("sfreq_known", True)
+        # If all trials have the same value, it also serves another number of trials.
+        for name in ("cue", "recorded_sfreq"):
+            values = np.unique(getattr(self, name))
+            if len(values) == 1:
+                fields.setdefault(name, values[0])
+        return dataclasses.replace(self, **fields)
 
     def pick(self, channels: str | Sequence[str]) -> "Trials":
         """Keep some channels.
@@ -307,11 +299,13 @@ class Trials:
             With these channels, in this order.
         """
         rows = select_channels(channels, self.channels)
-        return self._with(X=self.X.take(rows, 1), channels=tuple(self.channels[i] for i in rows))
+        names = tuple(self.channels[row] for row in rows)
+        return self._with(X=self.X.take(rows, axis=1), channels=names)
 
     def samples(self, span: Span) -> np.ndarray:
-        """Internal: `X`, cropped and resampled to another span."""
-        return span.cut(self.X, -round(self.tmin * self.sfreq), self.sfreq)
+        """Internal: crop `X` to another span, and resample it to that span's rate."""
+        event_index = -round(self.tmin * self.sfreq)
+        return span.cut(self.X, event_index, self.sfreq)
 
     @staticmethod
     def concatenate(parts: Sequence["Trials"]) -> "Trials":
@@ -331,36 +325,79 @@ class Trials:
             raise InputError("There are no trials to join. Give at least one Trials.")
         first = parts[0]
         for part in parts:
-            alike = (part.shape[2], part.n_lead, part.kind, part.y is None, round(part.tmin, 5))
-            ours = (first.shape[2], first.n_lead, first.kind, first.y is None, round(first.tmin, 5))
-            if alike != ours or not same_rate(part.sfreq, first.sfreq):
+            if not _can_join(first, part):
                 raise InputError(
                     f"Cannot join {first} and {part}: rate, window, lead-in and kind must agree, "
                     "and all or none have labels. Read the files in one call of read_trials."
                 )
-        ordered = [
-            part
-            if part.channels == first.channels
-            else part._with(X=part.X.take(match_channels(first.channels, part.channels), 1))
-            for part in parts
-        ]
-        present = [name for name in _PER_TRIAL if getattr(first, name) is not None]
-        return first._with(
-            **{name: np.concatenate([getattr(p, name) for p in ordered]) for name in present},
-            simulated=any(part.simulated for part in parts),
-            events={name: label for part in parts for name, label in part.events.items()},
-            bads={name: marked for part in parts for name, marked in part.bads.items()},
-        )
+        ordered = [_in_channel_order(part, first.channels) for part in parts]
+        arrays = {}
+        for name in first._per_trial_arrays():
+            arrays[name] = np.concatenate([getattr(part, name) for part in ordered])
+        events: dict[str, str] = {}
+        bads: dict[str, tuple[str, ...]] = {}
+        for part in parts:
+            events.update(part.events)
+            bads.update(part.bads)
+        simulated = any(part.simulated for part in parts)
+        return first._with(**arrays, simulated=simulated, events=events, bads=bads)
+
+
+def _can_join(first: Trials, second: Trials) -> bool:
+    """Tell whether two sets of trials agree in their times and kind, and in having labels."""
+    return (
+        same_rate(first.sfreq, second.sfreq)
+        and first.shape[2] == second.shape[2]
+        and first.n_lead == second.n_lead
+        and round(first.tmin, 5) == round(second.tmin, 5)
+        and first.kind == second.kind
+        and (first.y is None) == (second.y is None)
+    )
+
+
+def _in_channel_order(trials: Trials, channels: tuple[str, ...]) -> Trials:
+    """Reorder the trials' channels to match these names."""
+    if trials.channels == channels:
+        return trials
+    rows = match_channels(channels, trials.channels)
+    return trials._with(X=trials.X.take(rows, axis=1), channels=channels)
 
 
 def described_trials(data: Any, every_channel: bool = False) -> Trials | None:
-    """Trials, Epochs or a list of either, whole, as Trials. None for anything else."""
+    """Convert Trials, MNE Epochs or a list of either to one `Trials`, without cropping.
+
+    Returns None for anything else, such as an array, which states neither rate nor channels.
+    Epochs keep only their good signal channels, unless `every_channel` is set.
+    """
     parts = list(data) if isinstance(data, list | tuple) else [data]
     if parts and all(isinstance(part, Trials) for part in parts):
         return parts[0] if len(parts) == 1 else Trials.concatenate(parts)
     if parts and all(map(is_epochs, parts)):
         return Trials(**fields_of_epochs(parts, every_channel))
     return None
+
+
+def _array_trials(
+    array: Any, y: Any, sfreq: float | None, channels: Sequence[str] | None
+) -> Trials:
+    """Make `Trials` of an array, and judge the kind of signal from its values and shape."""
+    trials = Trials(array, y, sfreq=sfreq, channels=channels)
+    if looks_like_counts(trials.X):
+        return trials._with(kind="counts")
+    has_channel_axis = np.ndim(array) > 2
+    return trials._with(kind="eeg" if has_channel_axis else "other")
+
+
+def _with_stated_rate(trials: Trials, sfreq: float) -> Trials:
+    """Give the trials this rate if theirs is unknown, and else check that the two agree."""
+    if not trials.sfreq_known:
+        return trials.replace(sfreq=sfreq, window=None)
+    if not same_rate(rate(sfreq), trials.sfreq):
+        raise InputError(
+            f"sfreq is {sfreq:g}, but the data says {trials.sfreq:g} Hz. Leave it out; to "
+            "resample, set sfreq in the preprocessing."
+        )
+    return trials
 
 
 def as_trials(
@@ -401,19 +438,15 @@ def as_trials(
     """
     trials = described_trials(data, every_channel=channels is not None)
     if trials is None:
-        trials = Trials(data, y, sfreq=sfreq, channels=channels)
-        kind = "counts" if looks_like_counts(trials.X) else "eeg" if np.ndim(data) > 2 else "other"
-        return trials._with(kind=kind)
-    if sfreq is not None and not trials.sfreq_known:
-        trials = trials.replace(sfreq=sfreq, window=None)
-    if sfreq is not None and not same_rate(rate(sfreq), trials.sfreq):
-        raise InputError(
-            f"sfreq is {sfreq:g}, but the data says {trials.sfreq:g} Hz. Leave it out; to "
-            "resample, set sfreq in the preprocessing."
-        )
+        return _array_trials(data, y, sfreq, channels)
+    if sfreq is not None:
+        trials = _with_stated_rate(trials, sfreq)
     if channels is not None:
         trials = trials.pick(channels)
-    if not isinstance(data[0] if isinstance(data, list | tuple) else data, Trials):
+    first_part = data[0] if isinstance(data, list | tuple) else data
+    if not isinstance(first_part, Trials):  # Epochs may start long before the usual lead-in
         span = span_within(trials.window, trials.sfreq, LEAD_IN, trials.tmin)
         trials = trials._with(X=trials.samples(span), tmin=span.tmin)
-    return trials if y is None else trials._with(y=_per_trial(y, "y", len(trials), str))
+    if y is not None:
+        trials = trials._with(y=checked_labels(y, len(trials)))
+    return trials

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lava_eeg._spelling import spell
 from lava_eeg.data.checks import check_size
 from lava_eeg.errors import InputError
 
@@ -19,15 +20,17 @@ _KAISER_BETA = 6.0
 
 
 def whole_samples(seconds: float, sfreq: float) -> int:
+    """Count the whole samples that fit into some seconds, forgiving rounding errors."""
     return math.floor(seconds * sfreq + 1e-6)
 
 
 def same_rate(first: float, second: float) -> bool:
-    """FIF stores a rate as float32."""
+    """Tell whether two rates are equal to the precision of float32, in which FIF stores them."""
     return math.isclose(first, second, rel_tol=1e-6)
 
 
 def check_resampling(kind: str, source: float, wanted: float) -> None:
+    """Raise InputError if spike counts would have to be resampled from `source` to `wanted` Hz."""
     if kind == "counts" and not same_rate(source, wanted):
         raise InputError(
             f"Spike counts binned at {source:g} Hz cannot be resampled to {wanted:g} Hz. "
@@ -37,7 +40,10 @@ def check_resampling(kind: str, source: float, wanted: float) -> None:
 
 @dataclass(frozen=True)
 class Span:
-    """A half-open window in seconds from an event, at a rate, after `n_lead` samples."""
+    """The samples that are cut around an event: a lead-in of `n_lead` samples, then a window.
+
+    `window` is half open, in seconds from the event, and `sfreq` is in Hz.
+    """
 
     window: tuple[float, float]
     sfreq: float
@@ -48,32 +54,36 @@ class Span:
         if self.n_times < 1:
             raise InputError(
                 f"The window {self.window[0]:g} to {self.window[1]:g} s holds no sample at "
-                f"{self.sfreq:g} Hz. Widen --window."
+                f"{self.sfreq:g} Hz. Widen {spell('window')}."
             )
 
     @property
     def n_times(self) -> int:
+        """The number of samples in the window."""
         return round((self.window[1] - self.window[0]) * self.sfreq)
 
     @property
     def n_samples(self) -> int:
+        """The number of samples in the lead-in and the window together."""
         return self.n_lead + self.n_times
 
     @property
     def first(self) -> int:
-        """The first sample, counted from the event's."""
+        """The first sample of the lead-in, counted from the event."""
         return round(self.window[0] * self.sfreq) - self.n_lead
 
     @property
     def stop(self) -> int:
+        """The first sample after the window, counted from the event."""
         return self.first + self.n_samples
 
     @property
     def tmin(self) -> float:
+        """The time of the first sample, in seconds from the event."""
         return self.first / self.sfreq
 
     def at(self, sfreq: float) -> "Span":
-        """What a source at `sfreq` must supply: its samples `first` to `stop` from the event."""
+        """Give the span that covers the same time at another rate: what a source must supply."""
         if same_rate(sfreq, self.sfreq):
             return self
         return Span(self.window, sfreq, whole_samples(self.n_lead / self.sfreq, sfreq))
@@ -85,12 +95,14 @@ class Span:
         beyond `self.at(sfreq)` has any effect. Returns float32 (..., n_chans, n_samples).
         """
         source = self.at(sfreq)
-        start, stop = event + source.first, event + source.stop
+        start = event + source.first
+        stop = event + source.stop
         if start < 0 or stop > samples.shape[-1]:
+            n_after_event = samples.shape[-1] - event
             raise InputError(
                 f"The window needs {source.tmin:g} to {source.stop / sfreq:g} s from the event, "
-                f"and the data covers {-event / sfreq:g} to {(samples.shape[-1] - event) / sfreq:g}"
-                " s. Use longer trials, or train with another --window."
+                f"and the data covers {-event / sfreq:g} to {n_after_event / sfreq:g} s. "
+                f"Use longer trials, or train with another {spell('window')}."
             )
         piece = np.asarray(samples[..., start:stop], np.float32)
         if source is self:
@@ -99,27 +111,30 @@ class Span:
         weights = _interpolation(source, self)
         result = np.empty((*piece.shape[:-1], self.n_samples), np.float32)
         for index in np.ndindex(piece.shape[:-2]):
-            result[index] = (weights @ np.ascontiguousarray(piece[index].T, float)).T
+            time_first = np.ascontiguousarray(piece[index].T, float)
+            result[index] = (weights @ time_first).T
         return result
 
 
 @functools.lru_cache(maxsize=16)
 def _interpolation(source: Span, target: Span) -> Any:
-    """A sparse (target, source) matrix of Kaiser-windowed sincs, mirrored at the ends.
+    """Build the sparse (target samples, source samples) matrix that resamples one span to another.
 
-    Unlike a polyphase filter it takes any pair of rates and keeps the event's time exact.
-    Rows sum to one, so a DC offset passes without ripple.
+    Its rows are Kaiser-windowed sincs. Unlike a polyphase filter it takes any pair of rates and
+    keeps the event's time exact. Rows sum to one, so a DC offset passes without ripple.
     """
     from scipy.sparse import csr_matrix
 
     cutoff = min(1.0, target.sfreq / source.sfreq)
     reach = math.ceil(_SINC_LOBES / cutoff)
+    # Where each target sample falls among the source's, and the source samples around it.
     centres = np.arange(target.first, target.stop) * source.sfreq / target.sfreq - source.first
     taps = np.floor(centres).astype(int)[:, None] + np.arange(1 - reach, reach + 1)
     distance = taps - centres[:, None]
     taper = np.i0(_KAISER_BETA * np.sqrt(np.clip(1 - (distance / reach) ** 2, 0, None)))
     weights = np.sinc(cutoff * distance) * taper
     weights /= weights.sum(axis=1, keepdims=True)
+    # Taps beyond either end are mirrored back into the span.
     period = max(1, 2 * (source.n_samples - 1))
     columns = np.minimum(taps % period, -taps % period)
     rows = np.repeat(np.arange(target.n_samples), taps.shape[1])
@@ -128,12 +143,18 @@ def _interpolation(source: Span, target: Span) -> Any:
 
 
 def default_window(first: int, n_samples: int, sfreq: float) -> tuple[float, float]:
-    """All of an epoch from its event on; all of it, if it does not hold its event."""
+    """Choose an epoch's window in seconds: from the event on, or all if it lacks the event.
+
+    `first` is the epoch's first sample, counted from the event.
+    """
     stop = first + n_samples
-    return (0.0 if first < 0 < stop else first / sfreq), stop / sfreq
+    holds_event = first < 0 < stop
+    start_seconds = 0.0 if holds_event else first / sfreq
+    return start_seconds, stop / sfreq
 
 
 def span_within(window: tuple[float, float], sfreq: float, lead_in: float, tmin: float) -> Span:
-    """The span with as much of `lead_in` seconds as data that starts at `tmin` has."""
-    available = max(0, whole_samples(round(window[0] * sfreq) / sfreq - tmin, sfreq))
+    """Make a span with `lead_in` seconds of lead-in, or as much as data from `tmin` on allows."""
+    window_start = round(window[0] * sfreq) / sfreq
+    available = max(0, whole_samples(window_start - tmin, sfreq))
     return Span(window, sfreq, min(available, whole_samples(lead_in, sfreq)))

@@ -101,6 +101,20 @@ def test_inner_folds_leave_out_subjects_or_parts_and_keep_every_class():
     assert tested("aabbc") == [[1, 3]]  # the other part holds the only c
 
 
+@pytest.mark.parametrize("n_subjects", [1, 2])
+def test_inner_folds_leave_a_gap_around_their_test_trials(n_subjects):
+    starts = np.arange(300) * 9
+    subject = np.arange(300) * n_subjects // 300
+    trials = cut(starts, np.random.default_rng(0).random(300) < 0.3, subject=subject)
+    folds = trials.grouping.folds(trials.y, 3)
+    assert sorted(np.concatenate([test for _, test in folds])) == list(range(300))
+    for train, test in folds:
+        overlaps = np.abs(starts[:, None] - starts[test]) < LEAD + WINDOW
+        overlaps &= subject[:, None] == subject[test]
+        assert train.tolist() == np.flatnonzero(~overlaps.any(axis=1)).tolist()
+    assert sum(len(train) + len(test) for train, test in folds) < 3 * 300
+
+
 @pytest.mark.parametrize(("step", "kept"), [(49, [2]), (50, [1, 2])])
 def test_one_shared_sample_is_enough_to_be_left_out(step, kept):
     starts = np.array([0, step, 2 * step])
