@@ -31,25 +31,32 @@ class _MotorHead(Head):
         effect: float,
     ) -> None:
         super().__init__(seed, sfreq, channels)
-        self.band, self.effect = interval(band, "The band"), effect
+        self.band = interval(band, "The band")
+        self.effect = effect
         if not 0 < self.band[0] < self.band[1] < sfreq / 2:
             raise InputError(f"The band must lie between 0 and {sfreq / 2:g} Hz, half the rate.")
         if len(electrodes) != 2 or not 0 <= effect <= 1:
             raise InputError("Give two electrodes, left then right, and an effect from 0 to 1.")
-        self.add_sources(self.places[match_channels(electrodes, self.channels)], _RHYTHM_UV)
+        rows = match_channels(electrodes, self.channels)
+        self.add_sources(self.places[rows], _RHYTHM_UV)
 
     def labels(self, n_trials: int) -> np.ndarray:
+        """Draw the trials' hands in random order: half are 0 for left, and half 1 for right."""
         return self.random.permutation(np.arange(n_trials) % 2)
 
     def record(self, imagery: np.ndarray) -> np.ndarray:
-        """Microvolts, given how strongly each hand, left then right, is imagined: (2, n)."""
+        """Simulate the EEG in microvolts, given how strongly each hand is imagined.
+
+        `imagery` is (2, n_samples) from 0 to 1: the left hand, then the right.
+        """
         background = self.background(imagery.shape[1])
         rhythm = self.rhythms(2, imagery.shape[1], self.band)
         # Each hand quietens the rhythm of the opposite hemisphere.
         return self.at_electrodes(background, rhythm * (1 - self.effect * imagery[::-1]))
 
 
-def _imagery(times: np.ndarray, duration: float) -> np.ndarray:
+def _imagery_strength(times: np.ndarray, duration: float) -> np.ndarray:
+    """Compute a trapezium from 0 to 1 that rises at the cue, and falls after `duration`."""
     return np.clip(np.minimum(times, duration + _RAMP - times) / _RAMP, 0, 1)
 
 
@@ -110,15 +117,18 @@ def simulate_trials(
     <Trials: 20 simulated x 13 channels, 0 to 2 s at 128 Hz, left, right>
     """
     check_counts(n_subjects=n_subjects, n_trials=n_trials, seed=seed)
-    window = (0.0, positive(duration, "The duration"))
-    span = Span(window, rate(sfreq), whole_samples(LEAD_IN, sfreq))
+    window = (0.0, positive(duration, "duration"))
+    span = Span(window, rate(sfreq, "sfreq"), whole_samples(LEAD_IN, sfreq))
     check_size("The simulation", n_subjects, n_trials, len(channels), span.n_samples)
-    course = _imagery(np.arange(span.first, span.stop) / sfreq, duration)
-    X, hands = [], []
+    strength = _imagery_strength(np.arange(span.first, span.stop) / sfreq, duration)
+    X = []
+    hands = []
     for subject in range(n_subjects):
         head = _MotorHead((seed, subject), sfreq, channels, band, electrodes, effect)
         for hand in head.labels(n_trials):
-            X.append(head.record(np.outer(np.arange(2) == hand, course)))
+            imagery = np.zeros((2, span.n_samples))
+            imagery[hand] = strength
+            X.append(head.record(imagery))
             hands.append(CLASSES[hand])
     return Trials(
         X,
@@ -186,14 +196,15 @@ def simulate_recording(
     """
     check_counts(subject=subject, n_trials=n_trials, seed=seed)
     head = _MotorHead((seed, subject - 1), sfreq, channels, band, electrodes, effect)
-    pause = round(positive(rest, "The rest") * sfreq)
-    period = round(positive(duration, "The duration") * sfreq) + pause
+    pause = round(positive(rest, "rest") * sfreq)
+    period = round(positive(duration, "duration") * sfreq) + pause
     check_size("The simulation", n_trials, len(channels), period)
-    course = _imagery(np.arange(period) / sfreq, duration)
-    imagery, events = np.zeros((2, pause + n_trials * period)), []
+    strength = _imagery_strength(np.arange(period) / sfreq, duration)
+    imagery = np.zeros((2, pause + n_trials * period))
+    events = []
     for number, hand in enumerate(head.labels(n_trials)):
         cue = pause + number * period
-        imagery[hand, cue : cue + period] = course
+        imagery[hand, cue : cue + period] = strength
         events.append((cue, CLASSES[hand]))
     return Recording(
         head.record(imagery), float(sfreq), head.channels, tuple(events), simulated=True

@@ -17,10 +17,13 @@ SSVEP_CHANNELS = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
 P300_CHANNELS = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 P300_WINDOW = (0.0, 0.8)
 _PAUSE = 1.0  # seconds between flickers, and around a run of flashes
-_ALPHA_HZ, _ALPHA_UV = (9.0, 11.0), 6.0
+_ALPHA_HZ = (9.0, 11.0)
+_ALPHA_UV = 6.0
 _HARMONIC = 0.5  # the second's share of the first's amplitude
 _VISUAL_UV = 3.0
-_P300_PEAK, _P300_JITTER, _P300_WIDTH = 0.35, 0.025, 0.06  # seconds
+_P300_PEAK = 0.35  # seconds after the flash
+_P300_JITTER = 0.025  # the standard deviation of that time
+_P300_WIDTH = 0.06  # seconds
 
 
 def _person(
@@ -29,18 +32,24 @@ def _person(
     seed: int,
     sfreq: float,
     channels: Sequence[str],
-    sources: dict[str, float],
+    spread_by_electrode: dict[str, float],
 ) -> Head:
-    """`sources` has the spread of one under each of some electrodes; alpha's comes after them."""
+    """Make a subject's head, with a source under each given electrode and one of alpha under POz.
+
+    The head is the same in every session, and the noise that it goes on to draw is not.
+    """
     check_counts(subject=subject, session=session, seed=seed)
     head = Head((seed, subject - 1), sfreq, channels)
-    places = np.array([positions([name])[name] for name in (*sources, "POz")])
-    head.add_sources(places, 1.0, np.array([*sources.values(), 2 * SPREAD]))
+    electrodes = [*spread_by_electrode, "POz"]
+    spreads = [*spread_by_electrode.values(), 2 * SPREAD]
+    places = [positions([name])[name] for name in electrodes]
+    head.add_sources(np.array(places), 1.0, np.array(spreads))
     head.random = np.random.default_rng((seed, subject - 1, session))
     return head
 
 
 def _recording(head: Head, sources: np.ndarray, events: list[tuple[int, str]]) -> Recording:
+    """Add alpha and the background to the responses in `sources`, and record them all."""
     n_samples = sources.shape[1]
     alpha = _ALPHA_UV * head.rhythms(1, n_samples, _ALPHA_HZ)
     samples = head.at_electrodes(head.background(n_samples), sources, alpha)
@@ -54,11 +63,15 @@ def _trials(
     n_sessions: int,
     settings: dict[str, Any],
 ) -> Trials:
+    """Simulate a recording for each subject and session, and cut a trial at each of its events."""
     check_counts(n_subjects=n_subjects, n_sessions=n_sessions)
     parts = []
-    for subject, session in np.ndindex(n_subjects, n_sessions):
-        recording = record(subject=subject + 1, session=session + 1, **settings)
-        sfreq, (cues, names) = recording.sfreq, zip(*recording.events, strict=True)
+    for subject_index, session_index in np.ndindex(n_subjects, n_sessions):
+        subject = subject_index + 1
+        session = session_index + 1
+        recording = record(subject=subject, session=session, **settings)
+        sfreq = recording.sfreq
+        cues, names = zip(*recording.events, strict=True)
         span = Span(window, sfreq, whole_samples(LEAD_IN, sfreq))
         sizes = (n_subjects, n_sessions, len(cues), len(recording.channels), span.n_samples)
         check_size("The simulation", *sizes)
@@ -69,8 +82,8 @@ def _trials(
             channels=recording.channels,
             tmin=span.tmin,
             window=window,
-            subject=f"{subject + 1:02d}",
-            session=str(session + 1),
+            subject=f"{subject:02d}",
+            session=str(session),
             file="simulated",
             onset=np.array(cues) / sfreq,
             simulated=True,
@@ -81,8 +94,26 @@ def _trials(
 
 
 def _check_amplitude(amplitude: float) -> None:
+    """Check that an amplitude is 0 or a positive number."""
     if amplitude != 0:
-        positive(amplitude, "The amplitude")
+        positive(amplitude, "amplitude")
+
+
+def _flicker_classes(frequencies: Sequence[float], sfreq: float) -> dict[str, float]:
+    """Check the flicker frequencies, and name a class after each, as "13Hz"."""
+    checked = [positive(hertz, "A frequency") for hertz in frequencies]
+    if not checked or max(checked) >= sfreq / 2:
+        raise InputError(f"Give at least one frequency, all below {sfreq / 2:g} Hz, half the rate.")
+    return {f"{hertz:g}Hz": hertz for hertz in checked}
+
+
+def _flicker_response(hertz: float, first_phase: float, n_samples: int, sfreq: float) -> np.ndarray:
+    """Compute a sine and, if the rate allows, its second harmonic. The phase is in cycles."""
+    phase = 2 * np.pi * (hertz * np.arange(n_samples) / sfreq + first_phase)
+    wave = np.sin(phase)
+    if 2 * hertz < sfreq / 2:
+        wave += _HARMONIC * np.sin(2 * phase)
+    return wave
 
 
 def simulate_ssvep_recording(
@@ -147,19 +178,24 @@ def simulate_ssvep_recording(
     check_counts(n_trials=n_trials)
     _check_amplitude(amplitude)
     head = _person(subject, session, seed, sfreq, channels, {"Oz": SPREAD})
-    stimuli = {f"{hertz:g}Hz": hertz for hertz in (positive(f, "A frequency") for f in frequencies)}
-    if not stimuli or max(stimuli.values()) >= sfreq / 2:
-        raise InputError(f"Give at least one frequency, all below {sfreq / 2:g} Hz, half the rate.")
-    names = [*stimuli, *["rest"] * rest]
-    pause, length = round(_PAUSE * sfreq), round(positive(duration, "The duration") * sfreq)
-    check_size("The simulation", n_trials, len(channels), length + pause)
-    source, events = np.zeros((1, pause + n_trials * (length + pause))), []
-    for number, label in enumerate(head.random.permutation(np.arange(n_trials) % len(names))):
-        cue, hertz = pause + number * (length + pause), stimuli.get(names[label], 0)
-        events.append((cue, names[label]))
-        phase = 2 * np.pi * (hertz * np.arange(length) / sfreq + head.random.uniform())
-        wave = np.sin(phase) + _HARMONIC * (2 * hertz < sfreq / 2) * np.sin(2 * phase)
-        source[0, cue : cue + length] = bool(hertz) * amplitude * wave
+    hertz_of_class = _flicker_classes(frequencies, sfreq)
+    classes = list(hertz_of_class)
+    if rest:
+        classes.append("rest")
+    pause = round(_PAUSE * sfreq)
+    length = round(positive(duration, "duration") * sfreq)
+    period = length + pause
+    check_size("The simulation", n_trials, len(channels), period)
+    source = np.zeros((1, pause + n_trials * period))
+    events = []
+    for number, label in enumerate(head.random.permutation(np.arange(n_trials) % len(classes))):
+        cue = pause + number * period
+        name = classes[label]
+        events.append((cue, name))
+        first_phase = head.random.uniform()
+        if name in hertz_of_class:
+            wave = _flicker_response(hertz_of_class[name], first_phase, length, sfreq)
+            source[0, cue : cue + length] = amplitude * wave
     return _recording(head, source, events)
 
 
@@ -222,18 +258,26 @@ def simulate_p300_recording(
     check_counts(n_trials=n_trials, one_in=one_in)
     _check_amplitude(amplitude)
     head = _person(subject, session, seed, sfreq, channels, {"Oz": SPREAD, "Pz": 2 * SPREAD})
-    pause, gap = round(_PAUSE * sfreq), max(1, round(positive(interval, "The interval") * sfreq))
-    check_size("The simulation", n_trials, len(channels), gap)
-    times = np.arange(pause) / sfreq
-    visual = _VISUAL_UV * np.sin(2 * np.pi * 7 * times) * np.exp(-(((times - 0.15) / 0.08) ** 2))
-    chosen = head.random.integers(one_in, size=n_trials)
-    sources, events = np.zeros((2, 2 * pause + n_trials * gap)), []
+    pause = round(_PAUSE * sfreq)
+    period = max(1, round(positive(interval, "interval") * sfreq))
+    check_size("The simulation", n_trials, len(channels), period)
+    times = np.arange(pause) / sfreq  # since a flash; its responses last as long as the pause
+    envelope = np.exp(-(((times - 0.15) / 0.08) ** 2))
+    visual_response = _VISUAL_UV * np.sin(2 * np.pi * 7 * times) * envelope
+    target_of_round = head.random.integers(one_in, size=n_trials)
+    visual, p300 = np.zeros((2, 2 * pause + n_trials * period))
+    events = []
     for number in range(n_trials):
-        cue, is_target = pause + number * gap, number % one_in == chosen[number // one_in]
+        cue = pause + number * period
+        round_number, place_in_round = divmod(number, one_in)
+        is_target = place_in_round == target_of_round[round_number]
         events.append((cue, "target" if is_target else "nontarget"))
-        distance = (times - head.random.normal(_P300_PEAK, _P300_JITTER)) / _P300_WIDTH
-        sources[:, cue : cue + pause] += visual, is_target * amplitude * np.exp(-(distance**2) / 2)
-    return _recording(head, sources, events)
+        visual[cue : cue + pause] += visual_response
+        peak_time = head.random.normal(_P300_PEAK, _P300_JITTER)
+        if is_target:
+            widths_from_peak = (times - peak_time) / _P300_WIDTH
+            p300[cue : cue + pause] += amplitude * np.exp(-(widths_from_peak**2) / 2)
+    return _recording(head, np.stack([visual, p300]), events)
 
 
 def simulate_ssvep(
@@ -262,7 +306,8 @@ def simulate_ssvep(
     >>> simulate_ssvep(n_trials=12)
     <Trials: 12 simulated x 8 channels, 0 to 2 s at 256 Hz, 13Hz, 17Hz, 21Hz, rest>
     """
-    window, settings = (0.0, positive(duration, "The duration")), settings | {"duration": duration}
+    window = (0.0, positive(duration, "duration"))
+    settings["duration"] = duration
     return _trials(simulate_ssvep_recording, window, n_subjects, n_sessions, settings)
 
 
