@@ -3,13 +3,9 @@
 import numpy as np
 from scipy.linalg import subspace_angles
 
+from lava_eeg._spelling import spell
 from lava_eeg.baselines.classical import Features, n_scores
-from lava_eeg.baselines.filter_bank import (
-    USABLE,
-    FilterBankBaseline,
-    band_macs,
-    band_passed,
-)
+from lava_eeg.baselines.filter_bank import USABLE, Band, FilterBankBaseline, band_macs, band_passed
 from lava_eeg.data.trials import Trials
 from lava_eeg.energy.front_end import Opening
 from lava_eeg.errors import InputError
@@ -21,53 +17,70 @@ _BELOW = 0.75  # where a sub-band starts, as a share of the lowest stimulus's ha
 
 
 def sines(hertz: float, sfreq: float, n_times: int) -> np.ndarray:
-    """(n_times, 2 x harmonics): those that the rate can hold."""
-    lines = [k * hertz for k in range(1, _HARMONICS + 1) if k * hertz < USABLE * sfreq]
-    phases = 2 * np.pi * np.outer(np.arange(n_times) / sfreq, lines)
+    """Make a sine and a cosine for each harmonic that the rate can hold, as (n_times, n_waves)."""
+    harmonics = [k * hertz for k in range(1, _HARMONICS + 1) if k * hertz < USABLE * sfreq]
+    phases = 2 * np.pi * np.outer(np.arange(n_times) / sfreq, harmonics)
     return np.hstack([np.sin(phases), np.cos(phases)])
 
 
 def canonical_correlation(window: np.ndarray, reference: np.ndarray) -> float:
-    """The largest, between (n_chans, n_times) and (n_times, n)."""
-    signals = (window.T - window.mean(axis=1), reference - reference.mean(axis=0))
-    return float(np.cos(subspace_angles(*signals).min())) if signals[0].any() else 0.0
+    """Compute the largest canonical correlation of a window with some reference signals.
+
+    `window` is (n_chans, n_times), and `reference` is (n_times, n_waves). A flat window gives 0.
+    """
+    centred_window = window.T - window.mean(axis=1)
+    if not centred_window.any():
+        return 0.0
+    centred_reference = reference - reference.mean(axis=0)
+    return float(np.cos(subspace_angles(centred_window, centred_reference).min()))
+
+
+def _sub_bands(frequencies: tuple[float, ...], sfreq: float) -> list[Band]:
+    """Choose bands that start below each harmonic of the slowest stimulus, and share one top."""
+    top = min(max(_HIGHEST, 2 * max(frequencies)), USABLE * sfreq)
+    starts = [_BELOW * k * min(frequencies) for k in range(1, _HARMONICS + 1)]
+    return [(start, top) for start in starts if start < _BELOW * top]
+
+
+def _correlations(windows: np.ndarray, references: list[np.ndarray]) -> np.ndarray:
+    """Correlate each window with each stimulus's sines, as (n_trials, n_stimuli)."""
+    rows = []
+    for window in windows:
+        rows.append([canonical_correlation(window, reference) for reference in references])
+    return np.array(rows)
 
 
 class Cca(FilterBankBaseline):
-    """Filter-bank CCA (Chen et al. 2015). Shrinkage LDA reads the correlations, so that classes
-    need no frequency of their own, as rest has none.
+    """Filter-bank CCA (Chen et al. 2015), with shrinkage LDA on the correlations.
+
+    Thanks to the LDA, a class needs no frequency, and rest has none.
     """
 
     def check(self, trials: Trials) -> Preprocessor:
         if not self.frequencies(trials):
+            example = spell("set", {"frequencies": [13, 17, 21]})
             raise InputError(
-                "Model cca needs the stimulus frequencies. Give --set frequencies=13,17,21, or "
-                "name the classes like 13Hz."
+                f"Model cca needs the stimulus frequencies. Give {example}, or name the classes "
+                "like 13Hz."
             )
         return super().check(trials)
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
-        frequencies, (_, n_chans, n_times) = self.frequencies(trials), windows.shape
-        top = min(max(_HIGHEST, 2 * max(frequencies)), USABLE * sfreq)
-        starts = (_BELOW * k * min(frequencies) for k in range(1, _HARMONICS + 1))
-        bands = [(start, top) for start in starts if start < _BELOW * top]
+        _, n_chans, n_times = windows.shape
+        frequencies = self.frequencies(trials)
+        bands = _sub_bands(frequencies, sfreq)
         references = [sines(hertz, sfreq, n_times) for hertz in frequencies]
 
-        def features(windows: np.ndarray) -> np.ndarray:
-            parts = (band_passed(windows, band, sfreq) for band in bands)
-            return np.hstack(
-                [
-                    [[canonical_correlation(w, r) for r in references] for w in part]
-                    for part in parts
-                ]
-            )
+        def transform(new_windows: np.ndarray) -> np.ndarray:
+            by_band = []
+            for band in bands:
+                by_band.append(_correlations(band_passed(new_windows, band, sfreq), references))
+            return np.hstack(by_band)
 
-        # Products with the sines, whitening them, and the readout.
-        each = sum(
-            r.size * n_chans + r.shape[1] * n_chans**2 + n_scores(trials) for r in references
-        )
-        return (
-            features,
-            Opening(mixes=True),
-            sum(band_macs(b, windows, sfreq) + each for b in bands),
-        )
+        correlation_macs = 0  # in one band
+        for reference in references:
+            products = reference.size * n_chans
+            whitening = reference.shape[1] * n_chans**2
+            correlation_macs += products + whitening + n_scores(trials)
+        mac = sum(band_macs(band, windows, sfreq) + correlation_macs for band in bands)
+        return Features(transform, Opening(mixes=True), mac)

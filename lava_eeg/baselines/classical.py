@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -24,104 +24,159 @@ from lava_eeg.training.learner import FittedBaseline, Learner
 MOTOR_BAND = (8.0, 30.0)
 _BIN_SECONDS = 0.1
 _INVERSE_PENALTIES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
-_ALPHA = "alpha" in LogisticRegression().get_params()  # scikit-learn 1.10 deprecates its inverse, C
+# scikit-learn 1.10 takes the penalty as alpha, and deprecates its inverse, C.
+_TAKES_ALPHA = "alpha" in LogisticRegression().get_params()
 _INNER_FOLDS = 3
 _CSP_FILTERS = 6
 _RIDGE = 1e-6  # of the mean variance; a common reference leaves the covariance singular
 
-# A function of preprocessed windows, how the model begins, and its other multiply-accumulates.
-Features = tuple[Callable[[np.ndarray], np.ndarray], Opening, int]
+
+class Features(NamedTuple):
+    """A baseline's fitted feature extraction, and what one decision costs.
+
+    Attributes
+    ----------
+    transform : callable
+        From preprocessed (n_trials, n_chans, n_times) to (n_trials, n_features).
+    opening : Opening
+        The linear steps with which the model begins. They are priced with the preprocessing.
+    mac : int
+        All its other multiply-accumulates, with the classifier's.
+    """
+
+    transform: Callable[[np.ndarray], np.ndarray]
+    opening: Opening
+    mac: int
 
 
 def segment_means(windows: np.ndarray, count: int) -> np.ndarray:
+    """Average each channel over `count` segments of time, as (n_trials, count x n_chans)."""
     segments = np.array_split(windows, min(count, windows.shape[2]), axis=2)
     return np.hstack([segment.mean(axis=2, dtype=float) for segment in segments])
 
 
 def n_scores(trials: Trials) -> int:
-    """Two classes need one score. The features' scaling folds into its weights."""
+    """Count the weighted sums that a linear classifier needs: one a class, or one for two."""
     n_classes = len(trials.classes)
     return n_classes if n_classes > 2 else 1
 
 
-def _segments(windows: np.ndarray, trials: Trials, count: int) -> Features:
+def _segment_features(windows: np.ndarray, trials: Trials, count: int) -> Features:
+    """Take segment means as the features. The model is then linear, and all of it its opening."""
+    # Any scaling of the features folds into the classifier's weights, and so costs nothing.
     opening = Opening(means=min(count, windows.shape[2]), scores=n_scores(trials))
-    return partial(segment_means, count=count), opening, 0
+    return Features(partial(segment_means, count=count), opening, mac=0)
 
 
 def csp_filters(windows: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """(n_filters, n_chans): common spatial patterns; one class against all, beyond two classes."""
-    covariances = [
-        mean_covariance(windows[row, None] for row in np.flatnonzero(labels == label))
-        for label in np.unique(labels)
-    ]
+    """Estimate common spatial patterns from the class covariances, as (n_filters, n_chans).
+
+    With more than two classes, each is contrasted with all of them together.
+    """
+    covariances = []
+    for label in np.unique(labels):
+        rows = np.flatnonzero(labels == label)
+        covariances.append(mean_covariance(windows[row, None] for row in rows))
+    n_classes = len(covariances)
     total = np.sum(covariances, axis=0)
     ridge = _RIDGE * (total.diagonal().mean() or 1) * np.eye(len(total))
-    contrasted, filters = covariances[:1] if len(covariances) == 2 else covariances, []
+    contrasted = covariances[:1] if n_classes == 2 else covariances
+    filters_per_contrast = max(2, _CSP_FILTERS // len(contrasted))
+    filters = []
     for covariance in contrasted:
-        shares, vectors = eigh(covariance + ridge, total + len(covariances) * ridge)
-        order = np.argsort(-np.abs(shares - 1 / len(covariances)))
-        filters.append(vectors.T[order[: max(2, _CSP_FILTERS // len(contrasted))]])
+        variance_shares, vectors = eigh(covariance + ridge, total + n_classes * ridge)
+        most_unequal_first = np.argsort(-np.abs(variance_shares - 1 / n_classes))
+        filters.append(vectors.T[most_unequal_first[:filters_per_contrast]])
     return np.vstack(filters).astype(np.float32)
 
 
 def log_power(windows: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    return np.log(np.mean(np.square(filters @ windows), axis=2, dtype=float) + 1e-30)
+    """Compute the log of each spatial filter's mean power, as (n_trials, n_filters)."""
+    power = np.mean(np.square(filters @ windows), axis=2, dtype=float)
+    return np.log(power + 1e-30)
 
 
 def shrinkage_lda(trials: Trials) -> Any:
-    """With unbalanced classes each counts equally, as it does for the spiking models."""
+    """Make an unfitted shrinkage LDA. Unbalanced classes count equally, as in spiking models."""
     assert trials.y is not None
-    even = np.full(len(trials.classes), 1 / len(trials.classes))
-    priors = even if is_unbalanced(trials.y) else None
+    n_classes = len(trials.classes)
+    priors = np.full(n_classes, 1 / n_classes) if is_unbalanced(trials.y) else None
     return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=priors)
 
 
-def logistic_regression(trials: Trials, inverse_penalties: Sequence[float]) -> Any:
-    """Its penalty is chosen within the training trials; if they are too few, the middle one."""
+def _class_weight(trials: Trials) -> str | None:
+    """Choose scikit-learn's `class_weight`, so that unbalanced classes count equally."""
     assert trials.y is not None
-    unbalanced, inner = is_unbalanced(trials.y), trials.grouping.folds(trials.y, _INNER_FOLDS)
-    common = {"class_weight": "balanced" if unbalanced else None, "solver": "lbfgs"}
-    whole = sum(set(trials.y[test]) == set(trials.y) for _, test in inner) == _INNER_FOLDS
-    if len(inverse_penalties) == 1 or not whole:
-        middle = inverse_penalties[len(inverse_penalties) // 2]
-        return LogisticRegression(**({"alpha": 1 / middle} if _ALPHA else {"C": middle}), **common)
+    return "balanced" if is_unbalanced(trials.y) else None
+
+
+def logistic_regression(trials: Trials, inverse_penalty: float = 1.0) -> Any:
+    """Make an unfitted logistic regression with a fixed penalty."""
+    penalty = {"alpha": 1 / inverse_penalty} if _TAKES_ALPHA else {"C": inverse_penalty}
+    return LogisticRegression(**penalty, class_weight=_class_weight(trials), solver="lbfgs")
+
+
+def tuned_logistic_regression(trials: Trials, inverse_penalties: Sequence[float]) -> Any:
+    """Make an unfitted logistic regression that chooses its penalty on inner folds of `trials`.
+
+    If they are too few for each fold to test every class, it takes the middle penalty.
+    """
+    assert trials.y is not None
+    folds = trials.grouping.folds(trials.y, _INNER_FOLDS)
+    n_complete = sum(set(trials.y[test]) == set(trials.y) for _, test in folds)
+    if n_complete < _INNER_FOLDS:
+        return logistic_regression(trials, inverse_penalties[len(inverse_penalties) // 2])
     inverses = np.array(inverse_penalties)
-    grid = {"alphas": 1 / inverses} if _ALPHA else {"Cs": inverses}
-    scoring = "balanced_accuracy" if unbalanced else "accuracy"
-    return LogisticRegressionCV(**grid, cv=inner, scoring=scoring, n_jobs=1, **common)
+    penalties = {"alphas": 1 / inverses} if _TAKES_ALPHA else {"Cs": inverses}
+    return LogisticRegressionCV(
+        **penalties,
+        cv=folds,
+        scoring="balanced_accuracy" if is_unbalanced(trials.y) else "accuracy",
+        class_weight=_class_weight(trials),
+        solver="lbfgs",
+        n_jobs=1,
+    )
 
 
 class Classical(Learner):
-    def settings(self, trials: Trials) -> Preprocessing:
-        return Preprocessing(**{"scale": "none", **self._defaults(trials), **self.preprocessing})
+    """The base of the baselines that classify features. A subclass provides `_features`."""
 
-    def _defaults(self, trials: Trials) -> dict[str, Any]:
+    def settings(self, trials: Trials) -> Preprocessing:
+        """Combine this baseline's default preprocessing with what the user set."""
+        chosen = {"scale": "none", **self._default_settings(trials), **self.preprocessing}
+        return Preprocessing(**chosen)
+
+    def _default_settings(self, trials: Trials) -> dict[str, Any]:
+        """Subtract the lead-in's mean from EEG that has a lead-in, and do nothing else."""
         return {"baseline": trials.kind == "eeg" and trials.n_lead > 0}
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
+        """Fit the feature extraction to the training `trials`, given their preprocessed windows."""
         raise NotImplementedError
 
     def _classifier(self, trials: Trials) -> Any:
+        """Make the unfitted scikit-learn classifier that reads the features."""
         return shrinkage_lda(trials)
 
     def fit(self, trials: Trials) -> FittedBaseline:
+        """Fit the preprocessing, the features and the classifier to the training trials."""
         preprocessor = Preprocessor.fit(trials, self.settings(trials))
         windows = preprocessor.transform_training(trials)
-        features, opening, mac = self._features(windows, trials, preprocessor.sfreq)
-        values, classifier = features(windows), self._classifier(trials)
+        features = self._features(windows, trials, preprocessor.sfreq)
+        training_features = features.transform(windows)
+        classifier = self._classifier(trials)
         with warnings.catch_warnings():
             # The weakest penalties, which seldom win, need not converge.
             warnings.simplefilter("ignore", ConvergenceWarning)
             # scikit-learn 1.8 and 1.9 announce new defaults that change no prediction.
             warnings.filterwarnings("ignore", "(?s).*(l1_ratios|legacy_attributes)", FutureWarning)
-            classifier.fit(values, trials.y)
+            classifier.fit(training_features, trials.y)
+
+        def classify(new_windows: np.ndarray) -> np.ndarray:
+            return classifier.predict_proba(features.transform(new_windows))
+
         return FittedBaseline(
-            preprocessor,
-            lambda windows: classifier.predict_proba(features(windows)),
-            mac=mac,
-            ac=0,
-            opening=opening,
+            preprocessor, classify, mac=features.mac, ac=0, opening=features.opening
         )
 
 
@@ -131,11 +186,12 @@ class BinnedLogistic(Classical):
     sees_rhythms = False
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
-        count = max(1, round(windows.shape[2] / sfreq / _BIN_SECONDS))
-        return _segments(windows, trials, count)
+        n_bins = max(1, round(windows.shape[2] / sfreq / _BIN_SECONDS))
+        return _segment_features(windows, trials, n_bins)
 
     def _classifier(self, trials: Trials) -> Any:
-        return make_pipeline(StandardScaler(), logistic_regression(trials, _INVERSE_PENALTIES))
+        regression = tuned_logistic_regression(trials, _INVERSE_PENALTIES)
+        return make_pipeline(StandardScaler(), regression)
 
 
 class SegmentLda(Classical):
@@ -144,16 +200,17 @@ class SegmentLda(Classical):
     sees_rhythms = False
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
-        return _segments(windows, trials, 3)
+        return _segment_features(windows, trials, 3)
 
 
 class CspLda(Classical):
     """Shrinkage LDA on the log power of common spatial patterns, in 8 to 30 Hz for EEG."""
 
-    def _defaults(self, trials: Trials) -> dict[str, Any]:
+    def _default_settings(self, trials: Trials) -> dict[str, Any]:
+        """Filter EEG to the motor band if its rate allows, and else subtract the baseline."""
         sfreq = self.preprocessing.get("sfreq") or trials.sfreq
-        filtered = trials.kind == "eeg" and trials.sfreq_known and sfreq > 2 * MOTOR_BAND[1]
-        return {"band": MOTOR_BAND} if filtered else {"baseline": True}
+        can_filter = trials.kind == "eeg" and trials.sfreq_known and sfreq > 2 * MOTOR_BAND[1]
+        return {"band": MOTOR_BAND} if can_filter else {"baseline": True}
 
     def check(self, trials: Trials) -> Preprocessor:
         preprocessor = super().check(trials)
@@ -165,4 +222,4 @@ class CspLda(Classical):
         assert trials.y is not None
         filters = csp_filters(windows, trials.y)
         mac = len(filters) * (windows.shape[2] + n_scores(trials))  # the squares, and the weights
-        return partial(log_power, filters=filters), Opening(filters=len(filters)), mac
+        return Features(partial(log_power, filters=filters), Opening(filters=len(filters)), mac)

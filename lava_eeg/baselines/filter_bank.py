@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
+from lava_eeg._spelling import spell
 from lava_eeg.baselines.classical import Classical
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError
@@ -21,50 +22,64 @@ _HERTZ = re.compile(r"(\d+(?:\.\d+)?)[\s_]*hz", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class _Stimuli(OptionSet):
+    """The one option of the filter-bank baselines."""
+
     frequencies: tuple[float, ...] = option((), "of the stimuli, Hz", low=0.1, high=1e5)
 
 
 def _is_line(band: Band) -> bool:
+    """Tell whether a band is the narrow one around a stimulus frequency."""
     return band[1] - band[0] < 2 * LINE_WIDTH
 
 
 def band_passed(windows: np.ndarray, band: Band, sfreq: float) -> np.ndarray:
-    """A line gets a gentle filter: a steep one would ring for longer than a window lasts."""
+    """Filter (n_trials, n_chans, n_times) to a band, as float64.
+
+    A narrow band gets a gentle filter: a steep one would ring for longer than a window lasts.
+    """
     if not _is_line(band):
         return filter_windows(windows, band, None, sfreq).astype(float)
     centred = windows - windows.mean(axis=2, keepdims=True, dtype=float)
-    return sosfiltfilt(butter(1, band, "bandpass", fs=sfreq, output="sos"), centred, padtype=None)
+    sections = butter(1, band, "bandpass", fs=sfreq, output="sos")
+    return sosfiltfilt(sections, centred, padtype=None)
 
 
 def covariance_macs(n_signals: int, n_times: int) -> int:
+    """Count the multiply-accumulates of one covariance matrix, which is symmetric."""
     return n_signals * (n_signals + 1) // 2 * n_times
 
 
 def band_macs(band: Band, windows: np.ndarray, sfreq: float) -> int:
-    """To filter one window, and take its covariance."""
+    """Count the multiply-accumulates to filter one window to a band, and take its covariance."""
     _, n_chans, n_times = windows.shape
-    filtering, _ = filter_operations(Preprocessing(band=band), sfreq, n_times)
-    filtering = 10 * n_times if _is_line(band) else filtering  # one section, both ways
-    return n_chans * filtering + covariance_macs(n_chans, n_times)
+    if _is_line(band):
+        per_channel = 10 * n_times  # one second-order section, both ways
+    else:
+        per_channel, _ = filter_operations(Preprocessing(band=band), sfreq, n_times)
+    return n_chans * per_channel + covariance_macs(n_chans, n_times)
 
 
 class FilterBankBaseline(Classical):
+    """The base of the baselines that filter into bands, which stimulus frequencies may decide."""
+
     def option_names(self) -> list[str]:
         return ["frequencies"]
 
     def frequencies(self, trials: Trials) -> tuple[float, ...]:
-        """Those given, or else those in class names such as "13Hz"."""
-        named = [match[1] for name in trials.classes if (match := _HERTZ.search(name))]
-        return _Stimuli().updated({"frequencies": named, **self.options}).frequencies
+        """Take the stimulus frequencies from the options, or else from class names like "13Hz"."""
+        matches = [_HERTZ.search(name) for name in trials.classes]
+        in_names = [match[1] for match in matches if match]
+        return _Stimuli().updated({"frequencies": in_names, **self.options}).frequencies
 
     def check(self, trials: Trials) -> Preprocessor:
         preprocessor = super().check(trials)
         if not trials.sfreq_known or trials.kind == "counts":
             raise InputError(
-                f"Model {self.name} needs a signal with a known rate. Give --source-sfreq, or for "
-                "spike counts use lda."
+                f"Model {self.name} needs a signal with a known rate. Give "
+                f"{spell('source_sfreq')}, or for spike counts use lda."
             )
-        if (highest := max(self.frequencies(trials), default=0)) >= USABLE * preprocessor.sfreq:
+        highest = max(self.frequencies(trials), default=0)
+        if highest >= USABLE * preprocessor.sfreq:
             raise InputError(
                 f"Model {self.name} cannot follow {highest:g} Hz in data at "
                 f"{preprocessor.sfreq:g} Hz. Leave that frequency out, or keep a higher rate."

@@ -1,13 +1,14 @@
 """pyRiemann's pipelines: logistic regression in the tangent space of covariance matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
+from lava_eeg._spelling import spell
 from lava_eeg.baselines.classical import (
     MOTOR_BAND,
     Classical,
@@ -33,86 +34,140 @@ _MOTOR_BANK = ((8.0, 12.0), (12.0, 16.0), (16.0, 22.0), (22.0, 30.0))
 _EVOKED_BAND = (1.0, 20.0)
 _XDAWN_FILTERS = 3
 _INNER_FOLDS = 5
+# Each inner fold needs its reference point, and the log-Euclidean mean takes no iterations.
+_INNER_METRIC = {"mean": "logeuclid", "map": "riemann"}
 _TINY = 1e-30  # shrinkage leaves a flat trial's covariance singular
 
 
 def _shrunk(covariances: np.ndarray, n_times: int) -> np.ndarray:
-    """Oracle approximating shrinkage, as pyRiemann's "oas" but for all the trials at once."""
+    """Shrink (n_trials, n, n) covariances of `n_times` samples towards a multiple of the identity.
+
+    It is oracle approximating shrinkage, as pyRiemann's "oas", but for all the trials at once.
+    """
     size = covariances.shape[1]
-    mean = np.trace(covariances, axis1=1, axis2=2)[:, None, None] / size
-    square = np.mean(covariances**2, axis=(1, 2), keepdims=True)
-    spread = (n_times + 1) * (square - mean**2 / size)
-    share = np.minimum(1, (square + mean**2) / np.maximum(spread, _TINY))
-    return (1 - share) * covariances + (share * mean + _TINY) * np.eye(size)
+    mean_variance = np.trace(covariances, axis1=1, axis2=2)[:, None, None] / size
+    mean_square = np.mean(covariances**2, axis=(1, 2), keepdims=True)
+    denominator = (n_times + 1) * (mean_square - mean_variance**2 / size)
+    shrinkage = np.minimum(1, (mean_square + mean_variance**2) / np.maximum(denominator, _TINY))
+    return (1 - shrinkage) * covariances + (shrinkage * mean_variance + _TINY) * np.eye(size)
 
 
 def _tangent_macs(size: int, trials: Trials) -> int:
-    """Whitening takes two products, the eigenvectors about 4.5, and the logarithm one."""
-    return round(7.5 * size**3) + size * (size + 1) // 2 * n_scores(trials)
+    """Count the multiply-accumulates to map one covariance to the tangent space and classify it."""
+    # In matrix products: two to whiten, about 4.5 for the eigenvectors, and one for the logarithm.
+    mapping = round(7.5 * size**3)
+    n_features = size * (size + 1) // 2
+    return mapping + n_features * n_scores(trials)
+
+
+def _inner_score(
+    bank: Sequence[Band], covariances: Mapping[Band, np.ndarray], trials: Trials
+) -> float:
+    """Cross-validate a filter bank within the training trials, and give its balanced accuracy.
+
+    The tangent spaces and the classifier are fitted anew on each fold's training part.
+    """
+    from pyriemann.tangentspace import TangentSpace
+
+    assert trials.y is not None
+    truth = []
+    predicted = []
+    for train, test in trials.grouping.folds(trials.y, _INNER_FOLDS):
+        by_band = []
+        for band in bank:
+            space = TangentSpace(metric=_INNER_METRIC).fit(covariances[band][train])
+            by_band.append(space.transform(covariances[band]))
+        features = np.hstack(by_band)
+        classifier = logistic_regression(trials[train]).fit(features[train], trials.y[train])
+        truth.extend(trials.y[test])
+        predicted.extend(classifier.predict(features[test]))
+    return balanced_accuracy_score(truth, predicted) if truth else 0.0
 
 
 class Tangent(FilterBankBaseline):
-    """Barachant et al. 2012, in each band of a filter bank.
+    """Tangent-space classification (Barachant et al. 2012), in each band of a filter bank.
 
     The bands lie around the stimulus frequencies and their doubles. Without any, they are the
     band that the user set, or else 8 to 30 Hz, whole or in four, whichever does better within the
     training trials.
     """
 
-    def _banks(self, trials: Trials, sfreq: float) -> list[Sequence[Band]]:
-        lines = sorted({k * hertz for hertz in self.frequencies(trials) for k in (1, 2)})
-        bands = [(max(f - LINE_WIDTH / 2, f / 2), f + LINE_WIDTH / 2) for f in lines]
-        if bands:
-            return [[band for band in bands if band[1] < sfreq / 2]]
+    def _stimulus_bank(self, trials: Trials, sfreq: float) -> list[Band]:
+        """Put a narrow band around each stimulus frequency and its double, if the rate allows."""
+        centres = {k * hertz for hertz in self.frequencies(trials) for k in (1, 2)}
+        bands = []
+        for centre in sorted(centres):
+            low = max(centre - LINE_WIDTH / 2, centre / 2)
+            high = centre + LINE_WIDTH / 2
+            if high < sfreq / 2:
+                bands.append((low, high))
+        return bands
+
+    def _candidate_banks(self, trials: Trials, sfreq: float) -> list[list[Band]]:
+        """List the one or two filter banks among which to choose."""
+        if self.frequencies(trials):
+            return [self._stimulus_bank(trials, sfreq)]
         low, high = self.preprocessing.get("band") or MOTOR_BAND
         high = min(high, USABLE * sfreq)
         if low >= high:
-            raise InputError(f"Model tangent needs more than {low / USABLE:.0f} Hz. Set --band.")
-        inside = [(max(a, low), min(b, high)) for a, b in _MOTOR_BANK if a < high and b > low]
-        return [[(low, high)], *[inside] * (len(inside) > 1)]
+            raise InputError(
+                f"Model tangent needs more than {low / USABLE:.0f} Hz. Set {spell('band')}."
+            )
+        whole = [(low, high)]
+        divided = []
+        for start, stop in _MOTOR_BANK:
+            if start < high and stop > low:
+                divided.append((max(start, low), min(stop, high)))
+        return [whole, divided] if len(divided) > 1 else [whole]
 
     def check(self, trials: Trials) -> Preprocessor:
         preprocessor = super().check(trials)
-        self._banks(trials, preprocessor.sfreq)
+        self._candidate_banks(trials, preprocessor.sfreq)
         return preprocessor
 
     def _classifier(self, trials: Trials) -> Any:
-        return logistic_regression(trials, (1.0,))
+        return logistic_regression(trials)
 
-    def _inner_score(self, values: np.ndarray, trials: Trials) -> float:
-        assert trials.y is not None
-        folds, model = trials.grouping.folds(trials.y, _INNER_FOLDS), self._classifier(trials)
-        named = [clone(model).fit(values[a], trials.y[a]).predict(values[b]) for a, b in folds]
-        truth = [trials.y[test] for _, test in folds]
-        return balanced_accuracy_score(np.hstack(truth), np.hstack(named)) if folds else 0.0
+    def _is_filtered_to(self, band: Band) -> bool:
+        """Tell whether the preprocessing has applied just this band already."""
+        return band == self.preprocessing.get("band")
+
+    def _covariances(self, windows: np.ndarray, band: Band, sfreq: float) -> np.ndarray:
+        """Compute each window's shrunk covariance in a band, as (n_trials, n_chans, n_chans)."""
+        from pyriemann.estimation import Covariances
+
+        if self._is_filtered_to(band):
+            samples = windows.astype(float)
+        else:
+            samples = band_passed(windows, band, sfreq)
+        return _shrunk(Covariances("cov", bias=True).transform(samples), samples.shape[2])
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
-        from pyriemann.estimation import Covariances
         from pyriemann.tangentspace import TangentSpace
 
-        def covariances(windows: np.ndarray, band: Band) -> np.ndarray:
-            given = band == self.preprocessing.get("band")  # and so applied already
-            samples = windows.astype(float) if given else band_passed(windows, band, sfreq)
-            return _shrunk(Covariances("cov", bias=True).transform(samples), samples.shape[2])
+        _, n_chans, n_times = windows.shape
+        candidates = self._candidate_banks(trials, sfreq)
+        all_bands = {band for candidate in candidates for band in candidate}
+        covariances = {band: self._covariances(windows, band, sfreq) for band in all_bands}
+        bank = candidates[0]
+        if len(candidates) > 1:
+            scores = [_inner_score(candidate, covariances, trials) for candidate in candidates]
+            bank = candidates[np.argmax(scores)]
+        spaces = {band: TangentSpace().fit(covariances[band]) for band in bank}
 
-        banks, spaces, values = self._banks(trials, sfreq), {}, {}
-        for band in {band for bank in banks for band in bank}:
-            spaces[band] = TangentSpace()
-            values[band] = spaces[band].fit_transform(covariances(windows, band))
-        bank = banks[0]
-        if len(banks) > 1:
-            bank = max(
-                banks, key=lambda b: self._inner_score(np.hstack([values[k] for k in b]), trials)
-            )
+        def transform(new_windows: np.ndarray) -> np.ndarray:
+            by_band = []
+            for band in bank:
+                by_band.append(spaces[band].transform(self._covariances(new_windows, band, sfreq)))
+            return np.hstack(by_band)
 
-        def features(windows: np.ndarray) -> np.ndarray:
-            return np.hstack([spaces[band].transform(covariances(windows, band)) for band in bank])
-
-        mac = len(bank) * _tangent_macs(windows.shape[1], trials)
+        mac = len(bank) * _tangent_macs(n_chans, trials)
         for band in bank:
-            given = band == self.preprocessing.get("band")
-            mac += covariance_macs(*windows.shape[1:]) if given else band_macs(band, windows, sfreq)
-        return features, Opening(mixes=True), mac
+            if self._is_filtered_to(band):
+                mac += covariance_macs(n_chans, n_times)
+            else:
+                mac += band_macs(band, windows, sfreq)
+        return Features(transform, Opening(mixes=True), mac)
 
 
 class Xdawn(Classical):
@@ -120,33 +175,34 @@ class Xdawn(Classical):
 
     sees_rhythms = False
 
-    def _defaults(self, trials: Trials) -> dict[str, Any]:
+    def _default_settings(self, trials: Trials) -> dict[str, Any]:
+        """Filter EEG to the band of evoked potentials, if its rate allows."""
         sfreq = self.preprocessing.get("sfreq") or trials.sfreq
-        filtered = trials.kind == "eeg" and trials.sfreq_known and USABLE * sfreq > _EVOKED_BAND[1]
-        return {"band": _EVOKED_BAND} if filtered else super()._defaults(trials)
+        if trials.kind == "eeg" and trials.sfreq_known and USABLE * sfreq > _EVOKED_BAND[1]:
+            return {"band": _EVOKED_BAND}
+        return super()._default_settings(trials)
 
     def _classifier(self, trials: Trials) -> Any:
-        return logistic_regression(trials, (1.0,))
+        return logistic_regression(trials)
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
         from pyriemann.estimation import XdawnCovariances
         from pyriemann.tangentspace import TangentSpace
-        from sklearn.preprocessing import FunctionTransformer
 
         _, n_chans, n_times = windows.shape
-        count = max(1, min(_XDAWN_FILTERS, n_chans // len(trials.classes)))
+        n_classes = len(trials.classes)
+        filters_per_class = max(1, min(_XDAWN_FILTERS, n_chans // n_classes))
         pipeline = make_pipeline(
             FunctionTransformer(np.float64),
-            XdawnCovariances(count, estimator="cov", xdawn_estimator="oas"),
+            XdawnCovariances(filters_per_class, estimator="cov", xdawn_estimator="oas"),
             FunctionTransformer(_shrunk, kw_args={"n_times": n_times}),
             TangentSpace(),
         )
         pipeline.fit(windows, trials.y)
-        filters = count * len(trials.classes)
-        # The prototypes' own covariance is known beforehand.
-        mac = covariance_macs(filters, n_times) + filters**2 * n_times
-        return (
-            pipeline.transform,
-            Opening(filters=filters),
-            mac + _tangent_macs(2 * filters, trials),
-        )
+        n_filters = filters_per_class * n_classes
+        # The covariance is of the filtered trial stacked on the class prototypes. The block of
+        # the prototypes alone is known beforehand.
+        trial_block = covariance_macs(n_filters, n_times)
+        cross_block = n_filters**2 * n_times
+        mac = trial_block + cross_block + _tangent_macs(2 * n_filters, trials)
+        return Features(pipeline.transform, Opening(filters=n_filters), mac)

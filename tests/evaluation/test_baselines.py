@@ -5,9 +5,23 @@ import sys
 import mne
 import numpy as np
 import pytest
+from sklearn.linear_model import LogisticRegression
 
-from lava_eeg import DataWarning, InputError, read_trials, simulate_trials
-from lava_eeg.baselines.classical import csp_filters
+from lava_eeg import (
+    DataWarning,
+    InputError,
+    SpikingClassifier,
+    Trials,
+    read_trials,
+    simulate_p300,
+    simulate_ssvep,
+    simulate_trials,
+)
+from lava_eeg.baselines.cca import Cca
+from lava_eeg.baselines.classical import CspLda, SegmentLda, csp_filters, tuned_logistic_regression
+from lava_eeg.baselines.networks import NetworkBaseline
+from lava_eeg.baselines.riemann import Tangent, Xdawn
+from lava_eeg.data.grouping import Grouping
 from lava_eeg.evaluation import evaluate
 
 
@@ -96,3 +110,86 @@ def test_a_missing_extra_is_named(simulated, monkeypatch):
     monkeypatch.setitem(sys.modules, "braindecode.models", None)
     with pytest.raises(InputError, match=r"lava-eeg\[baselines\]"):
         evaluate(simulated, ["linear", "eegnet"])
+
+
+def spoiled(trials, rows):
+    """The same trials, but that `rows` have other samples, and their labels in another order."""
+    X, y = trials.X.copy(), trials.y.copy()
+    X[rows] = np.random.default_rng(1).normal(30, 100, X[rows].shape)
+    y[rows] = np.roll(y[rows], 1)
+    assert (y != trials.y).any()
+    return trials.replace(X=X, y=y)
+
+
+def test_tangent_fits_nothing_on_its_inner_test_trials(monkeypatch):
+    trials = simulate_trials(n_subjects=1, sfreq=80, duration=1, channels=("C3", "Cz", "C4"))
+    train, test = np.arange(30), np.arange(30, 40)
+    monkeypatch.setattr(Grouping, "folds", lambda *_: [(train, test)])
+    weights, fit = [], LogisticRegression.fit
+
+    def recording_fit(model, features, labels):
+        weights.append(fit(model, features, labels).coef_)
+        return model
+
+    monkeypatch.setattr(LogisticRegression, "fit", recording_fit)
+    for data in (trials, spoiled(trials, test)):
+        Tangent(name="tangent").fit(data)
+    # Each run fits the whole band and the four bands on the inner fold, and then all the trials.
+    whole, divided, final, spoiled_whole, spoiled_divided, spoiled_final = weights
+    np.testing.assert_array_equal(whole, spoiled_whole)
+    np.testing.assert_array_equal(divided, spoiled_divided)
+    assert not np.array_equal(final, spoiled_final)
+
+
+def test_linear_chooses_its_penalty_on_folds_that_share_no_sample():
+    flashes = simulate_p300(n_trials=240, sfreq=50)
+    folds = tuned_logistic_regression(flashes, (0.1, 1.0)).cv
+    assert len(folds) == 3
+    for train, test in folds:
+        nearest = np.abs(flashes.onset[train, None] - flashes.onset[test]).min()
+        assert nearest >= flashes.shape[2] / flashes.sfreq
+
+
+@pytest.mark.parametrize(
+    ("baseline", "name"),
+    [
+        (SegmentLda, "lda"),
+        (CspLda, "csp-lda"),
+        (Xdawn, "xdawn"),
+        (Cca, "cca"),
+        (Tangent, "tangent"),
+    ],
+)
+def test_a_baseline_with_nothing_to_choose_learns_from_its_training_trials_alone(
+    baseline, name, monkeypatch
+):
+    trials = simulate_ssvep(n_trials=32, sfreq=100, duration=1)
+    monkeypatch.setattr(Grouping, "folds", lambda *_: pytest.fail("Test its inner folds."))
+    fitted, test = baseline(name=name).fit(trials[:24]), trials[24:]
+    among_others = fitted.probabilities(spoiled(test, np.arange(2, 8)))
+    np.testing.assert_allclose(among_others[:2], fitted.probabilities(test)[:2], rtol=1e-5)
+
+
+def test_the_xdawn_filters_of_evoked_are_not_fitted_on_its_inner_test_trials():
+    # Filters that had seen those trials would separate them, and make the decoder sure of noise.
+    X = np.random.default_rng(0).normal(0, 10, (120, 48, 40))
+    noise = Trials(X, np.arange(120) % 2, sfreq=50)
+    probabilities = SpikingClassifier("evoked").fit(noise[:60]).predict_proba(noise[60:])
+    assert probabilities.max(axis=1).mean() < 0.6
+
+
+@pytest.mark.parametrize("name", ["eegnet", "cnn-2d"])
+def test_a_network_fits_nothing_on_its_validation_trials(name, caplog):
+    pytest.importorskip("braindecode")
+    trials = simulate_trials(n_trials=12, sfreq=80, duration=0.5, channels=("C3", "Cz", "C4"))
+    options = {"epochs": 2, "validation": 0.25, "refit": False, "checkpoint": "last"}
+    learner = NetworkBaseline(name=name, options=options, preprocessing={"scale": "training"})
+
+    def probabilities(training):
+        return learner.fit(training).probabilities(trials[:4])
+
+    with caplog.at_level(logging.INFO, "lava_eeg"):
+        expected = probabilities(trials)
+    is_held_out = trials.subject == re.search(r"Validating on \w+ (\d+)", caplog.text)[1]
+    np.testing.assert_array_equal(probabilities(spoiled(trials, is_held_out)), expected)
+    assert not np.array_equal(probabilities(spoiled(trials, ~is_held_out)), expected)

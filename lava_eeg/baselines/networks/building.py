@@ -1,9 +1,8 @@
-"""From a network's name to its torch module, and to what a decision costs it."""
+"""Build a baseline network by its name, and count what a decision costs it."""
 
-import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from importlib import import_module
 
 from torch import nn
@@ -18,8 +17,8 @@ from lava_eeg.models.signal import Signal
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Without the remarks of torch and braindecode that a user can do nothing about."""
-    with warnings.catch_warnings(), redirect_stdout(sys.stderr):
+    """Silence the warnings of torch and braindecode that a user can do nothing about."""
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Using padding='same'")
         warnings.filterwarnings("ignore", "n_times .* is smaller than the minimum")
         warnings.filterwarnings("ignore", "Parameter 'final_layer_with_constraint=False'")
@@ -29,10 +28,11 @@ def quietly() -> Iterator[None]:
 
 @quietly()
 def build(name: str, signal: Signal, options: FusionOptions) -> nn.Module:
-    """An untrained module from (batch, n_chans, n_times) to class scores."""
-    file, _, builder = NETWORKS[name].builder.partition(".")
+    """Build the untrained network `name`, which maps (batch, n_chans, n_times) to class scores."""
+    file_name, _, builder_name = NETWORKS[name].builder.partition(".")
+    builder = getattr(import_module(f".{file_name}", __package__), builder_name)
     try:
-        module = getattr(import_module(f".{file}", __package__), builder)(signal, options)
+        module = builder(signal, options)
     except InputError:
         raise
     except ValueError as error:
@@ -42,11 +42,17 @@ def build(name: str, signal: Signal, options: FusionOptions) -> nn.Module:
 
 @quietly()
 def count(name: str, module: nn.Module, signal: Signal) -> tuple[Opening, float, float]:
-    """How it begins, and its other MAC and AC for one decision, in the cheapest order."""
-    shape, kind = (signal.n_chans, signal.n_times), NETWORKS[name].opening
-    if kind != "split":
-        return Opening(mixes=kind == "mixes"), *count_torch(module.eval(), *shape)
-    opening, mac, ac = count_cheapest(module.eval(), *shape)
+    """Count the operations of one decision, in the cheapest order.
+
+    Returns the network's linear opening, and its other multiply-accumulates and additions.
+    """
+    opening_kind = NETWORKS[name].opening
+    module.eval()
+    if opening_kind != "split":
+        mac, ac = count_torch(module, signal.n_chans, signal.n_times)
+        return Opening(mixes=opening_kind == "mixes"), mac, ac
+    opening, mac, ac = count_cheapest(module, signal.n_chans, signal.n_times)
     if isinstance(module, Fusion):  # its segments need every channel, not just the filters' output
-        return Opening(mixes=True), mac + opening.filters * signal.n_chans * signal.n_times, ac
+        spatial_filtering = opening.filters * signal.n_chans * signal.n_times
+        return Opening(mixes=True), mac + spatial_filtering, ac
     return opening, mac, ac

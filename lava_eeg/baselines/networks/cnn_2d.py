@@ -13,11 +13,13 @@ class Cnn2d(nn.Sequential):
 
     def __init__(self, signal: Signal, options: MapOptions) -> None:
         super().__init__(nn.Unflatten(1, (1, signal.n_chans)))
-        maps = 1
-        for outputs in (options.maps, 2 * options.maps, 4 * options.maps):
-            self.append(nn.Conv2d(maps, outputs, (3, 5), padding="same", bias=False))
-            self.extend([nn.BatchNorm2d(outputs), nn.ReLU(), nn.MaxPool2d((1, 2), ceil_mode=True)])
-            maps = outputs
+        in_maps = 1
+        for out_maps in (options.maps, 2 * options.maps, 4 * options.maps):
+            self.append(nn.Conv2d(in_maps, out_maps, (3, 5), padding="same", bias=False))
+            self.append(nn.BatchNorm2d(out_maps))
+            self.append(nn.ReLU())
+            self.append(nn.MaxPool2d((1, 2), ceil_mode=True))
+            in_maps = out_maps
         self.extend([nn.Flatten(), nn.Dropout(0.5)])
-        features = maps * signal.n_chans * math.ceil(signal.n_times / 8)
-        self.final_layer = nn.Linear(features, signal.n_classes)
+        n_features = in_maps * signal.n_chans * math.ceil(signal.n_times / 8)
+        self.final_layer = nn.Linear(n_features, signal.n_classes)

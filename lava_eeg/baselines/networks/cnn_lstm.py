@@ -12,10 +12,14 @@ _DROPOUT = 0.5
 
 
 class _Lstm(nn.LSTM):
+    """An LSTM that states its cost, which torch's counter does not see."""
+
     def operations(self, x: Tensor) -> tuple[float, float]:
-        """At each step, every weight, and three gate products for each unit."""
-        weights = sum(p.numel() for p in self.parameters() if p.ndim == 2)
-        return x.shape[1] * (weights + 3 * self.num_layers * self.hidden_size), 0
+        """Count (MAC, AC): at each step, every weight and three gate products for each unit."""
+        n_steps = x.shape[1]
+        n_weights = sum(parameter.numel() for parameter in self.parameters() if parameter.ndim == 2)
+        gate_products = 3 * self.num_layers * self.hidden_size
+        return n_steps * (n_weights + gate_products), 0
 
 
 class CnnLstm(nn.Module):
@@ -23,17 +27,20 @@ class CnnLstm(nn.Module):
 
     def __init__(self, signal: Signal, options: MapOptions) -> None:
         super().__init__()
-        self.grid, self.scalp = OnGrid(signal.channels), nn.Sequential()
-        maps, dense = (1, options.maps, 2 * options.maps, 4 * options.maps), 32 * options.maps
-        for inputs, outputs in itertools.pairwise(maps):
-            self.scalp.extend([nn.Conv2d(inputs, outputs, 3, padding=1), nn.ELU()])
-        features = nn.Linear(maps[-1] * self.grid.cells.numel(), dense)
-        self.scalp.extend([nn.Flatten(), features, nn.ELU(), nn.Dropout(_DROPOUT)])
-        self.lstm = _Lstm(dense, dense, num_layers=2, batch_first=True, dropout=_DROPOUT)
-        self.hidden = nn.Sequential(nn.Linear(dense, dense), nn.ELU(), nn.Dropout(_DROPOUT))
-        self.final_layer = nn.Linear(dense, signal.n_classes)
+        maps = (1, options.maps, 2 * options.maps, 4 * options.maps)
+        width = 32 * options.maps
+        self.grid = OnGrid(signal.channels)
+        self.scalp = nn.Sequential()
+        for in_maps, out_maps in itertools.pairwise(maps):
+            self.scalp.extend([nn.Conv2d(in_maps, out_maps, 3, padding=1), nn.ELU()])
+        to_features = nn.Linear(maps[-1] * self.grid.cells.numel(), width)
+        self.scalp.extend([nn.Flatten(), to_features, nn.ELU(), nn.Dropout(_DROPOUT)])
+        self.lstm = _Lstm(width, width, num_layers=2, batch_first=True, dropout=_DROPOUT)
+        self.hidden = nn.Sequential(nn.Linear(width, width), nn.ELU(), nn.Dropout(_DROPOUT))
+        self.final_layer = nn.Linear(width, signal.n_classes)
 
     def forward(self, windows: Tensor) -> Tensor:
-        frames = self.grid(windows).transpose(1, 2)
-        states, _ = self.lstm(self.scalp(frames.flatten(0, 1)).unflatten(0, frames.shape[:2]))
+        frames = self.grid(windows).transpose(1, 2)  # (batch, n_times, 1, rows, columns)
+        frame_features = self.scalp(frames.flatten(0, 1))
+        states, _ = self.lstm(frame_features.unflatten(0, frames.shape[:2]))
         return self.final_layer(self.hidden(states[:, -1]))

@@ -1,4 +1,4 @@
-"""The operations of an ordinary torch network, by the rules that our stages follow."""
+"""Count the operations of an ordinary torch network, by the rules that our stages follow."""
 
 import math
 from contextlib import ExitStack
@@ -14,49 +14,63 @@ from lava_eeg.energy.front_end import Opening
 _POOLS = (nn.AvgPool1d, nn.AvgPool2d, nn.MaxPool1d, nn.MaxPool2d, nn.MaxPool3d)
 
 
+def _macs_so_far(counter: FlopCounterMode) -> float:
+    """Read torch's counter, for which a multiply-accumulate is two operations."""
+    return counter.get_total_flops() / 2
+
+
 def count_torch(module: nn.Module, n_chans: int, n_times: int) -> tuple[float, float]:
-    """(MAC, AC) of one decision, with the layers in the order in which they are written.
+    """Count the multiply-accumulates (MAC) and additions (AC) of one decision, as written.
 
     Convolutions and matrix products cost MACs, and pooling an addition per input. Batch norms
     and biases are folded in, and activations are free. A part with a method `operations`, from
     its inputs to (MAC, AC), costs what that says.
     """
-    counter, mac, ac = FlopCounterMode(display=False), 0.0, 0.0
+    counter = FlopCounterMode(display=False)
+    stated_mac = 0.0  # by the parts that have `operations`
+    counted_in_parts = 0.0  # what torch counts inside those parts, which their statements replace
+    ac = 0.0
 
-    def pooling(pool: Any, inputs: tuple[Tensor, ...]) -> None:
+    def before_pool(pool: Any, inputs: tuple[Tensor, ...]) -> None:
         nonlocal ac
-        ac += inputs[0].numel() if np.prod(pool.kernel_size) > 1 else 0
+        if np.prod(pool.kernel_size) > 1:
+            ac += inputs[0].numel()
 
-    def entering(part: Any, inputs: tuple[Tensor, ...]) -> None:
-        nonlocal mac, ac
-        own_mac, own_ac = part.operations(*inputs)
-        mac, ac = mac + own_mac + counter.get_total_flops() / 2, ac + own_ac
+    def before_part(part: Any, inputs: tuple[Tensor, ...]) -> None:
+        nonlocal stated_mac, counted_in_parts, ac
+        part_mac, part_ac = part.operations(*inputs)
+        stated_mac += part_mac
+        ac += part_ac
+        counted_in_parts -= _macs_so_far(counter)
 
-    def leaving(*_: object) -> None:
-        nonlocal mac
-        mac -= counter.get_total_flops() / 2  # so what the counter saw inside the part cancels
+    def after_part(*_: object) -> None:
+        nonlocal counted_in_parts
+        counted_in_parts += _macs_so_far(counter)
 
     with ExitStack() as hooks, torch.no_grad(), counter:
         for part in module.modules():
             if isinstance(part, _POOLS):
-                hooks.enter_context(part.register_forward_pre_hook(pooling))
+                hooks.enter_context(part.register_forward_pre_hook(before_pool))
             elif hasattr(part, "operations"):
-                hooks.enter_context(part.register_forward_pre_hook(entering))
-                hooks.enter_context(part.register_forward_hook(leaving))
+                hooks.enter_context(part.register_forward_pre_hook(before_part))
+                hooks.enter_context(part.register_forward_hook(after_part))
         module(torch.zeros(1, n_chans, n_times))
-    return mac + counter.get_total_flops() / 2, ac
+    return _macs_so_far(counter) - counted_in_parts + stated_mac, ac
 
 
-def _until(part: nn.Module, module: nn.Module, n_chans: int, n_times: int) -> tuple[float, int]:
-    """The MACs that `module` spends before it reaches `part`, and the values that reach it."""
-    seen = []
+def _count_until(
+    part: nn.Module, module: nn.Module, n_chans: int, n_times: int
+) -> tuple[float, int]:
+    """Count the MACs that `module` spends before it reaches `part`, and the values that enter."""
     counter = FlopCounterMode(display=False)
-    hook = part.register_forward_pre_hook(
-        lambda _, inputs: seen.append((counter.get_total_flops() / 2, inputs[0].numel()))
-    )
-    with hook, torch.no_grad(), counter:
+    arrivals = []
+
+    def note_arrival(_: nn.Module, inputs: tuple[Tensor, ...]) -> None:
+        arrivals.append((_macs_so_far(counter), inputs[0].numel()))
+
+    with part.register_forward_pre_hook(note_arrival), torch.no_grad(), counter:
         module(torch.zeros(1, n_chans, n_times))
-    return seen[0]
+    return arrivals[0]
 
 
 def count_cheapest(module: nn.Module, n_chans: int, n_times: int) -> tuple[Opening, float, float]:
@@ -74,15 +88,19 @@ def count_cheapest(module: nn.Module, n_chans: int, n_times: int) -> tuple[Openi
     """
     parts = list(module.modules())
     temporal, spatial, *_ = (part for part in parts if isinstance(part, nn.Conv2d))
-    norm = next(p for p in parts[parts.index(spatial) :] if isinstance(p, nn.BatchNorm2d))
-    mac, ac = count_torch(module, n_chans, n_times)
-    as_written, n_outputs = _until(norm, module, n_chans, n_times)
-    mac -= as_written
+    after_spatial = parts[parts.index(spatial) :]
+    norm = next(part for part in after_spatial if isinstance(part, nn.BatchNorm2d))
+    total_mac, ac = count_torch(module, n_chans, n_times)
+    filters_as_written, n_outputs = _count_until(norm, module, n_chans, n_times)
+    later_mac = total_mac - filters_as_written
 
-    taps, steps = math.prod(temporal.kernel_size), n_outputs // spatial.out_channels
-    maps = spatial.weight.numel() // n_chans  # pairs of a temporal and a spatial filter
-    temporal_first = (temporal.out_channels * taps + maps) * n_chans * steps
-    together = min(temporal_first, n_outputs * n_chans * taps)
-    if maps * (n_chans * n_times + taps * steps) < together:
-        return Opening(filters=maps), mac + maps * taps * steps, ac
-    return Opening(mixes=True), mac + together, ac
+    taps = math.prod(temporal.kernel_size)
+    steps = n_outputs // spatial.out_channels
+    n_pairs = spatial.weight.numel() // n_chans  # of a temporal and a spatial filter
+    temporal_first = (temporal.out_channels * taps + n_pairs) * n_chans * steps
+    spatial_first = n_pairs * (n_chans * n_times + taps * steps)
+    as_one_convolution = n_outputs * n_chans * taps
+    cheapest_other = min(temporal_first, as_one_convolution)
+    if spatial_first < cheapest_other:
+        return Opening(filters=n_pairs), later_mac + n_pairs * taps * steps, ac
+    return Opening(mixes=True), later_mac + cheapest_other, ac

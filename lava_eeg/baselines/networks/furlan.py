@@ -7,9 +7,12 @@ from lava_eeg.models.signal import Signal
 
 
 class FurlanCnn(nn.Sequential):
+    """Two convolutions along time, each with max pooling, and two dense layers."""
+
     def __init__(self, signal: Signal, _: FusionOptions) -> None:
         super().__init__()
-        taps, pool = (shrunk("cnn-furlan", signal.n_times, size) for size in (5, 2))
+        taps = shrunk("cnn-furlan", signal.n_times, 5)
+        pool = shrunk("cnn-furlan", signal.n_times, 2)
         steps = signal.n_times
         for inputs, outputs in ((signal.n_chans, 16), (16, 32)):
             self.extend([nn.Conv1d(inputs, outputs, taps), nn.MaxPool1d(pool)])

@@ -1,4 +1,4 @@
-"""A network without spikes, as `evaluate` sees it."""
+"""The learner through which `evaluate` trains a network without spikes."""
 
 from dataclasses import fields, replace
 from functools import partial
@@ -23,22 +23,28 @@ class NetworkBaseline(Learner):
     """One of `NETWORKS`, validated and trained as the spiking models are."""
 
     def option_names(self) -> list[str]:
-        entries = (*fields(NETWORKS[self.name].defaults), *fields(Recipe))
+        """List the options of the network and of its training, but for the one about spikes."""
+        entries = fields(NETWORKS[self.name].defaults) + fields(Recipe)
         return [entry.name for entry in entries if entry.name != "rate_penalty"]
 
     def settings(self, trials: Trials) -> Preprocessing:
+        """Take the preprocessing of the spiking model that this network is compared with."""
         require_lava(f"Baseline {self.name}")
-        return preprocessing_for(NETWORKS[self.name].rival, trials, self.preprocessing)
+        return preprocessing_for(NETWORKS[self.name].preprocessed_as, trials, self.preprocessing)
 
     def _architecture(self) -> FusionOptions:
+        """Apply the user's options to the network's default sizes."""
         return NETWORKS[self.name].defaults.updated(self.options)
 
     def _recipe(self) -> Recipe:
+        """Apply the user's options to the default training recipe."""
         recipe = replace(_RECIPE, learning_rate=NETWORKS[self.name].learning_rate)
-        floor = {"min_updates": 0} if "epochs" in self.options else {}
-        return recipe.updated({**floor, **self.options})
+        if "epochs" in self.options:  # then no more are run, however few the updates
+            recipe = replace(recipe, min_updates=0)
+        return recipe.updated(self.options)
 
     def check(self, trials: Trials) -> Preprocessor:
+        """Build the network once, so that bad options fail early, and warn if it must shrink."""
         preprocessor = super().check(trials)
         from lava_eeg.baselines.networks.building import build
         from lava_eeg.training.augmentation import find_mirror
@@ -46,7 +52,8 @@ class NetworkBaseline(Learner):
         find_mirror(preprocessor.channels, trials.classes, self._recipe().mirror)
         with own_generator():
             build(self.name, signal_of(preprocessor, len(trials.classes)), self._architecture())
-        if preprocessor.n_times < (shortest := NETWORKS[self.name].shortest):
+        shortest = NETWORKS[self.name].shortest
+        if preprocessor.n_times < shortest:
             warn(
                 f"Model {self.name} needs {shortest} samples at its published sizes, and these "
                 f"trials have {preprocessor.n_times}, so its kernels and pooling are shrunk."
@@ -54,7 +61,9 @@ class NetworkBaseline(Learner):
         return preprocessor
 
     def fit(self, trials: Trials) -> FittedBaseline:
-        settings, recipe = self.settings(trials), self._recipe()
+        """Train the network, first with some trials held out if the recipe validates."""
+        settings = self.settings(trials)  # it names the missing extra before torch is imported
+        recipe = self._recipe()
         from lava_eeg.baselines.networks.training import train
 
         run = partial(

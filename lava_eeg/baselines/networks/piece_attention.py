@@ -1,7 +1,7 @@
 """Other papers' attentions as NiSNN-A uses them, on maps of (batch, channels, pieces, steps).
 
-It names their axes and counts their operations (Table II). The counts fix the sizes of Liu's and
-Luo's. Those of the other two are ours.
+That paper names their axes and counts their operations (Table II). The counts fix the sizes of
+Liu's and Luo's. Those of the other two are ours.
 """
 
 import torch
@@ -9,11 +9,13 @@ from torch import Tensor, nn
 
 from lava_eeg.baselines.networks.parts import SelfAttention
 
-_HEADS, _HEAD_SIZE, _WIDENING = 6, 20, 8  # the paper's d1, d2 and d
+_HEADS = 6  # the paper's d1
+_HEAD_SIZE = 20  # its d2
+_WIDENING = 8  # its d
 
 
 class _AmongRows(nn.Module):
-    """Each row of the map as a weighted sum of all rows, times a gain learned from zero."""
+    """Self-attention among the rows of a map, times a gain that is learned from zero."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -26,7 +28,7 @@ class _AmongRows(nn.Module):
         return self.gain * torch.einsum("bij,bcjt->bcit", weights, x)
 
     def operations(self, x: Tensor) -> tuple[float, float]:
-        """With the query and key weights multiplied beforehand."""
+        """Count (MAC, AC), with the query and key weights multiplied beforehand."""
         _, channels, rows, _ = x.shape
         return x.numel() * (channels + 2 * rows), 0
 
@@ -36,7 +38,8 @@ class Parallel(nn.Module):
 
     def __init__(self, channels: int, pieces: int, steps: int) -> None:
         super().__init__()
-        self.pieces, self.steps = _AmongRows(channels), _AmongRows(channels)
+        self.pieces = _AmongRows(channels)
+        self.steps = _AmongRows(channels)
 
     def forward(self, x: Tensor) -> Tensor:
         return x + self.pieces(x) + self.steps(x.mT).mT
@@ -51,7 +54,8 @@ class AmongPositions(nn.Module):
         self.attention = SelfAttention(channels, _HEADS, _HEAD_SIZE)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.attention(x.flatten(2).mT + self.position).mT.reshape(x.shape)
+        tokens = x.flatten(2).mT + self.position  # (batch, pieces x steps, channels)
+        return x + self.attention(tokens).mT.reshape(x.shape)
 
 
 class Gates(nn.Module):
@@ -59,20 +63,22 @@ class Gates(nn.Module):
 
     def __init__(self, channels: int, pieces: int, steps: int) -> None:
         super().__init__()
-        self.gates = nn.ModuleList(
-            nn.Sequential(nn.Linear(size, size), nn.ReLU(), nn.Linear(size, size), nn.Sigmoid())
-            for size in (channels, pieces, steps)
-        )
+        self.gates = nn.ModuleList()
+        for size in (channels, pieces, steps):
+            layers = [nn.Linear(size, size), nn.ReLU(), nn.Linear(size, size), nn.Sigmoid()]
+            self.gates.append(nn.Sequential(*layers))
 
     def forward(self, x: Tensor) -> Tensor:
         for axis, gate in enumerate(self.gates, start=1):
-            last = x.movedim(axis, 3)
-            x = (last * gate(last.mean((1, 2), keepdim=True))).movedim(3, axis)
+            axis_last = x.movedim(axis, 3)
+            means = axis_last.mean((1, 2), keepdim=True)
+            x = (axis_last * gate(means)).movedim(3, axis)
         return x
 
     def operations(self, x: Tensor) -> tuple[float, float]:
-        """For each axis, the means, two square matrices, and a product for each value."""
-        return sum(2 * size**2 + x.numel() for size in x.shape[1:]), 3 * x.numel()
+        """Count (MAC, AC): for each axis the means, two square matrices, and a product a value."""
+        mac = sum(2 * size**2 + x.numel() for size in x.shape[1:])
+        return mac, 3 * x.numel()
 
 
 class AmongChannels(nn.Module):

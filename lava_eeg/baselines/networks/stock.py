@@ -17,33 +17,37 @@ _EEGNET_SIZES = {
 _SHALLOW_SIZES = {"filter_time_length": 25, "pool_time_length": 75, "pool_time_stride": 15}
 
 
-def _built(name: str, class_name: str, signal: Signal, **sizes: int) -> Any:
+def _build(name: str, class_name: str, signal: Signal, **sizes: int) -> Any:
+    """Build braindecode's `class_name` for this signal. `name` is our name for it."""
     models = import_extra("braindecode.models", "baselines", f"Model {name}")
     return getattr(models, class_name)(
         n_chans=signal.n_chans, n_times=signal.n_times, n_outputs=signal.n_classes, **sizes
     )
 
 
-def _fitting(name: str, signal: Signal, sizes: dict[str, int]) -> dict[str, int]:
+def _shrunk_sizes(name: str, signal: Signal, sizes: dict[str, int]) -> dict[str, int]:
+    """Scale down a network's kernel and pool sizes, if the window is too short for them."""
     return {key: shrunk(name, signal.n_times, size) for key, size in sizes.items()}
 
 
 def eegnet(signal: Signal, _: FusionOptions) -> nn.Module:
-    return _built("eegnet", "EEGNet", signal, **_fitting("eegnet", signal, _EEGNET_SIZES))
+    """Build EEGNet."""
+    sizes = _shrunk_sizes("eegnet", signal, _EEGNET_SIZES)
+    return _build("eegnet", "EEGNet", signal, **sizes)
 
 
 def shallow(signal: Signal, _: FusionOptions) -> nn.Module:
-    return _built(
-        "shallow", "ShallowFBCSPNet", signal, **_fitting("shallow", signal, _SHALLOW_SIZES)
-    )
+    """Build the shallow ConvNet."""
+    sizes = _shrunk_sizes("shallow", signal, _SHALLOW_SIZES)
+    return _build("shallow", "ShallowFBCSPNet", signal, **sizes)
 
 
 def deep(signal: Signal, _: FusionOptions) -> nn.Module:
-    """It shrinks itself, all but its first kernel."""
-    return _built("deep", "Deep4Net", signal, filter_time_length=min(10, signal.n_times))
+    """Build the deep ConvNet. For a short window, braindecode shrinks all but its first kernel."""
+    return _build("deep", "Deep4Net", signal, filter_time_length=min(10, signal.n_times))
 
 
 def conformer(signal: Signal, _: FusionOptions) -> nn.Module:
-    return _built(
-        "conformer", "EEGConformer", signal, **_fitting("conformer", signal, _SHALLOW_SIZES)
-    )
+    """Build EEG Conformer, whose first layers are those of the shallow ConvNet."""
+    sizes = _shrunk_sizes("conformer", signal, _SHALLOW_SIZES)
+    return _build("conformer", "EEGConformer", signal, **sizes)

@@ -1,4 +1,4 @@
-"""Any torch module, trained by the loop that trains the spiking models."""
+"""Train a baseline network with the loop that trains the spiking models."""
 
 import logging
 
@@ -23,14 +23,15 @@ _log = logging.getLogger(__name__)
 
 
 class _Trainable(Model):
-    """Any torch module, as `Trainer` wants it."""
+    """A wrapper that gives any torch module the interface that `Trainer` expects."""
 
     def __init__(self, name: str, module: nn.Module, signal: Signal) -> None:
         super().__init__(signal, None)
-        vars(self)["name"] = name
+        vars(self)["name"] = name  # a class attribute of the spiking models
         self.module = module
 
     def trace(self, windows: Tensor) -> dict[str, Tensor]:
+        """Give the class scores as the only layer's output, since no layer here fires."""
         return {"scores": self(windows)}
 
     def forward(self, windows: Tensor) -> Tensor:
@@ -38,9 +39,11 @@ class _Trainable(Model):
 
     @torch.no_grad()
     def probabilities(self, windows: np.ndarray) -> np.ndarray:
+        """Compute the class probabilities of preprocessed windows, a few at a time."""
         self.eval()
+        batches = torch.from_numpy(windows).split(16)
         with quietly():
-            scores = torch.cat([self(part) for part in torch.from_numpy(windows).split(16)])
+            scores = torch.cat([self(batch) for batch in batches])
         return scores.double().softmax(dim=1).numpy()
 
 
@@ -56,8 +59,12 @@ def train(
     seed: int,
     device: str,
 ) -> tuple[FittedBaseline, np.ndarray | None]:
-    """The fitted network, and the class that it names for each validation trial."""
-    classes, preprocessor = training.classes, Preprocessor.fit(training, settings)
+    """Train the network `name`, and return it with the class it predicts for each validation trial.
+
+    The preprocessing is fitted to the `training` trials alone.
+    """
+    classes = training.classes
+    preprocessor = Preprocessor.fit(training, settings)
     signal = signal_of(preprocessor, len(classes))
     mirror = find_mirror(preprocessor.channels, classes, recipe.mirror)
     data = Examples.of(training, preprocessor, classes)
