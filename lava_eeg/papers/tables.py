@@ -1,84 +1,122 @@
-"""A paper's results as tables, beside its published figures."""
+"""Lay out a paper's results beside its published figures, for the terminal, Markdown and CSV.
+
+`results` is what results.json holds, and a `record` is one row's entry in it.
+"""
 
 import re
 from collections.abc import Mapping
 from itertools import zip_longest
 from typing import Any
 
-import numpy as np
-
-from lava_eeg.evaluation.study import Study
 from lava_eeg.evaluation.sweeps import value_text
 from lava_eeg.evaluation.wording import percent_with_interval
 from lava_eeg.papers.base import Paper, Row, Table
 
 Record = Mapping[str, Any]
 
+# In the order in which they are shown. A column that would be empty is left out.
+_COLUMNS = (
+    "Model",
+    "Accuracy (95% CI)",
+    "SD over seeds",
+    "p",
+    "Spike rates",
+    "MAC",
+    "AC",
+    "uJ",
+    "Lava",
+)
+_CSV_COLUMNS = (
+    "paper_table",
+    "row",
+    "label",
+    "model",
+    "accuracy",
+    "ci95_low",
+    "ci95_high",
+    "p",
+    "seeds",
+    "seed_sd",
+    "n_trials",
+    "mac",
+    "ac",
+    "energy_uj",
+    "settings",
+    "simulated",
+    "published",
+)
 
-def against(table: Table) -> str:
-    return table.against or table.rows[0].name
+
+def _p_value(table: Table, row: Row, results: Record) -> float | None:
+    """Look up the p of a row against the table's reference, or None if it was not tested."""
+    return results["p_values"].get(table.reference, {}).get(row.name)
 
 
-def p_values(paper: Paper, rows: Mapping[str, Record], study: Study) -> dict[str, dict[str, float]]:
-    """By reference row, that of every row which shares a table with it."""
-    tested = np.concatenate([split.test for split in study.design.splits])
-    right = {k: np.array(row["right"].split(), float) / row["seeds"] for k, row in rows.items()}
-    found: dict[str, dict[str, float]] = {}
-    for table in paper.tables:
-        if (first := against(table)) in rows:
-            others = [row.name for row in table.rows if row.name in rows and row.name != first]
-            own = {name: study.design.paired(tested, right[name], right[first]) for name in others}
-            found[first] = found.get(first, {}) | own
-    return found
+def _count_text(count: float) -> str:
+    """Write a number of operations, in millions if it is large."""
+    return f"{count / 1e6:.3g} M" if count >= 1e5 else f"{count:,.0f}"
 
 
-def _count(number: float) -> str:
-    return f"{number / 1e6:.3g} M" if number >= 1e5 else f"{number:,.0f}"
-
-
-def _cells(table: Table, row: Row, results: Record) -> dict[str, str]:
+def _measured_cells(table: Table, row: Row, results: Record) -> dict[str, str]:
+    """Write a row's label and the figures that were measured for it, keyed by column."""
     record = results["rows"].get(row.name)
-    cells = {"Model": row.label, "Accuracy (95% CI)": "not run"}
-    if record:
-        cells["Accuracy (95% CI)"] = percent_with_interval(record["accuracy"], record["ci95"])
-        if record["seed_sd"] is not None:
-            cells["SD over seeds"] = f"{100 * record['seed_sd']:.1f}"
-        p = results["p_values"].get(against(table), {}).get(row.name)
-        cells["p"] = "ref." if row.name == against(table) else "" if p is None else f"{p:.2g}"
-        if table.spike_rates:
-            cells["Spike rates"] = ", ".join(f"{r:.2f}" for r in record["spike_rates"].values())
-        if table.operations:
-            cells |= {"MAC": _count(record["mac"]), "AC": _count(record["ac"])}
-        cells["uJ"] = f"{record['energy_uj']:.3g}"
-        if verified := record.get("verified"):
-            cells["Lava"] = "identical" if verified["passed"] else "DIFFERS"
+    if not record:
+        return {"Model": row.label, "Accuracy (95% CI)": "not run"}
+    cells = {
+        "Model": row.label,
+        "Accuracy (95% CI)": percent_with_interval(record["accuracy"], record["ci95"]),
+        "uJ": f"{record['energy_uj']:.3g}",
+    }
+    if record["seed_sd"] is not None:
+        cells["SD over seeds"] = f"{100 * record['seed_sd']:.1f}"
+    p_value = _p_value(table, row, results)
+    if row.name == table.reference:
+        cells["p"] = "ref."
+    elif p_value is not None:
+        cells["p"] = f"{p_value:.2g}"
+    if table.spike_rates:
+        cells["Spike rates"] = ", ".join(f"{rate:.2f}" for rate in record["spike_rates"].values())
+    if table.operations:
+        cells["MAC"] = _count_text(record["mac"])
+        cells["AC"] = _count_text(record["ac"])
+    if record.get("verified"):
+        cells["Lava"] = "identical" if record["verified"]["passed"] else "DIFFERS"
     return cells
 
 
-_ORDER = ("Model", "Accuracy (95% CI)", "SD over seeds", "p", "Spike rates", "MAC", "AC", "uJ")
+def lay_out(table: Table, results: Record) -> tuple[list[str], list[list[str]]]:
+    """Build a table's header and lines of text: the measured figures, then the published ones."""
+    cells_by_row = [_measured_cells(table, row, results) for row in table.rows]
+    columns = []
+    for column in _COLUMNS:
+        if any(cells.get(column) for cells in cells_by_row):
+            columns.append(column)
 
-
-def laid_out(table: Table, results: Record) -> tuple[list[str], list[list[str]]]:
-    """The header and the lines: our figures, and then the published ones."""
-    ours = [_cells(table, row, results) for row in table.rows]
-    heads = [head for head in (*_ORDER, "Lava") if any(cells.get(head) for cells in ours)]
-    lines = [
-        [cells.get(head, "") for head in heads]
-        + [cell for cell, _ in zip_longest(row.published, table.published, fillvalue="")]
-        for row, cells in zip(table.rows, ours, strict=True)
-    ]
-    return [*heads, *(f"Published: {head}" for head in table.published)], lines
+    lines = []
+    for row, cells in zip(table.rows, cells_by_row, strict=True):
+        measured = [cells.get(column, "") for column in columns]
+        published = [cell for cell, _ in zip_longest(row.published, table.published, fillvalue="")]
+        lines.append(measured + published)
+    header = columns + [f"Published: {column}" for column in table.published]
+    return header, lines
 
 
 def shown_tables(paper: Paper, results: Record) -> list[Table]:
-    return [t for t in paper.tables if any(row.name in results["rows"] for row in t.rows)]
+    """List the paper's tables of which at least one row has been run."""
+    shown = []
+    for table in paper.tables:
+        if any(row.name in results["rows"] for row in table.rows):
+            shown.append(table)
+    return shown
 
 
 def notes(paper: Paper, results: Record) -> list[str]:
+    """Write the notes that go with the tables: which data each side used, and what a column is."""
     records = list(results["rows"].values())
-    data = "; ".join(dict.fromkeys(record["data"] for record in records))
+    distinct_data = dict.fromkeys(record["data"] for record in records)
+    chance = records[0]["chance"]
     return [
-        f"Ours: {data}; {results['split']}. Chance is {records[0]['chance']:.1%}.",
+        f"Ours: {'; '.join(distinct_data)}; {results['split']}. Chance is {chance:.1%}.",
         f"Published: {paper.data}",
         "p is of a paired test against the row marked ref., and is not corrected for the number of "
         "rows. uJ is an estimate for a decision, from counted operations, preprocessing included. "
@@ -86,45 +124,71 @@ def notes(paper: Paper, results: Record) -> list[str]:
     ]
 
 
-def _settings(record: Record) -> str:
-    given = {**record["options"], **record["preprocessing"]}
-    return ", ".join(f"{key}={value_text(value)}" for key, value in given.items())
+def _settings_text(record: Record) -> str:
+    """Write a row's options and preprocessing as KEY=VALUE pairs."""
+    settings = {**record["options"], **record["preprocessing"]}
+    return ", ".join(f"{key}={value_text(value)}" for key, value in settings.items())
 
 
-def _text(text: object) -> str:
-    return re.sub(r"([\\|<>*`\[\]])", r"\\\1", " ".join(str(text).split()))
+def _escape(text: object) -> str:
+    """Put text on one line, and escape what Markdown would take for markup."""
+    one_line = " ".join(str(text).split())
+    return re.sub(r"([\\|<>*`\[\]])", r"\\\1", one_line)
+
+
+def _markdown_line(cells: list[str]) -> str:
+    return "| " + " | ".join(_escape(cell) for cell in cells) + " |"
 
 
 def _markdown_table(header: list[str], lines: list[list[str]]) -> str:
-    rows = ["| " + " | ".join(map(_text, line)) + " |" for line in (header, *lines)]
-    return "\n".join([rows[0], "|---" * len(header) + "|", *rows[1:]])
+    rule = "|" + "".join("---|" for _ in header)
+    body = [_markdown_line(line) for line in lines]
+    return "\n".join([_markdown_line(header), rule, *body])
 
 
 def markdown(paper: Paper, results: Record) -> str:
-    parts = ["<!-- lava-eeg reproduce -->", f"# {paper.title}", paper.citation]
-    parts += map(_text, notes(paper, results))
+    """Write the page that holds the notes, the tables, and each row's settings."""
+    paragraphs = ["<!-- lava-eeg reproduce -->", f"# {paper.title}", paper.citation]
+    paragraphs += [_escape(note) for note in notes(paper, results)]
     for table in shown_tables(paper, results):
-        parts += [f"## {table.title}", _markdown_table(*laid_out(table, results))]
-    settings = [
-        [name, record["model"], _settings(record), str(record["seeds"]), record["data"]]
-        for name in paper.rows
-        if (record := results["rows"].get(name))
-    ]
-    parts += ["## Settings", _markdown_table(["Row", "Model", "Given", "Seeds", "Data"], settings)]
-    return "\n\n".join(parts) + "\n"
+        header, lines = lay_out(table, results)
+        paragraphs += [f"## {table.title}", _markdown_table(header, lines)]
+
+    settings = []
+    for name in paper.rows:
+        record = results["rows"].get(name)
+        if record:
+            given = _settings_text(record)
+            settings.append([name, record["model"], given, str(record["seeds"]), record["data"]])
+    header = ["Row", "Model", "Given", "Seeds", "Data"]
+    paragraphs += ["## Settings", _markdown_table(header, settings)]
+    return "\n\n".join(paragraphs) + "\n"
+
+
+def _csv_line(table: Table, row: Row, results: Record) -> list[object]:
+    """Collect the `_CSV_COLUMNS` of a row that has been run."""
+    record = results["rows"][row.name]
+    published = zip(table.published, row.published, strict=False)
+    values = {
+        **record,
+        "paper_table": table.title,
+        "row": row.name,
+        "label": row.label,
+        "ci95_low": record["ci95"][0],
+        "ci95_high": record["ci95"][1],
+        "p": _p_value(table, row, results),
+        "settings": _settings_text(record),
+        "simulated": results["simulated"],
+        "published": "; ".join(f"{column}: {cell}" for column, cell in published if cell),
+    }
+    return [values[column] for column in _CSV_COLUMNS]
 
 
 def csv_rows(paper: Paper, results: Record) -> list[list[object]]:
-    numbers = ("seeds", "seed_sd", "n_trials", "mac", "ac", "energy_uj")
-    header = ["paper_table", "row", "label", "model", "accuracy", "ci95_low", "ci95_high", "p"]
-    lines: list[list[object]] = [[*header, *numbers, "settings", "simulated", "published"]]
+    """Build the CSV's header, and a line for each row of each table that has been run."""
+    lines: list[list[object]] = [list(_CSV_COLUMNS)]
     for table in paper.tables:
-        for row in (row for row in table.rows if row.name in results["rows"]):
-            record = results["rows"][row.name]
-            p = results["p_values"].get(against(table), {}).get(row.name)
-            pairs = zip(table.published, row.published, strict=False)
-            line = [table.title, row.name, row.label, record["model"], record["accuracy"]]
-            line += [*record["ci95"], p, *(record[key] for key in numbers), _settings(record)]
-            line += [results["simulated"], "; ".join(f"{k}: {cell}" for k, cell in pairs if cell)]
-            lines.append(line)
+        for row in table.rows:
+            if row.name in results["rows"]:
+                lines.append(_csv_line(table, row, results))
     return lines
