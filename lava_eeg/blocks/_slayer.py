@@ -1,9 +1,8 @@
-"""SLAYER, imported without the unrelated notices that it prints."""
+"""The parts of SLAYER that we use. Import them from here, so that SLAYER prints no notices."""
 
-import contextlib
-import io
+from lava_eeg._lava_dl import slayer_extras_postponed
 
-with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+with slayer_extras_postponed():
     from lava.lib.dl import slayer
     from lava.lib.dl.slayer.neuron.dynamics import leaky_integrator
     from lava.lib.dl.slayer.utils import quantize

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import sys
+from importlib import import_module
 
 from lava_eeg._lazy import require_lava
 
@@ -11,4 +12,4 @@ require_lava("lava_eeg.proc")
 if _RUNTIME not in sys.modules:
     # Lava calls set_start_method("fork") on import, which fails once any lock has been made.
     multiprocessing.set_start_method(None, force=True)
-    __import__(_RUNTIME)
+    import_module(_RUNTIME)

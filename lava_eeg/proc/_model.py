@@ -1,4 +1,4 @@
-"""What our ProcessModels share."""
+"""The base classes and port declarations of our Lava ProcessModels."""
 
 from typing import Any
 
@@ -12,10 +12,12 @@ from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
 
 def in_port(dtype: type) -> Any:
+    """Declare a ProcessModel's input port for dense arrays of this type."""
     return LavaPyType(PyInPort.VEC_DENSE, dtype)
 
 
 def out_port(dtype: type) -> Any:
+    """Declare a ProcessModel's output port for dense arrays of this type."""
     return LavaPyType(PyOutPort.VEC_DENSE, dtype)
 
 
@@ -26,36 +28,49 @@ class PeriodicModel(PyLoihiProcessModel):
 
     @property
     def step_in_period(self) -> int:
+        """The current step of the period, counted from 0. Lava counts its steps from 1."""
         return (self.time_step - 1) % self.proc_params["period"]
 
     def gather(self, port: PyInPort, steps: range) -> np.ndarray | None:
-        """Read `port`; at the last of `steps`, return what arrived during them."""
+        """Read one step from `port`, and collect what arrives during `steps` of each period.
+
+        At the last of `steps` this returns the collected values, time first, and otherwise None.
+        """
         values = port.recv()
-        if self.step_in_period == steps[0]:
+        step = self.step_in_period
+        if step == steps[0]:
             self._gathered = []
-        if self.step_in_period in steps:
+        if step in steps:
             self._gathered.append(values)
-        return np.stack(self._gathered) if self.step_in_period == steps[-1] else None
+        if step == steps[-1]:
+            return np.stack(self._gathered)
+        return None
 
 
 class ChipInputModel(PeriodicModel):
-    """Sends the chip a window each period: whole if `windowed`, else a step at a time."""
+    """A model that sends the chip a window each period: whole if `windowed`, else step by step."""
 
     s_out: Any
 
     def next_window(self) -> np.ndarray:
-        """(steps, the chip's input shape), with silent rest lines."""
+        """Return the next trial's spikes, (steps, *chip input shape), with silent rest lines."""
         raise NotImplementedError
 
     def run_spk(self) -> None:
         if self.step_in_period == 0:
             window = self.next_window()
-            self._sequence = window[None] if self.proc_params["windowed"] else self._timed(window)
+            if self.proc_params["windowed"]:
+                self._sequence = window[None]
+            else:
+                self._sequence = self._pad_to_period(window)
         self.s_out.send(self._sequence[self.step_in_period])
 
-    def _timed(self, window: np.ndarray) -> np.ndarray:
-        timing, lines = self.proc_params["timing"], self.proc_params["decoder"].network.rest_lines
+    def _pad_to_period(self, window: np.ndarray) -> np.ndarray:
+        """Place a window in a whole period of input, in whose other steps the rest lines fire."""
+        timing = self.proc_params["timing"]
+        n_rest_lines = self.proc_params["decoder"].network.rest_lines
+        first_rest_line = window.shape[-1] - n_rest_lines
         sequence = np.zeros((timing.period, *window.shape[1:]), np.int32)
-        sequence[..., window.shape[-1] - lines :] = 1
+        sequence[..., first_rest_line:] = 1
         sequence[timing.rest : timing.rest + timing.steps] = window
         return sequence

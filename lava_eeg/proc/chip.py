@@ -8,22 +8,24 @@ import h5py
 from lava.magma.core.run_configs import Loihi2SimCfg
 from lava.proc.io.reset import Reset
 
+from lava_eeg._lava_dl import import_netx
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.netx import write_layers
-from lava_eeg.proc._netx import import_netx
 from lava_eeg.proc.timing import Timing
 from lava_eeg.stages.network import Network
 
 GRADED_BITS = 16
 
 
-def _load(image: io.BytesIO, network: Network, timing: Timing) -> Any:
+def _load_with_netx(image: io.BytesIO, network: Network, timing: Timing) -> Any:
+    """Have netx read an HDF5 file that is held in memory, and reset its neurons every period."""
     netx = import_netx()
+    input_bits = GRADED_BITS if network.graded_input else 0  # to netx, 0 means binary spikes
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "divide by zero")  # a matrix whose maximum is 0
         chip = netx.hdf5.Network(
             image,
-            input_message_bits=GRADED_BITS * network.graded_input,
+            input_message_bits=input_bits,
             reset_interval=timing.period,
             reset_offset=timing.reset_offset,
         )
@@ -39,9 +41,9 @@ def chip_network(decoder: DecoderFile, timing: Timing | None = None) -> Any:
     Parameters
     ----------
     decoder : Decoder
-        A cued one.
+        A cued decoder.
     timing : Timing, optional
-        That of the whole graph; by default, ``Timing.of(decoder)``.
+        The timing of the whole graph; by default, ``Timing.of(decoder)``.
 
     Returns
     -------
@@ -60,32 +62,45 @@ def chip_network(decoder: DecoderFile, timing: Timing | None = None) -> Any:
     >>> chip.readout_port.connect(readout.s_in)
     >>> encoder.bypass_out.connect(readout.bypass_in)
     """
-    timing, network = timing or Timing.of(decoder), decoder.network
-    chip = _load(io.BytesIO(decoder.to_bytes()), network, timing)
+    timing = timing or Timing.of(decoder)
+    network = decoder.network
+    chip = _load_with_netx(io.BytesIO(decoder.to_bytes()), network, timing)
     for index, (block, layer) in enumerate(zip(chip.layers, network.chip, strict=True)):
-        for name in layer.uncleared:  # at the end of the step before a trial reaches the layer
+        for variable in layer.uncleared:
+            # It is cleared at the end of the step before a trial reaches the layer.
             reset = Reset(interval=timing.period, offset=timing.reset_offset + index - 1)
-            reset.connect_var(getattr(block.neuron, name))
+            reset.connect_var(getattr(block.neuron, variable))
         if layer.delay is not None:
             # netx asks for 63 delay slots, and the simulator builds a matrix for each, each step.
             block.synapse.a_buff.shape = (len(layer.weight), int(layer.delay.max()) + 1)
-    chip.readout_port = chip.layers[-1].synapse.a_out if network.chip[-1].graded else chip.out
+    if network.chip[-1].graded:
+        chip.readout_port = chip.layers[-1].synapse.a_out
+    else:
+        chip.readout_port = chip.out
     return chip
 
 
 def unbroken_network(decoder: DecoderFile, steps: int) -> Any:
-    """For a continuous decoder: reset only as its first input arrives, in a run of `steps`."""
+    """Load a continuous decoder's chip layers as a netx network, for a run of `steps` steps.
+
+    The neurons are reset only once, as the first input arrives.
+    """
     timing = Timing(rest=0, steps=steps, layers=1, period=steps + 1)
-    return _load(io.BytesIO(decoder.to_bytes()), decoder.network, timing)
+    return _load_with_netx(io.BytesIO(decoder.to_bytes()), decoder.network, timing)
 
 
 def population_networks(decoder: DecoderFile, timing: Timing) -> list[Any]:
-    """A netx network for each population of a decoder's only chip layer. Nothing resets them."""
-    (layer,), networks = decoder.network.chip, []
+    """Load each population of a decoder's only chip layer as a separate netx network.
+
+    Unlike `chip_network`, this adds no `Reset` Processes.
+    """
+    (layer,) = decoder.network.chip
+    networks = []
     for population in layer.populations():
-        with h5py.File(image := io.BytesIO(), "w") as file:
+        image = io.BytesIO()
+        with h5py.File(image, "w") as file:
             write_layers(file, [population], decoder.network.chip_input_shape)
-        networks.append(_load(image, decoder.network, timing))
+        networks.append(_load_with_netx(image, decoder.network, timing))
     return networks
 
 

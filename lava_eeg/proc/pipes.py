@@ -12,7 +12,7 @@ class Feed:
     Parameters
     ----------
     port : InPort
-        It has no other source.
+        The port to supply. It must have no other source.
     capacity : int, default 4
         How many items may wait to be read.
 
@@ -34,7 +34,7 @@ class Feed:
         Parameters
         ----------
         values : ndarray
-            Of the port's shape.
+            The item, in the port's shape.
         """
         self._port.external_pipe_csp_send_port.send(np.asarray(values))
 
@@ -47,7 +47,7 @@ class Tap:
     Parameters
     ----------
     port : OutPort
-        It may be connected to other ports too.
+        The port to read. It may be connected to other ports too.
     capacity : int, default 4
         The graph waits while this many items are unread.
 
@@ -69,6 +69,6 @@ class Tap:
         Returns
         -------
         ndarray
-            Of the port's shape.
+            The item, in the port's shape.
         """
         return self._port.external_pipe_csp_recv_port.recv()

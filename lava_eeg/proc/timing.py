@@ -1,4 +1,4 @@
-"""When a trial is where, in a graph that runs many trials one after another."""
+"""The schedule of a Lava graph that runs many trials one after another."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from lava_eeg.modelfile.decoder_file import DecoderFile
 
 @dataclass(frozen=True, kw_only=True)
 class Timing:
-    """When a trial is where, in a graph that runs many trials one after another.
+    """The schedule of a Lava graph that runs many trials one after another.
 
     Make one with `of`, and give it to every Process of the graph. All times are Lava's steps.
 
@@ -54,7 +54,7 @@ class Timing:
         Parameters
         ----------
         decoder : Decoder
-            The one that the graph runs.
+            The decoder that the graph runs.
         input_latency, output_latency : int, default 0
             The steps that are added between encoder and chip, and between chip and readout.
         power_of_two : bool, default False
@@ -63,7 +63,7 @@ class Timing:
         Returns
         -------
         Timing
-            With the shortest period that will do.
+            The timing with the shortest period that holds a trial.
         """
         if min(input_latency, output_latency) < 0:
             raise InputError("A latency cannot be negative, nor a reset offset less than 1.")
@@ -75,18 +75,20 @@ class Timing:
         network = decoder.network
         period = network.rest_steps + network.steps + len(network.chip)
         period += input_latency + output_latency
+        if power_of_two:
+            period = 1 << (period - 1).bit_length()
         return cls(
             rest=network.rest_steps,
             steps=network.steps,
             layers=len(network.chip),
-            period=1 << (period - 1).bit_length() if power_of_two else period,
+            period=period,
             input_latency=input_latency,
             output_latency=output_latency,
         )
 
     @property
     def reset_offset(self) -> int:
-        """What ``netx.hdf5.Network`` takes as `reset_offset`, with ``reset_interval=period``."""
+        """The `reset_offset` to give ``netx.hdf5.Network``, with ``reset_interval=period``."""
         return self.rest + self.input_latency + 1
 
     def arrival(self, layer: int = -1) -> range:
@@ -102,5 +104,6 @@ class Timing:
         range
             Steps of a period, counted from 0.
         """
-        first = self.reset_offset + layer % self.layers + self.output_latency
+        layers_before = layer % self.layers  # each takes a step
+        first = self.reset_offset + layers_before + self.output_latency
         return range(first, first + self.steps)

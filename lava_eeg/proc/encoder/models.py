@@ -7,6 +7,8 @@ from lava_eeg.proc.encoder.process import SpikeEncoder
 
 @implements(proc=SpikeEncoder)
 class PySpikeEncoderModel(ChipInputModel):
+    """The CPU model of `SpikeEncoder`."""
+
     window_in = in_port(np.float32)
     s_out = out_port(np.int32)
     bypass_out = out_port(np.float64)
@@ -14,7 +16,8 @@ class PySpikeEncoderModel(ChipInputModel):
     def next_window(self) -> np.ndarray:
         decoder = self.proc_params["decoder"]
         network = decoder.network
-        spikes, values = network.encode(decoder.preprocessor.transform(self.window_in.recv()[None]))
+        raw = self.window_in.recv()[None]  # a batch of one trial
+        spikes, stage_outputs = network.encode(decoder.preprocessor.transform(raw))
         if network.bypass:
-            self.bypass_out.send(values[network.bypass][0])
+            self.bypass_out.send(stage_outputs[network.bypass][0])
         return spikes[0]

@@ -11,9 +11,9 @@ class SpikeEncoder(AbstractProcess):
     Parameters
     ----------
     decoder : Decoder
-        A cued one.
+        A cued decoder.
     timing : Timing, optional
-        That of the whole graph; by default, ``Timing.of(decoder)``.
+        The timing of the whole graph; by default, ``Timing.of(decoder)``.
     windowed : bool, default False
         Make every step a trial, and send a whole window of spikes in it, for `WindowedNetwork`.
 
@@ -36,11 +36,12 @@ class SpikeEncoder(AbstractProcess):
     def __init__(
         self, decoder: DecoderFile, timing: Timing | None = None, *, windowed: bool = False
     ) -> None:
-        timing, network = timing or Timing.of(decoder), decoder.network
+        timing = timing or Timing.of(decoder)
+        network = decoder.network
         period = 1 if windowed else timing.period
         super().__init__(decoder=decoder, timing=timing, windowed=windowed, period=period)
-        samples = decoder.preprocessor.n_lead + network.n_times
-        steps = (network.steps,) if windowed else ()
-        self.window_in = InPort(shape=(network.n_chans, samples))
-        self.s_out = OutPort(shape=(*steps, *network.chip_input_shape))
+        n_samples = decoder.preprocessor.n_lead + network.n_times
+        time_axis = (network.steps,) if windowed else ()
+        self.window_in = InPort(shape=(network.n_chans, n_samples))
+        self.s_out = OutPort(shape=(*time_axis, *network.chip_input_shape))
         self.bypass_out = OutPort(shape=network.bypass_shape)

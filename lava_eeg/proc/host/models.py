@@ -8,6 +8,8 @@ from lava_eeg.stages.network import INPUT, run_stages
 
 @implements(proc=HostStages)
 class PyHostStagesModel(PeriodicModel):
+    """The CPU model of `HostStages`."""
+
     a_in = in_port(np.float64)
     bypass_in = in_port(np.float64)
     s_out = out_port(np.float64)
@@ -16,16 +18,20 @@ class PyHostStagesModel(PeriodicModel):
     def run_spk(self) -> None:
         if self.step_in_period != self.proc_params["offset"]:
             return
-        stages, source, takes_bypass, gives_bypass = self.proc_params["work"]
-        decoder, window = self.proc_params["decoder"], self.a_in.recv()[None]
+        decoder = self.proc_params["decoder"]
         network = decoder.network
+        source = self.proc_params["source"]
+
+        window = self.a_in.recv()[None]  # a batch of one trial
         if source == INPUT:
             window = decoder.preprocessor.transform(window.astype(np.float32)).swapaxes(1, 2)
         elif source == network.chip[-1].name:
             window = network.chip[-1].used(window)
-        values = {source: window}
-        if takes_bypass:
-            values[network.bypass] = self.bypass_in.recv()[None]
-        self.s_out.send(run_stages(stages, values)[0])
-        if gives_bypass:
-            self.bypass_out.send(values[network.bypass][0])
+        stage_outputs = {source: window}
+        if self.proc_params["takes_bypass"]:
+            stage_outputs[network.bypass] = self.bypass_in.recv()[None]
+
+        result = run_stages(self.proc_params["stages"], stage_outputs)
+        self.s_out.send(result[0])
+        if self.proc_params["gives_bypass"]:
+            self.bypass_out.send(stage_outputs[network.bypass][0])

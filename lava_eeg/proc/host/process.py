@@ -9,24 +9,35 @@ from lava_eeg.stages.network import INPUT
 
 
 class HostStages(AbstractProcess):
-    """Runs some of a decoder's host stages on a window, at step `offset` of each period.
+    """A Process that runs some of a decoder's host stages, at step `offset` of each period.
 
-    `source` names the stage whose output arrives on `a_in`. If that is the network's input, raw
-    samples arrive, and are preprocessed first.
+    `source` names the stage whose output arrives on `a_in`, a window at a time. If that is the
+    network's input, raw samples arrive, and are preprocessed first.
+
+    The bypass is the output of one stage before the chip that a stage after it reads. The Process
+    sends it on `bypass_out` if it `gives_bypass`, and reads it on `bypass_in` if it `takes_bypass`.
     """
 
     def __init__(
         self, decoder: DecoderFile, stages: Sequence[Stage], source: str, period: int, offset: int
     ) -> None:
-        network, own = decoder.network, {source, *(stage.name for stage in stages)}
-        self.gives_bypass = network.bypass in own
-        self.takes_bypass = not self.gives_bypass and any(
-            network.bypass in s.inputs for s in stages
+        network = decoder.network
+        available = {source} | {stage.name for stage in stages}
+        needs_bypass = any(network.bypass in stage.inputs for stage in stages)
+        self.gives_bypass = network.bypass in available
+        self.takes_bypass = needs_bypass and not self.gives_bypass
+        super().__init__(
+            name=stages[-1].name,
+            decoder=decoder,
+            stages=stages,
+            source=source,
+            takes_bypass=self.takes_bypass,
+            gives_bypass=self.gives_bypass,
+            period=period,
+            offset=offset,
         )
-        super().__init__(name=stages[-1].name, decoder=decoder, period=period, offset=offset)
-        self.proc_params["work"] = (stages, source, self.takes_bypass, self.gives_bypass)
-        raw = (network.n_chans, decoder.preprocessor.n_lead + network.n_times)
-        self.a_in = InPort(shape=raw if source == INPUT else network.shapes[source])
+        raw_shape = (network.n_chans, decoder.preprocessor.n_lead + network.n_times)
+        self.a_in = InPort(shape=raw_shape if source == INPUT else network.shapes[source])
         self.s_out = OutPort(shape=network.shapes[stages[-1].name])
         self.bypass_in = InPort(shape=network.bypass_shape)
         self.bypass_out = OutPort(shape=network.bypass_shape)

@@ -15,7 +15,7 @@ class NiLIF(AbstractProcess):
     Parameters
     ----------
     shape : tuple of int
-        Of `a_in` and `s_out`: (time, neurons...).
+        The shape of `a_in` and `s_out`: (time, neurons...).
     decay : float
         The share of the potential lost in a step, 1 - exp(-1 / tau). The `fixed_pt` model rounds
         it to 12 bits, takes `a_in`, `vth` and `bias` as integers, and truncates each product
@@ -25,7 +25,7 @@ class NiLIF(AbstractProcess):
     bias : float or ndarray
         Added to the potential, as by a batch norm. It broadcasts to the neurons.
     iterative : bool
-        Subtract after the neuron's own spikes instead: the ordinary soft-reset LIF.
+        Be the ordinary soft-reset LIF, which subtracts after the spikes that it sends.
     reset : float, optional
         What is subtracted, if not `vth`. With `iterative`, ``(1 - decay) * vth`` gives the paper's
         equation 2, which leaks after the reset.
@@ -41,7 +41,7 @@ class NiLIF(AbstractProcess):
     s_out : OutPort
         Its spikes, in the same step.
     decay, vth, bias : Var
-        As given.
+        The parameters of these names.
 
     Raises
     ------

@@ -9,12 +9,14 @@ from lava_eeg.neurons import MEMBRANES
 from lava_eeg.neurons.nonlinear import Nonlinear
 
 
-def _membrane(neuron: str, constants: dict[str, Any]) -> Nonlinear:
-    known = {name: each for name, each in MEMBRANES.items() if isinstance(each, Nonlinear)}
+def _make_membrane(neuron: str, constants: dict[str, Any]) -> Nonlinear:
+    """Look up a nonlinear neuron type by name, and replace its default constants with these."""
+    known = {name: kind for name, kind in MEMBRANES.items() if isinstance(kind, Nonlinear)}
     if neuron not in known:
         raise InputError(f"There is no nonlinear neuron {neuron!r}. Use {', '.join(known)}.")
     membrane = known[neuron]
-    if unknown := sorted(set(constants) - set(membrane.constants)):
+    unknown = sorted(set(constants) - set(membrane.constants))
+    if unknown:
         raise InputError(
             f"{membrane.label} neurons have no constant {unknown[0]!r}. "
             f"Use {', '.join(membrane.constants)}."
@@ -33,9 +35,9 @@ class NonlinearIF(AbstractProcess):
     Parameters
     ----------
     shape : tuple of int
-        Of both ports: (n_steps, n_neurons, ...).
+        The shape of both ports: (n_steps, n_neurons, ...).
     neuron : {"qif", "eif", "izhikevich"}
-        The type.
+        The type of neuron.
     period, offset : int, default 1 and 0
         It takes a window at step ``offset``, counted from 0, of every ``period`` steps.
     name : str, optional
@@ -99,6 +101,6 @@ class NonlinearIF(AbstractProcess):
             raise InputError(
                 "NonlinearIF needs a shape of (time, neurons...) and an offset within the period."
             )
-        self.proc_params["membrane"] = _membrane(neuron, constants)
+        self.proc_params["membrane"] = _make_membrane(neuron, constants)
         self.a_in = InPort(shape=shape)
         self.s_out = OutPort(shape=shape)

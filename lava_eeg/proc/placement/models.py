@@ -7,6 +7,8 @@ from lava_eeg.proc.placement.process import Placement
 
 @implements(proc=Placement)
 class PyPlacementModel(PeriodicModel):
+    """The CPU model of `Placement`."""
+
     inp = in_port(np.int32)
     out = out_port(np.int32)
 

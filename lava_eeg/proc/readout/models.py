@@ -9,19 +9,28 @@ from lava_eeg.stages.network import run_stages
 
 @implements(proc=Readout)
 class PyReadoutModel(PeriodicModel):
+    """The CPU model of `Readout`."""
+
     s_in = in_port(np.int32)
     bypass_in = in_port(np.float64)
     scores_out = out_port(np.float64)
 
-    def run_spk(self) -> None:
+    def _receive_window(self) -> np.ndarray | None:
+        """Read this step's input, and return the trial's spikes once they have all arrived."""
         if self.proc_params["windowed"]:
-            spikes = self.s_in.recv()
-        elif (spikes := self.gather(self.s_in, self.proc_params["timing"].arrival())) is None:
+            return self.s_in.recv()
+        return self.gather(self.s_in, self.proc_params["timing"].arrival())
+
+    def run_spk(self) -> None:
+        spikes = self._receive_window()
+        if spikes is None:
             return
         network = self.proc_params["network"]
-        values = {network.chip[-1].name: network.chip[-1].used(spikes[None])}
+        last_layer = network.chip[-1]
+        stage_outputs = {last_layer.name: last_layer.used(spikes[None])}
         if network.bypass:
             if not self.bypass_in.csp_ports:  # Lava would quietly deliver zeros
                 raise BackendError("Connect the encoder's bypass_out to the readout's bypass_in.")
-            values[network.bypass] = self.bypass_in.recv()[None]
-        self.scores_out.send(run_stages(network.readout, values)[0])
+            stage_outputs[network.bypass] = self.bypass_in.recv()[None]
+        scores = run_stages(network.readout, stage_outputs)
+        self.scores_out.send(scores[0])

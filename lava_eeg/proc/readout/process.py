@@ -11,9 +11,9 @@ class Readout(AbstractProcess):
     Parameters
     ----------
     decoder : Decoder
-        A cued one.
+        A cued decoder.
     timing : Timing, optional
-        That of the whole graph; by default, ``Timing.of(decoder)``.
+        The timing of the whole graph; by default, ``Timing.of(decoder)``.
     windowed : bool, default False
         Make every step a trial, and take a whole window of spikes in it, from `WindowedNetwork`.
 
@@ -36,10 +36,11 @@ class Readout(AbstractProcess):
     def __init__(
         self, decoder: DecoderFile, timing: Timing | None = None, *, windowed: bool = False
     ) -> None:
-        timing, network = timing or Timing.of(decoder), decoder.network
+        timing = timing or Timing.of(decoder)
+        network = decoder.network
         period = 1 if windowed else timing.period
         super().__init__(network=network, timing=timing, windowed=windowed, period=period)
-        steps = (network.steps,) if windowed else ()
-        self.s_in = InPort(shape=(*steps, *network.chip[-1].shape))
+        time_axis = (network.steps,) if windowed else ()
+        self.s_in = InPort(shape=(*time_axis, *network.chip[-1].shape))
         self.bypass_in = InPort(shape=network.bypass_shape)
         self.scores_out = OutPort(shape=(len(decoder.classes),))

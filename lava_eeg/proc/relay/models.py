@@ -7,6 +7,8 @@ from lava_eeg.proc.relay.process import Relay
 
 @implements(proc=Relay)
 class PyRelayModel(PeriodicModel):
+    """The CPU model of `Relay`."""
+
     s_in = in_port(np.int32)
     s_out = out_port(np.int32)
 

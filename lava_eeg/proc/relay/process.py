@@ -3,7 +3,10 @@ from lava.magma.core.process.process import AbstractProcess
 
 
 class Relay(AbstractProcess):
-    """Passes integers on. Fed directly, a stock synapse's port would make them binary."""
+    """A Process that passes integers on unchanged.
+
+    It stands between a `Feed` and a stock synapse, whose port would make them binary.
+    """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         super().__init__()

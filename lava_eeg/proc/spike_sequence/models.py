@@ -7,6 +7,8 @@ from lava_eeg.proc.spike_sequence.process import SpikeSequence
 
 @implements(proc=SpikeSequence)
 class PySpikeSequenceModel(ChipInputModel):
+    """The CPU model of `SpikeSequence`."""
+
     a_in = in_port(np.int32)
     s_out = out_port(np.int32)
 

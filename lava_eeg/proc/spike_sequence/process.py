@@ -6,10 +6,15 @@ from lava_eeg.proc.timing import Timing
 
 
 class SpikeSequence(AbstractProcess):
-    """Takes a window of the encoder's output, and sends it to the chip as `SpikeEncoder` does."""
+    """A Process that takes a window of encoded spikes, and sends it to the chip.
+
+    It sends as `SpikeEncoder` does, for graphs in which other Processes run the encoder's stages.
+    """
 
     def __init__(self, decoder: DecoderFile, timing: Timing, windowed: bool) -> None:
-        network, period = decoder.network, 1 if windowed else timing.period
+        network = decoder.network
+        period = 1 if windowed else timing.period
         super().__init__(decoder=decoder, timing=timing, windowed=windowed, period=period)
+        time_axis = (network.steps,) if windowed else ()
         self.a_in = InPort(shape=network.shapes[network.encoder[-1].name])
-        self.s_out = OutPort(shape=(network.steps,) * windowed + network.chip_input_shape)
+        self.s_out = OutPort(shape=(*time_axis, *network.chip_input_shape))

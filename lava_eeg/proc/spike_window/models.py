@@ -7,6 +7,8 @@ from lava_eeg.proc.spike_window.process import SpikeWindow
 
 @implements(proc=SpikeWindow)
 class PySpikeWindowModel(PeriodicModel):
+    """The CPU model of `SpikeWindow`."""
+
     s_in = in_port(np.int32)
     out = out_port(np.int32)
 

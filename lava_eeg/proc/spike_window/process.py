@@ -3,7 +3,7 @@ from lava.magma.core.process.process import AbstractProcess
 
 
 class SpikeWindow(AbstractProcess):
-    """Gathers what arrives during `steps` of each period, and sends it on as one window."""
+    """A Process that collects the spikes of `steps` of each period, and sends them as a window."""
 
     def __init__(self, shape: tuple[int, ...], steps: range, period: int) -> None:
         super().__init__(steps=steps, period=period)

@@ -7,9 +7,14 @@ from lava_eeg.proc.windowed.process import WindowedNetwork
 
 @implements(proc=WindowedNetwork)
 class PyWindowedNetworkModel(PeriodicModel):
+    """The CPU model of `WindowedNetwork`."""
+
     s_in = in_port(np.int32)
     s_out = out_port(np.int32)
 
     def run_spk(self) -> None:
         network = self.proc_params["network"]
-        self.s_out.send(network.run_chip(self.s_in.recv()[None])[network.chip[-1].name][0])
+        window = self.s_in.recv()[None]  # a batch of one trial
+        spikes_by_layer = network.run_chip(window)
+        spikes = spikes_by_layer[network.chip[-1].name]
+        self.s_out.send(spikes[0])

@@ -12,14 +12,14 @@ class WindowedNetwork(AbstractProcess):
     Parameters
     ----------
     decoder : Decoder
-        A cued one.
+        A cued decoder.
 
     Attributes
     ----------
     s_in : InPort, shape (n_steps, ...)
         A window of spikes, each step in the chip's input shape.
     s_out : OutPort, shape (n_steps, ...)
-        Likewise, in the chip's output shape.
+        The last layer's spikes for that window, each step in the chip's output shape.
 
     Examples
     --------
