@@ -12,12 +12,11 @@ from lava_eeg.blocks.dynamics import reverse_axes, straight_through
 from lava_eeg.blocks.norm import Bias
 from lava_eeg.blocks.surrogate import Surrogate
 from lava_eeg.errors import InputError
-from lava_eeg.stages.chip import DECAY_UNITY
+from lava_eeg.stages.chip import DECAY_UNITY, MAX_DELAY
 
 __all__ = ["Conv", "Dense", "Neuron", "Recurrent"]
 
-_stock = slayer.neuron.cuba
-_SLOWEST_LEARNED = 0.95  # retention; beyond it a layer cannot be silenced between trials
+_LARGEST_LEARNED_RETENTION = 0.95  # beyond it a layer cannot be silenced between trials
 
 
 class Neuron(slayer.neuron.cuba.Neuron):
@@ -70,22 +69,27 @@ class Neuron(slayer.neuron.cuba.Neuron):
         self.largest_decay = largest_decay
         super().__init__(*args, **kwargs)
         self._needs_stock = self.graded_spike or self.persistent_state or self.norm is not None
-        self._is_plain = surrogate is None and learned_decays is None
-        if self._needs_stock and not (self._is_plain and bias is None):
+        # SLAYER's code can add our bias, but has neither of these two.
+        self._stock_can_run = surrogate is None and learned_decays is None
+        if self._needs_stock and (bias is not None or not self._stock_can_run):
             raise InputError(
                 "surrogate, bias and learned_decays cannot be combined with norm, "
                 "graded_spike or persistent_state. Drop one or the other."
             )
-        width = self.tau_rho * _stock.TAU_RHO_MULT
-        height = self.scale_rho * _stock.SCALE_RHO_MULT / 2 / width
-        self.surrogate = surrogate or Surrogate("exponential", width, height)
+        self.surrogate = surrogate or self._stock_surrogate()
         if bias is not None:
             self.norm = Bias(bias, self.w_scale)
         self.retention = None
         if learned_decays is not None:
-            start = torch.stack([self.current_decay, self.voltage_decay]).detach() / DECAY_UNITY
-            filled = [torch.full(learned_decays, 1 - float(decay)) for decay in start]
-            self.retention = nn.Parameter(torch.stack(filled))
+            decays = torch.stack([self.current_decay, self.voltage_decay]).detach() / DECAY_UNITY
+            retentions = [torch.full(learned_decays, 1 - float(decay)) for decay in decays]
+            self.retention = nn.Parameter(torch.stack(retentions))
+
+    def _stock_surrogate(self) -> Surrogate:
+        """Express SLAYER's surrogate gradient, set by `tau_grad` and `scale_grad`, as ours."""
+        width = self.tau_rho * slayer.neuron.cuba.TAU_RHO_MULT
+        height = self.scale_rho * slayer.neuron.cuba.SCALE_RHO_MULT / 2 / width
+        return Surrogate("exponential", width, height)
 
     def clamp(self) -> None:
         """Internal: keep both decays from 0 to `largest_decay`."""
@@ -93,41 +97,45 @@ class Neuron(slayer.neuron.cuba.Neuron):
             decay.data.clamp_(0, self.largest_decay)
 
     def dynamics(self, input: Tensor) -> tuple[Tensor, ...]:
-        """Internal: SLAYER's current and voltage, for the neurons that run on its code."""
+        """Internal: compute the current and the voltage with SLAYER's code."""
         self.clamp()
-        return tuple(map(dynamics.with_contiguous_gradient, super().dynamics(input)))
+        states = super().dynamics(input)
+        return tuple(dynamics.with_contiguous_gradient(state) for state in states)
 
     def retentions(self) -> list[Tensor]:
-        """Internal: of the current and of the voltage, on the chip's 12-bit grid."""
+        """Internal: return the current's and the voltage's retention, rounded to 12 bits."""
         if self.retention is not None:
-            self.retention.data.clamp_(1 - self.largest_decay / DECAY_UNITY, _SLOWEST_LEARNED)
+            smallest = 1 - self.largest_decay / DECAY_UNITY
+            self.retention.data.clamp_(smallest, _LARGEST_LEARNED_RETENTION)
             return list(quantize(self.retention, 1 / DECAY_UNITY))
         self.clamp()
         decays = (quantize(self.current_decay), quantize(self.voltage_decay))
+        # As in SLAYER, a decay receives the gradient of its retention.
         return [straight_through(1 - decay / DECAY_UNITY, decay) for decay in decays]
 
     @property
     def device_params(self) -> dict[str, Any]:
         """The threshold and the decays as the chip's integers, under netx's names."""
-        current, voltage = (
-            np.rint(DECAY_UNITY * (1 - keep.detach().cpu().numpy())).astype(int)
-            for keep in self.retentions()
-        )
-        decays = {"iDecay": current, "vDecay": voltage}
-        return super().device_params | {
-            k: d.item() if d.size == 1 else d for k, d in decays.items()
-        }
+        current_retention, voltage_retention = self.retentions()
+        params = dict(super().device_params)
+        params["iDecay"] = _as_chip_decay(current_retention)
+        params["vDecay"] = _as_chip_decay(voltage_retention)
+        return params
 
     def fire(
         self, x: Tensor, feedback: Tensor | None = None, adaptation: tuple[float, ...] = ()
     ) -> Tensor:
-        """Internal: spikes for `x` in (batch, time, ..., channel) order."""
+        """Internal: compute the spikes for input `x` of shape (batch, time, ..., channel)."""
         if self.shape is None:  # SLAYER draws per-neuron decays when it first sees a shape
             self.dynamics(reverse_axes(x[:1, :1].detach().float()))
-        bias = self.norm.value() if self.norm is not None else torch.zeros(1, device=x.device)
+        bias = torch.zeros(1, device=x.device) if self.norm is None else self.norm.value()
+        current_retention, voltage_retention = self.retentions()
+        shape = x.shape[2:]
         spikes = dynamics.cuba(
             x.flatten(2),
-            *(value.expand(x.shape[2:]).flatten() for value in (*self.retentions(), bias)),
+            current_retention=current_retention.expand(shape).flatten(),
+            voltage_retention=voltage_retention.expand(shape).flatten(),
+            bias=bias.expand(shape).flatten(),
             threshold=self.threshold,
             unit=self.s_scale,
             surrogate=self.surrogate,
@@ -137,19 +145,29 @@ class Neuron(slayer.neuron.cuba.Neuron):
         return spikes.view(x.shape)
 
     def forward(self, input: Tensor) -> Tensor:
-        """Internal: call the module instead."""
-        if self._needs_stock or (self._is_plain and dynamics.is_stock()):
+        """Internal: compute the spikes for input in SLAYER's order. Users call the module."""
+        if self._needs_stock or (self._stock_can_run and dynamics.is_stock()):
             return super().forward(dynamics.on_state_grid(input, self.s_scale))
         spikes = reverse_axes(self.fire(reverse_axes(input)))
         return spikes if self.drop is None else self.drop(spikes)
 
 
+def _as_chip_decay(retention: Tensor) -> np.ndarray | int:
+    """Convert retentions to whole decays out of 4096. A single one becomes a plain integer."""
+    decay = np.rint(DECAY_UNITY * (1 - retention.detach().cpu().numpy())).astype(int)
+    return decay.item() if decay.size == 1 else decay
+
+
 def finish_block(block: Any, neuron: Any, synapse: type, options: dict[str, Any]) -> None:
-    """Give one of SLAYER's abstract blocks its parts, as SLAYER's own CUBA blocks do."""
-    block.neuron, block.synapse = neuron, synapse(**block.synapse_params)
+    """Give one of SLAYER's abstract blocks its neuron, synapses and delay, as SLAYER's blocks do.
+
+    `synapse` is the class of the synapses, and `options` are the block's keyword arguments.
+    """
+    block.neuron = neuron
+    block.synapse = synapse(**block.synapse_params)
     if "pre_hook_fx" not in options:
         block.synapse.pre_hook_fx = neuron.quantize_8bit
-    block.delay = slayer.axon.Delay(max_delay=62) if options.get("delay") else None
+    block.delay = slayer.axon.Delay(max_delay=MAX_DELAY) if options.get("delay") else None
     del block.neuron_params, block.synapse_params
 
 
@@ -241,6 +259,7 @@ class Recurrent(slayer.block.base.AbstractRecurrent):
         del self.neuron_params, self.synapse_params, self.recurrent_params
 
     def forward(self, x: Tensor) -> Tensor:
-        """Internal: call the module instead."""
+        """Internal: compute the spikes for input (batch, features, time). Users call the module."""
         feedback = synapses.effective_weight(self.recurrent_synapse).flatten(1)
-        return reverse_axes(self.neuron.fire(reverse_axes(self.input_synapse(x)), feedback))
+        drive = reverse_axes(self.input_synapse(x))
+        return reverse_axes(self.neuron.fire(drive, feedback))

@@ -36,7 +36,7 @@ class Neuron(slayer.neuron.base.Neuron):
     fixed_point : bool
         Use the chip's integers: a 12-bit leak and a state in steps of 1 / (64 scale).
     iterative : bool
-        Be the ordinary soft-reset LIF, which subtracts after its own spikes: O in place of g(E).
+        Be the ordinary soft-reset LIF, which subtracts after its output spikes: O in place of g(E).
     scale : int
         Weight units per unit of input.
     leak_after_reset : bool
@@ -107,8 +107,10 @@ class Neuron(slayer.neuron.base.Neuron):
         )
         self._leak = math.exp(-1 / tau)
         self.largest_decay = DECAY_UNITY  # less on the chip, whose voltage decays by this
-        self.fixed_point, self.iterative = fixed_point, iterative
-        self.leak_after_reset, self._surrogate = leak_after_reset, surrogate
+        self.fixed_point = fixed_point
+        self.iterative = iterative
+        self.leak_after_reset = leak_after_reset
+        self._surrogate = surrogate
         self.norm = None if batch_norm is None else FoldableNorm(batch_norm)
         self._gain_in_weights = False
         if not fixed_point:
@@ -116,58 +118,71 @@ class Neuron(slayer.neuron.base.Neuron):
 
     @property
     def decay(self) -> int:
-        """Internal: what the membrane loses at each step, out of 4096."""
+        """Internal: the part of the potential that is lost at each step, out of 4096."""
         return min(round(DECAY_UNITY * (1 - self._leak)), self.largest_decay)
 
     @property
     def keep(self) -> float:
-        """Internal: the share of the membrane that is left after a step."""
+        """Internal: the retention, or the share of the potential that is left after a step."""
         return 1 - self.decay / DECAY_UNITY if self.fixed_point else self._leak
 
     @property
     def reset(self) -> float:
-        """Internal: what a spike takes from the next potential. On the chip that is a weight."""
+        """Internal: the amount that a spike subtracts from the next step's potential."""
         if not self.leak_after_reset:
             return float(self.threshold)
         reset = self.keep * float(self.threshold)
-        step = 2 / self.w_scale if self.largest_decay < DECAY_UNITY else 1 / self.s_scale
-        return round(reset / step) * step if self.fixed_point else reset
+        if not self.fixed_point:
+            return reset
+        # On the chip the reset is a weight, and weights are even.
+        on_chip = self.largest_decay < DECAY_UNITY
+        resolution = 2 / self.w_scale if on_chip else 1 / self.s_scale
+        return round(reset / resolution) * resolution
 
     def _folded_gain(self) -> Tensor:
+        """Return the batch norm's gain as the weights include it, without a gradient."""
         assert self.norm is not None
-        return self.norm.deployed()[0].detach().float()
+        gain, _ = self.norm.deployed()
+        return gain.detach().float()
 
     def quantize_8bit(self, weight: Tensor, descale: bool = False) -> Tensor:
         if self._gain_in_weights:
-            weight = weight * self._folded_gain().view(-1, *[1] * (weight.ndim - 1))
+            input_axes = [1] * (weight.ndim - 1)
+            weight = weight * self._folded_gain().view(-1, *input_axes)
         return super().quantize_8bit(weight, descale)
 
     def fold_norm_into_weights(self) -> None:
-        """Internal: the chip has no gain per neuron, so weights take it before they are rounded."""
+        """Internal: multiply the weights by the batch norm's gain before they are rounded.
+
+        The chip has no gain for each neuron.
+        """
         self._gain_in_weights = self.norm is not None
 
     def deployed_gain(self) -> Tensor:
-        """Internal: the batch norm's factor for each channel, unless the weights hold it."""
+        """Internal: return the batch norm's gain for each channel, or 1 if the weights hold it."""
         if self.norm is None or self._gain_in_weights:
             return torch.ones(1)
-        return self.norm.deployed()[0]
+        gain, _ = self.norm.deployed()
+        return gain
 
     def deployed_bias(self) -> Tensor:
-        """Internal: what the batch norm adds to each channel's potential."""
+        """Internal: return what the batch norm adds to each channel's potential."""
         if self.norm is None:
             return torch.zeros(1)
-        shift = self.norm.deployed()[1]
-        return (quantize_bias(shift, self.w_scale) if self.fixed_point else shift).float()
+        _, shift = self.norm.deployed()
+        if self.fixed_point:
+            shift = quantize_bias(shift, self.w_scale)
+        return shift.float()
 
     @property
     def device_params(self) -> dict[str, Any]:
-        """Internal: what SLAYER's exporter asks for."""
+        """Internal: refuse SLAYER's exporter, which asks for this and would export it wrongly."""
         raise InputError(
             "SLAYER's exporter does not know NiLIF. Use lava_eeg.modelfile.export_netx."
         )
 
     def fire(self, x: Tensor) -> Tensor:
-        """Internal: spikes for `x` in (batch, time, ..., channel) order."""
+        """Internal: normalise input `x` (batch, time, ..., channel), and compute the spikes."""
         if self.norm is not None and self.training:
             potential = nilif_dynamics.leak(x.flatten(2), self.keep).view(x.shape)
             folded = self._folded_gain() if self._gain_in_weights else 1.0
@@ -180,22 +195,23 @@ class Neuron(slayer.neuron.base.Neuron):
         return self.spike(x, bias)
 
     def spike(self, x: Tensor, bias: Tensor) -> Tensor:
-        """Internal: as `fire`, for input that has the norm's gain in it already."""
-        self.shape, threshold = x.shape[:1:-1], float(self.threshold)
+        """Internal: compute the spikes for input that the batch norm's gain has been applied to."""
+        self.shape = x.shape[2:][::-1]  # in SLAYER's order
+        threshold = float(self.threshold)
         membrane = nilif_dynamics.Membrane(
-            keep=self.keep,
+            retention=self.keep,
             threshold=threshold,
             reset=self.reset,
             residue=1 - self.largest_decay / DECAY_UNITY,
             unit=float(self.s_scale) if self.fixed_point else None,
             iterative=self.iterative,
-            surrogate=self._surrogate or Surrogate("box", threshold, 1),
+            surrogate=self._surrogate or Surrogate("box", width=threshold, height=1),
         )
         spikes = nilif_dynamics.fire(x.flatten(2), bias.expand(x.shape[2:]).flatten(), membrane)
         return spikes.view(x.shape)
 
     def forward(self, input: Tensor) -> Tensor:
-        """Fire for a whole window.
+        """Compute the spikes for a whole window of input.
 
         Parameters
         ----------
@@ -211,7 +227,7 @@ class Neuron(slayer.neuron.base.Neuron):
 
 
 def iterative_lif(alpha: float = 4.0) -> dict[str, Any]:
-    r"""The parameters that make a `Neuron` the iterative LIF that NiLIF is compared with.
+    r"""Return the parameters that make a `Neuron` the iterative LIF that NiLIF is compared with.
 
     Parameters
     ----------
@@ -245,11 +261,12 @@ def iterative_lif(alpha: float = 4.0) -> dict[str, Any]:
     """
     if not alpha > 0:
         raise InputError(f"The sigmoid's alpha is {alpha}. Give a positive one.")
-    surrogate = Surrogate("sigmoid", 1 / alpha, alpha / 4)
+    surrogate = Surrogate("sigmoid", width=1 / alpha, height=alpha / 4)
     return {"iterative": True, "leak_after_reset": True, "surrogate": surrogate}
 
 
-def _finish(block: Any, synapse: type, options: dict[str, Any]) -> None:
+def _finish_nilif_block(block: Any, synapse: type, options: dict[str, Any]) -> None:
+    """Give a block its NiLIF neuron and synapses. Quantised weights include the norm's gain."""
     finish_block(block, Neuron(**block.neuron_params), synapse, options)
     if "pre_hook_fx" not in options:
         block.neuron.fold_norm_into_weights()
@@ -289,7 +306,7 @@ class Dense(slayer.block.base.AbstractDense):
 
     def __init__(self, *args: Any, delay_shift: bool = False, **kwargs: Any) -> None:
         super().__init__(*args, delay_shift=delay_shift, **kwargs)
-        _finish(self, synapses.Dense, kwargs)
+        _finish_nilif_block(self, synapses.Dense, kwargs)
         if self.neuron.fixed_point:
             self.neuron.largest_decay = LARGEST_DECAY
 
@@ -331,20 +348,26 @@ class Conv(slayer.block.base.AbstractConv):
 
     def __init__(self, *args: Any, delay_shift: bool = False, **kwargs: Any) -> None:
         super().__init__(*args, delay_shift=delay_shift, **kwargs)
-        _finish(self, self._synapse_type, kwargs)
+        _finish_nilif_block(self, self._synapse_type, kwargs)
 
 
 class _WindowSynapses(synapses.Conv):
+    """A convolution over a window's pieces and steps, padded so that their numbers are kept."""
+
     @property
     def margins(self) -> tuple[int, ...]:
-        """The zeros before and after the steps, then before and after the pieces."""
-        return tuple(n for taps in self.kernel_size[1::-1] for n in ((taps - 1) // 2, taps // 2))
+        """The numbers of zeros before and after the steps, then before and after the pieces."""
+        piece_taps, step_taps = self.kernel_size[:2]
+        return (step_taps - 1) // 2, step_taps // 2, (piece_taps - 1) // 2, piece_taps // 2
 
     def forward(self, input: Tensor) -> Tensor:
-        steps, pieces = self.margins[:2], self.margins[2:]
-        # Padded with the channels innermost. To SLAYER, a window is one image at one step.
-        image = functional.pad(reverse_axes(input), (0, 0, *pieces, *steps))[:, None]
-        return super().forward(reverse_axes(image))[..., 0]
+        step_margins = self.margins[:2]
+        piece_margins = self.margins[2:]
+        channels_last = reverse_axes(input)  # (batch, step, piece, channel)
+        padded = functional.pad(channels_last, (0, 0, *piece_margins, *step_margins))
+        # To SLAYER, a window is one image at one time step.
+        image = reverse_axes(padded[:, None])
+        return super().forward(image)[..., 0]
 
 
 class WindowConv(Conv):

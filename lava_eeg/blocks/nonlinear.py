@@ -12,6 +12,8 @@ from lava_eeg.neurons.nonlinear import Arithmetic, Nonlinear
 
 
 class _Truncate(torch.autograd.Function):
+    """Truncation towards zero, which passes the gradient on unchanged."""
+
     @staticmethod
     def forward(ctx: Any, x: Tensor) -> Tensor:
         return x.trunc()
@@ -22,23 +24,27 @@ class _Truncate(torch.autograd.Function):
 
 
 class Neuron(slayer.neuron.base.Neuron):
-    """It runs the `membrane`'s own equations. No gradient passes a reset."""
+    """A SLAYER neuron that runs a nonlinear `membrane` in torch. No gradient passes a reset."""
 
     def __init__(self, membrane: Nonlinear, surrogate: Surrogate) -> None:
         super().__init__(membrane.threshold, w_scale=membrane.unit, s_scale=membrane.unit)
-        self.membrane, self.surrogate = membrane, surrogate
+        self.membrane = membrane
+        self.surrogate = surrogate
 
     def fire(self, x: Tensor) -> Tensor:
-        """Spikes for `x` in (batch, time, neuron) order."""
-        self.shape, unit = x.shape[2:], self.membrane.unit
+        """Compute the spikes for input `x` of shape (batch, time, neuron)."""
+        self.shape = x.shape[2:]
+        unit = self.membrane.unit
         maths = Arithmetic(
-            _Truncate.apply,
-            torch.exp,
-            torch.where,
-            lambda margin: self.surrogate.fire(margin / unit),
+            trunc=_Truncate.apply,
+            exp=torch.exp,
+            where=torch.where,
+            fire=lambda margin: self.surrogate.fire(margin / unit),
         )
-        steps = self.membrane.scan(maths.trunc(x.double() * unit).unbind(1), maths)
-        return torch.stack([spikes for _, spikes in steps], 1).float()
+        drive = maths.trunc(x.double() * unit)
+        spikes_by_step = [spikes for _, spikes in self.membrane.scan(drive.unbind(1), maths)]
+        return torch.stack(spikes_by_step, 1).float()
 
     def forward(self, input: Tensor) -> Tensor:
+        """Compute the spikes for input in SLAYER's order, (batch, neuron, time)."""
         return reverse_axes(self.fire(reverse_axes(input)))

@@ -8,7 +8,9 @@ from lava_eeg.stages.chip import BIAS_LIMIT
 
 
 def quantize_bias(bias: Tensor, scale: int) -> Tensor:
-    return quantize(bias, 1 / scale).clamp(-BIAS_LIMIT / scale, BIAS_LIMIT / scale)
+    """Round a bias to whole weight units, of which 1 has `scale`, within the chip's range."""
+    limit = BIAS_LIMIT / scale
+    return quantize(bias, 1 / scale).clamp(-limit, limit)
 
 
 class Bias(nn.Module):
@@ -16,18 +18,22 @@ class Bias(nn.Module):
 
     def __init__(self, channels: int, scale: int) -> None:
         super().__init__()
-        self.offset, self.scale = nn.Parameter(torch.zeros(channels)), scale
+        self.offset = nn.Parameter(torch.zeros(channels))
+        self.scale = scale
 
     def value(self) -> Tensor:
+        """Return the quantised bias of each channel, in the input's units."""
         return quantize_bias(self.offset, self.scale)
 
     @property
     def bias(self) -> Tensor:
-        """In weight units, under the name that SLAYER's exporter reads."""
+        """The bias in weight units, under the name that SLAYER's exporter reads."""
         return self.value() * self.scale
 
     def forward(self, current: Tensor) -> Tensor:
-        return current + self.value().view(-1, *[1] * (current.ndim - 2))
+        """Add the bias to a current of shape (batch, channel, ..., time)."""
+        later_axes = [1] * (current.ndim - 2)
+        return current + self.value().view(-1, *later_axes)
 
 
 class FoldableNorm(nn.Module):
@@ -36,7 +42,8 @@ class FoldableNorm(nn.Module):
     running_mean: Tensor
     running_var: Tensor
     frozen = False  # if set, training uses the running statistics too
-    _MOMENTUM, _EPSILON = 0.1, 1e-5
+    _MOMENTUM = 0.1
+    _EPSILON = 1e-5
 
     def __init__(self, channels: int, shift: float = 0.0) -> None:
         super().__init__()
@@ -46,15 +53,20 @@ class FoldableNorm(nn.Module):
         self.register_buffer("running_var", torch.ones(channels))
 
     def _coefficients(self, mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        """Compute the gain and the shift that normalise values of this mean and variance."""
         gain = self.log_gain.to(mean.dtype).exp() / (variance + self._EPSILON).sqrt()
         return gain, self.shift - gain * mean
 
     def deployed(self) -> tuple[Tensor, Tensor]:
-        """Gain and shift from the running statistics, in float64."""
+        """Compute each channel's gain and shift from the running statistics, in float64."""
         return self._coefficients(self.running_mean.double(), self.running_var.double())
 
     def from_batch(self, x: Tensor, folded: Tensor | float = 1.0) -> tuple[Tensor, Tensor]:
-        """Gain and shift for `x`, which its weights have already multiplied by `folded`."""
+        """Compute each channel's gain and shift from a batch, and update the running statistics.
+
+        `folded` is the part of the gain that the weights before the norm have already applied to
+        `x`. The statistics are those of `x` without it, and the gain returned is what remains.
+        """
         if self.frozen:
             gain, shift = self._coefficients(self.running_mean, self.running_var)
             return gain / folded, shift

@@ -9,18 +9,21 @@ from torch import Tensor
 from lava_eeg.blocks import synapses
 from lava_eeg.blocks._slayer import quantize, slayer
 from lava_eeg.blocks.cuba import finish_block
-from lava_eeg.blocks.dynamics import is_fused, on_state_grid, reverse_axes
+from lava_eeg.blocks.dynamics import is_fused, on_state_grid, reverse_axes, straight_through
 from lava_eeg.blocks.fused import buffer_like, run_kernel
 from lava_eeg.blocks.surrogate import Surrogate
 from lava_eeg.errors import InputError
 from lava_eeg.neurons import rf
-from lava_eeg.stages.chip import DECAY_UNITY
+from lava_eeg.stages.chip import DECAY_UNITY, LARGEST_DECAY
 
 __all__ = ["Dense", "Neuron"]
 
 
 class _Fused(torch.autograd.Function):
-    """On float32 (batch, time, neuron). `cos` and `sin` are per neuron, out of 1."""
+    """The RF neuron's kernels as a differentiable function of float32 (batch, time, neuron) input.
+
+    `cos` and `sin` have a value for each neuron, out of 1.
+    """
 
     @staticmethod
     def forward(
@@ -33,27 +36,51 @@ class _Fused(torch.autograd.Function):
         unit: float,
         surrogate: Surrogate,
     ) -> Tensor:
-        (batch, steps, size), spikes = real.shape, buffer_like(real)
-        kept = (batch, 2, steps, size) if any(ctx.needs_input_grad) else (0, 0, 0, 0)
-        crossings = np.empty(kept, np.float32)
+        n_trials, n_steps, n_neurons = real.shape
+        if any(ctx.needs_input_grad):
+            crossings = np.empty((n_trials, 2, n_steps, n_neurons), np.float32)
+        else:
+            crossings = np.empty((0, 0, 0, 0), np.float32)
+        spikes = buffer_like(real)
         run_kernel(
             rf.forward,
-            *(real, imag, unit, cos.double(), sin.double(), threshold * unit),
-            *(np.zeros((batch, 2, size)), spikes, crossings, np.empty(batch)),
+            real,
+            imag,
+            unit=unit,
+            cos=cos.double(),
+            sin=sin.double(),
+            threshold=threshold * unit,
+            state=np.zeros((n_trials, 2, n_neurons)),
+            spikes=spikes,
+            crossings=crossings,
+            peak=np.empty(n_trials),
         )
-        slope = (threshold * unit, surrogate.width * unit, float(surrogate.height))
-        ctx.constants = (crossings, cos, sin, *slope)
+        ctx.backward_arguments = {
+            "crossings": crossings,
+            "cos": cos,
+            "sin": sin,
+            "threshold": threshold * unit,
+            "surrogate_width": surrogate.width * unit,
+            "surrogate_height": float(surrogate.height),
+        }
         return spikes
 
     @staticmethod
     def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor | None, ...]:
-        grad_real, grad_imag = buffer_like(grads[0]), buffer_like(grads[0])
-        run_kernel(rf.backward, grads[0], *ctx.constants, grad_real, grad_imag)
-        return grad_real, grad_imag, *[None] * 5
+        grad_real = buffer_like(grads[0])
+        grad_imag = buffer_like(grads[0])
+        run_kernel(
+            rf.backward,
+            grads[0],
+            grad_x_re=grad_real,
+            grad_x_im=grad_imag,
+            **ctx.backward_arguments,
+        )
+        return grad_real, grad_imag, None, None, None, None, None
 
 
 class Neuron(slayer.neuron.rf.Neuron):
-    r"""SLAYER's resonate-and-fire neuron on a fused kernel: the same spikes, its own gradient.
+    r"""SLAYER's resonate-and-fire neuron on a fused kernel: the same spikes, another gradient.
 
     It takes the real and the imaginary input, each (batch, neuron, time), and returns spikes of
     that shape. Graded spikes, persistent state, norms and learned decays run on SLAYER's own code.
@@ -96,11 +123,13 @@ class Neuron(slayer.neuron.rf.Neuron):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._is_plain = not (self.graded_spike or self.persistent_state or self.requires_grad)
-        self._is_plain &= self.real_norm is None
+        has_norm = self.real_norm is not None
+        self._needs_stock = (
+            self.graded_spike or self.persistent_state or self.requires_grad or has_norm
+        )
 
     def tune(self, cos_decay: Any, sin_decay: Any) -> None:
-        """Give each neuron its own band.
+        """Tune each neuron to a band.
 
         Parameters
         ----------
@@ -108,14 +137,21 @@ class Neuron(slayer.neuron.rf.Neuron):
             The real and imaginary parts of ``4096 (1 - decay) exp(2 pi i / period)``, for a period
             of 4 steps or more.
         """
-        cos, sin = (torch.as_tensor(part).float().flatten() for part in (cos_decay, sin_decay))
-        if cos.shape != sin.shape or cos.min() < 0 or sin.min() < 1 or cos.hypot(sin).max() > 4095:
+        cos = torch.as_tensor(cos_decay).float().flatten()
+        sin = torch.as_tensor(sin_decay).float().flatten()
+        if (
+            cos.shape != sin.shape
+            or cos.min() < 0
+            or sin.min() < 1
+            or cos.hypot(sin).max() > LARGEST_DECAY
+        ):
             raise InputError(
                 "Give a cos_decay of 0 or more and a sin_decay of 1 or more for each neuron, "
                 "within a circle of radius 4095."
             )
-        self.cos_decay.data, self.sin_decay.data = cos.to(self.device), sin.to(self.device)
-        self.shared_param = True  # or SLAYER would draw its own at the first call
+        self.cos_decay.data = cos.to(self.device)
+        self.sin_decay.data = sin.to(self.device)
+        self.shared_param = True  # or SLAYER would draw new decays at the first call
 
     @property
     def surrogate(self) -> Surrogate:
@@ -123,34 +159,46 @@ class Neuron(slayer.neuron.rf.Neuron):
         width = self.tau_rho / 4
         return Surrogate("exponential", width, self.scale_rho / 2 / width)
 
-    def _stock_spikes(self, real: Tensor, imag: Tensor) -> Tensor:
+    def _spikes_in_torch(self, real: Tensor, imag: Tensor) -> Tensor:
+        """Compute the spikes from SLAYER's resonator states, with the fused kernel's gradient."""
         real, imag = self.dynamics((real.contiguous(), imag.contiguous()))
-        before = torch.nn.functional.pad(imag, (1, -1))
+        previous_imag = torch.nn.functional.pad(imag, (1, -1))
+        crossed = (real > 0) & (imag >= 0) & (previous_imag < 0)
+        # The margin's value is that of the real part, and its gradient that of the amplitude. The 1
+        # keeps that gradient finite at a state of zero.
         amplitude = torch.where(real > 0, real, 1).hypot(imag)
-        margin = real.detach() - self.threshold + (amplitude - amplitude.detach())
-        # Half a step of the state turns the surrogate's `>` into the neuron's `>=`.
-        fired = self.surrogate.fire(margin + 0.5 / self.s_scale)
-        return fired * ((real > 0) & (imag >= 0) & (before < 0))
+        margin = straight_through(real - self.threshold, amplitude)
+        # Half a state unit turns the surrogate's `>` into the neuron's `>=`.
+        return self.surrogate.fire(margin + 0.5 / self.s_scale) * crossed
 
     def _fused_spikes(self, real: Tensor, imag: Tensor) -> Tensor:
+        """Compute the spikes with the fused kernel, for input in SLAYER's order."""
         if self.shape is None:  # SLAYER draws per-neuron decays when it first sees a shape
             self.dynamics((real[:1, ..., :1].detach(), imag[:1, ..., :1].detach()))
-        real, imag = reverse_axes(real), reverse_axes(imag)
-        decays = (
-            quantize(part.detach()) / DECAY_UNITY for part in (self.cos_decay, self.sin_decay)
-        )
+        real = reverse_axes(real)
+        imag = reverse_axes(imag)
+        shape = real.shape[2:]
+        cos = quantize(self.cos_decay.detach()) / DECAY_UNITY
+        sin = quantize(self.sin_decay.detach()) / DECAY_UNITY
         spikes = _Fused.apply(
-            *(real.flatten(2), imag.flatten(2)),
-            *(part.expand(real.shape[2:]).flatten() for part in decays),
-            *(float(self.threshold), float(self.s_scale), self.surrogate),
+            real.flatten(2),
+            imag.flatten(2),
+            cos.expand(shape).flatten(),
+            sin.expand(shape).flatten(),
+            float(self.threshold),
+            float(self.s_scale),
+            self.surrogate,
         )
         return reverse_axes(spikes.view(real.shape))
 
     def forward(self, input: tuple[Tensor, Tensor]) -> Tensor:
         real, imag = (on_state_grid(part, self.s_scale) for part in input)
-        if not self._is_plain:
+        if self._needs_stock:
             return super().forward((real, imag))
-        spikes = (self._fused_spikes if is_fused(real) else self._stock_spikes)(real, imag)
+        if is_fused(real):
+            spikes = self._fused_spikes(real, imag)
+        else:
+            spikes = self._spikes_in_torch(real, imag)
         return spikes if self.drop is None else self.drop(spikes)
 
 

@@ -71,7 +71,7 @@ class Surrogate:
         Returns
         -------
         torch.Tensor
-            Of the same shape.
+            The slope at each element, in the same shape.
         """
         distance = margin.abs() / self.width
         if self.shape == "box":
@@ -97,6 +97,8 @@ class Surrogate:
 
 
 class _Fire(torch.autograd.Function):
+    """The step function, with a surrogate's slope as its gradient."""
+
     @staticmethod
     def forward(ctx: Any, margin: Tensor, surrogate: Surrogate) -> Tensor:
         ctx.save_for_backward(margin)
@@ -105,4 +107,5 @@ class _Fire(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor, None]:
-        return grads[0] * ctx.surrogate.slope(ctx.saved_tensors[0]), None
+        (margin,) = ctx.saved_tensors
+        return grads[0] * ctx.surrogate.slope(margin), None

@@ -1,4 +1,4 @@
-"""Passes over (trial, channel, sample) windows. Each trial is computed by itself."""
+"""Kernels that preprocess and augment windows of shape (trial, channel, sample)."""
 
 import numpy as np
 from numpy import float32, ndarray
@@ -8,34 +8,41 @@ from lava_eeg.kernels.parallel import kernel, summing_kernel
 
 @summing_kernel
 def clean(raw: ndarray, n_baseline: int, reference: ndarray, out: ndarray) -> None:
-    """The last samples of `raw`, less the mean of its first, less that of the `reference` rows."""
+    """Subtract each channel's baseline, and then the reference, from the end of raw windows.
+
+    The baseline is the mean of the first `n_baseline` samples. The reference is the mean of the
+    channels whose indices are in `reference`, if any. `out` receives as many of the last samples
+    as it has room for.
+    """
     n_chans, n_times = out.shape[1:]
-    common = np.empty(n_times, float32)
+    reference_signal = np.empty(n_times, float32)
     for b in range(len(raw)):
         for c in range(n_chans):
             total = 0.0
             for t in range(n_baseline):
                 total += raw[b, c, t]
-            level, source = float32(total / max(n_baseline, 1)), raw[b, c, -n_times:]
+            baseline = float32(total / max(n_baseline, 1))
+            source = raw[b, c, -n_times:]
             for t in range(n_times):
-                out[b, c, t] = source[t] - level
+                out[b, c, t] = source[t] - baseline
         if len(reference):
-            common[:] = 0
+            reference_signal[:] = 0
             for c in reference:
                 for t in range(n_times):
-                    common[t] += out[b, c, t]
-            common /= float32(len(reference))
+                    reference_signal[t] += out[b, c, t]
+            reference_signal /= float32(len(reference))
             for c in range(n_chans):
                 for t in range(n_times):
-                    out[b, c, t] -= common[t]
+                    out[b, c, t] -= reference_signal[t]
 
 
 @summing_kernel
 def standardise(rows: ndarray) -> None:
-    """Divide each row by its standard deviation, unless that is zero."""
+    """Divide each row by its standard deviation, in place, unless that is zero."""
     size = rows.shape[1]
     for row in rows:
-        origin, total, squares = float(row[0]), 0.0, 0.0  # an offset would swamp the squares
+        origin = float(row[0])  # subtracted, as an offset would swamp the squares
+        total = squares = 0.0
         for n in range(size):
             total += row[n] - origin
             squares += (row[n] - origin) ** 2
@@ -48,10 +55,11 @@ def standardise(rows: ndarray) -> None:
 
 @kernel
 def decimate(start: int, stop: int, x: ndarray, size: int, out: ndarray) -> None:
-    """The means of runs of `size` samples."""
+    """Average every `size` successive samples of `x` into one sample of `out`."""
     for b in range(start, stop):
         for c in range(x.shape[1]):
-            source, means = x[b, c], out[b, c]
+            source = x[b, c]
+            means = out[b, c]
             if size == 2:  # the usual case; only a constant stride vectorises
                 for t in range(len(means)):
                     means[t] = (np.float64(source[2 * t]) + source[2 * t + 1]) / 2
@@ -74,24 +82,36 @@ def gather(
     shifts: ndarray,
     gains: ndarray,
 ) -> None:
-    """A batch: each trial with its own channel order, gains, and shift, repeating its edge."""
+    """Fill `out` with an augmented batch of the trials `windows[rows]`.
+
+    Trial b takes its channels in the order `channels[b]`, scaled by `gains[b]`, and starts
+    `shifts[b]` samples later. Where the shift runs past an end, the sample at that end is repeated.
+    """
     n_times = out.shape[2]
     for b in range(start, stop):
-        first, last = max(0, -shifts[b]), min(n_times, n_times - shifts[b])
+        first = max(0, -shifts[b])
+        last = min(n_times, n_times - shifts[b])
         for c in range(out.shape[1]):
-            whole, gain = windows[rows[b], channels[b, c]], gains[b, c]
-            out[b, c, :first], out[b, c, last:] = gain * whole[0], gain * whole[-1]
-            source, target = whole[first + shifts[b] :], out[b, c, first:last]
+            signal = windows[rows[b], channels[b, c]]
+            gain = gains[b, c]
+            out[b, c, :first] = gain * signal[0]
+            out[b, c, last:] = gain * signal[-1]
+            source = signal[first + shifts[b] :]
+            target = out[b, c, first:last]
             for t in range(len(target)):
                 target[t] = gain * source[t]
 
 
 @kernel
 def swap_tails(start: int, stop: int, x: ndarray, pairs: ndarray, cuts: ndarray) -> None:
-    """Each pair of trials exchanges its samples from its cut on."""
-    for pair in range(len(pairs) * start // len(x), len(pairs) * stop // len(x)):
+    """Exchange the samples of the two trials `pairs[i]` from sample `cuts[i]` on, in place."""
+    # This thread takes the same share of the pairs as `start` to `stop` is of the trials.
+    first_pair = len(pairs) * start // len(x)
+    stop_pair = len(pairs) * stop // len(x)
+    for pair in range(first_pair, stop_pair):
         cut = cuts[pair]
         for c in range(x.shape[1]):
-            first, second = x[pairs[pair, 0], c, cut:], x[pairs[pair, 1], c, cut:]
+            first = x[pairs[pair, 0], c, cut:]
+            second = x[pairs[pair, 1], c, cut:]
             for t in range(len(first)):
                 first[t], second[t] = second[t], first[t]

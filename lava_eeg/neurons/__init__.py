@@ -1,26 +1,35 @@
 """A module for each type of neuron: its equations, kernels, stages and lowering.
 
-Internal; they import neither torch nor Lava. A module has a `LABEL`, the SLAYER classes that it
-is `TRAINED_AS`, and `lower(name, neuron, **synapses)`, which makes a chip layer of a trained
-neuron. Its stages register themselves, and answer for netx, NIR and the Lava graph.
+Internal; they import neither torch nor Lava.
 
-A module named in `MEMBRANES` has a `MEMBRANE`, which the `plif` model takes as its option `neuron`:
-a `plif.Leak`, which stock neurons can be, or a `nonlinear.Nonlinear` whose `kind` is the module's
-name, which `proc.NonlinearIF` runs.
+A module in `NEURON_TYPES` can go onto the chip. It has a `LABEL` for messages, the SLAYER classes
+that it is `TRAINED_AS`, and `lower(name, neuron, **synapses)`, which converts a trained neuron to a
+chip layer of integers. Its stages register themselves, and know how to export to netx and NIR.
 
-Kernels take C-ordered (batch, time, neuron), so the innermost loop runs over neurons and becomes
-vector instructions. A neuron's state is an integer held in a float64: a 24-bit state times a
-12-bit decay is exact there, and AVX2 has no 64-bit integer multiply. In a stage, `unit` turns the
-input into state units, and a decay is the part of the state lost at each step, out of 4096.
+A module in `MEMBRANES` has a `MEMBRANE`, which the `plif` model takes as its option `neuron`. That
+is a `plif.Leak`, which Loihi's standard neurons can compute, or a `nonlinear.Nonlinear`, which
+`proc.NonlinearIF` runs and whose `kind` is the module's name.
+
+These terms are used throughout:
+
+- *State units* are the integers of a neuron's current and voltage. A stage's `unit` is the number
+  of them in one unit of input. A *weight unit* is 64 state units.
+- A *decay* is the part of a state that is lost at each step, out of 4096.
+- A *retention* is the part that is left, out of 1.
+
+Kernels take C-ordered (batch, time, neuron) arrays, so the innermost loop runs over neurons and
+becomes vector instructions. They hold a state's integer in a float64: a 24-bit state times a 12-bit
+decay is exact there, and AVX2 has no 64-bit integer multiply.
 """
 
-from importlib import import_module
-
-from lava_eeg.neurons import cuba, nilif, plif, rf
+from lava_eeg.neurons import cuba, eif, izhikevich, lif, nilif, plif, qif, rf
 from lava_eeg.neurons.nonlinear import Nonlinear
 
 NEURON_TYPES = (cuba, nilif, rf, plif)
 MEMBRANES: dict[str, plif.Leak | Nonlinear] = {
-    name: import_module(f"{__name__}.{name}").MEMBRANE
-    for name in ("plif", "lif", "qif", "eif", "izhikevich")
+    "plif": plif.MEMBRANE,
+    "lif": lif.MEMBRANE,
+    "qif": qif.MEMBRANE,
+    "eif": eif.MEMBRANE,
+    "izhikevich": izhikevich.MEMBRANE,
 }

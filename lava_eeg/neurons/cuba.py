@@ -1,10 +1,10 @@
 """Loihi's current-based (CUBA) neuron.
 
-    u[t] = trunc(keep_u u[t-1]) + x[t] + W s[t-1]
-    v[t] = trunc(keep_v v[t-1] (1 - s[t-1])) + u[t] + bias
+    u[t] = trunc(current_retention u[t-1]) + x[t] + feedback s[t-1]
+    v[t] = trunc(voltage_retention v[t-1] (1 - s[t-1])) + u[t] + bias
     s[t] = v[t] > threshold
 
-As in SLAYER, the gradient ignores the reset. An array of length zero means "not wanted".
+Here u is the current, v the voltage and s the spike. As in SLAYER, the gradient ignores the reset.
 """
 
 import math
@@ -14,16 +14,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy import float32, ndarray
 
-from lava_eeg.kernels.parallel import inline, kernel, over_batch
-from lava_eeg.neurons.cuba_steps import advance
+from lava_eeg.kernels.parallel import over_batch
+from lava_eeg.neurons import cuba_kernels
 from lava_eeg.stages.base import Operations, Running, Stage, as_sequences, per_neuron
 from lava_eeg.stages.chip import (
     BIAS_LIMIT,
     DECAY_UNITY,
     LARGEST_DECAY,
-    STATE_LIMIT,
     STATE_PER_WEIGHT,
     ChipLayer,
 )
@@ -31,174 +29,18 @@ from lava_eeg.stages.limits import integers, refuse
 
 LABEL = "CUBA"
 TRAINED_AS = ("lava.lib.dl.slayer.neuron.cuba.Neuron",)
-_NORMS = ("MeanOnlyBatchNorm", "Bias")  # those that are a bias and nothing more
+_BIAS_ONLY_NORMS = {"MeanOnlyBatchNorm", "Bias"}
 # From here on float32 swallows the margin that makes SLAYER's `>=` the chip's `>`.
 _THRESHOLD_LIMIT = 4096
-EXPONENTIAL, BOX, SIGMOID = range(3)
-
-
-@inline
-def _decaying_exp(distance: float32) -> float32:
-    """exp(-distance) to five digits. A call to libm would stop the loop from vectorising."""
-    x = min(distance, float32(32)) * float32(1 / 16)
-    series = float32(1 / 5040) + x * float32(1 / 40320)
-    series = float32(1 / 120) + x * (float32(1 / 720) + x * series)
-    series = float32(1 / 6) + x * (float32(1 / 24) + x * series)
-    root = float32(1) / (float32(1) + x * (float32(1) + x * (float32(0.5) + x * series)))
-    root *= root
-    root *= root
-    root *= root
-    return root * root
-
-
-@inline
-def _slope(margin: float32, kind: int, sharpness: float32, height: float32) -> float32:
-    distance = abs(margin) * sharpness
-    if kind == BOX:
-        return height if distance < float32(1) else float32(0)
-    tail = _decaying_exp(distance)
-    if kind == SIGMOID:
-        return float32(4) * height * tail / ((float32(1) + tail) * (float32(1) + tail))
-    return height * tail
-
-
-@kernel
-def forward(
-    start: int,
-    stop: int,
-    x: ndarray,
-    unit: float,
-    keep_u: ndarray,
-    keep_v: ndarray,
-    bias: ndarray,
-    threshold: float,
-    feedback: ndarray,
-    adaptation: ndarray,
-    wraps: bool,
-    spikes: ndarray,
-    margin: ndarray,
-    current: ndarray,
-    peak: ndarray,
-) -> None:
-    """`x * unit` is in state units, as are `bias`, `threshold` and `feedback` (from, to).
-
-    `adaptation` is (rise after a spike, retention otherwise, floor) of the threshold. `wraps`
-    gives Lava's 24-bit overflow, and `peak` then takes each trial's largest state.
-    `margin` (v - threshold) and `current` are kept for `backward`, in state units.
-    """
-    steps, size = x.shape[1:]
-    u, v, level, largest = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    for b in range(start, stop):
-        u[:], v[:], level[:], largest[:] = 0.0, 0.0, threshold, 0.0
-        for t in range(steps):
-            for n in range(size):
-                u[n] = np.trunc(u[n] * keep_u[n]) + np.trunc(x[b, t, n] * unit)
-            if len(feedback) and t:
-                for source in range(size):
-                    if spikes[b, t - 1, source]:
-                        for n in range(size):
-                            u[n] += feedback[source, n]
-            if wraps:
-                for n in range(size):
-                    largest[n] = max(largest[n], abs(u[n]))
-                    u[n] -= 2 * STATE_LIMIT * (u[n] > STATE_LIMIT)
-                    u[n] += 2 * STATE_LIMIT * (u[n] <= -STATE_LIMIT)
-            for n in range(size):
-                v[n] = np.trunc(v[n] * keep_v[n]) + u[n] + bias[n]
-            if wraps:
-                for n in range(size):
-                    largest[n] = max(largest[n], abs(v[n]))
-                    v[n] = max(min(v[n], STATE_LIMIT - 1), 1 - STATE_LIMIT)
-            if len(current):
-                for n in range(size):
-                    current[b, t, n] = u[n]
-            if len(margin):
-                for n in range(size):
-                    margin[b, t, n] = v[n] - level[n]
-            for n in range(size):
-                fired = v[n] > level[n]
-                spikes[b, t, n] = fired
-                v[n] = 0.0 if fired else v[n]
-            if len(adaptation):
-                rise, keep, floor = adaptation[0], adaptation[1], adaptation[2]
-                for n in range(size):
-                    relaxed = max(np.trunc(level[n] * keep), floor)
-                    level[n] = level[n] + rise if spikes[b, t, n] else relaxed
-        if len(peak):
-            peak[b] = largest.max()
-
-
-@kernel
-def backward(
-    start: int,
-    stop: int,
-    grad_spikes: ndarray,
-    margin: ndarray,
-    current: ndarray,
-    keep_u: ndarray,
-    keep_v: ndarray,
-    threshold: float,
-    feedback: ndarray,
-    adaptation: ndarray,
-    kind: int,
-    width: float,
-    height: float,
-    grad_x: ndarray,
-    grad_bias: ndarray,
-    grad_keep_u: ndarray,
-    grad_keep_v: ndarray,
-) -> None:
-    """`feedback` is (to, from) here, in the input's units. Parameter gradients are per trial,
-    so that their sum does not depend on the number of threads; those of the two retentions
-    are in state units and are filled only if `current` was kept.
-    """
-    steps, size = margin.shape[1:]
-    sharpness, top = float32(1 / width), float32(height)
-    d_u, d_v, d_s = np.empty(size, float32), np.empty(size, float32), np.empty(size, float32)
-    level = np.full((steps if len(adaptation) else 1, size), threshold, float32)
-    for b in range(start, stop):
-        d_u[:], d_v[:] = 0, 0
-        for t in range(1, len(level)):
-            for n in range(size):
-                relaxed = max(np.trunc(level[t - 1, n] * adaptation[1]), adaptation[2])
-                fired = margin[b, t - 1, n] > 0
-                level[t, n] = level[t - 1, n] + adaptation[0] if fired else relaxed
-        for t in range(steps - 1, -1, -1):
-            if len(current):
-                row = min(t, len(level) - 1)
-                for n in range(size):
-                    grad_keep_u[b, n] += d_u[n] * current[b, t, n]
-                for n in range(size):
-                    grad_keep_v[b, n] += d_v[n] * (margin[b, t, n] + level[row, n])
-            for n in range(size):
-                d_s[n] = grad_spikes[b, t, n]
-            for target in range(len(feedback)):
-                pull = d_u[target]
-                for n in range(size):
-                    d_s[n] += pull * feedback[target, n]
-            if kind == BOX:  # a loop per kind: each vectorises with its branch folded away
-                for n in range(size):
-                    d_s[n] *= _slope(margin[b, t, n], BOX, sharpness, top)
-            elif kind == SIGMOID:
-                for n in range(size):
-                    d_s[n] *= _slope(margin[b, t, n], SIGMOID, sharpness, top)
-            else:
-                for n in range(size):
-                    d_s[n] *= _slope(margin[b, t, n], EXPONENTIAL, sharpness, top)
-            for n in range(size):
-                d_v[n] = keep_v[n] * d_v[n] + d_s[n]
-                grad_bias[b, n] += d_v[n]
-            for n in range(size):
-                d_u[n] = keep_u[n] * d_u[n] + d_v[n]
-                grad_x[b, t, n] = d_u[n]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Lif(Stage):
-    """Current-based LIF, reset to zero.
+    """A host stage of CUBA neurons, whose input is a current.
 
-    `feedback` is a recurrent matrix (to, from). `adaptation` is the threshold's rise after a
-    spike, its retention otherwise, and its floor.
+    `threshold`, `bias` and the recurrent weights `feedback` (target, source) are in state units.
+    `adaptation` makes the threshold adaptive. It holds the threshold's rise after a spike, its
+    retention at other steps, and its floor.
     """
 
     unit: float
@@ -225,48 +67,62 @@ class Lif(Stage):
         return None if self.adaptation is None else "NIR has no adaptive threshold"
 
     @cached_property
-    def _constants(self) -> dict[tuple[int, ...], tuple[Any, ...]]:
+    def _constants_by_shape(self) -> dict[tuple[int, ...], dict[str, Any]]:
+        """A cache of the kernel's constants, which take as long to make as a window's spikes."""
         return {}
 
-    def _kernel_constants(self, shape: tuple[int, ...]) -> tuple[Any, ...]:
-        """Kept, as making them takes as long as a window's spikes."""
-        if shape not in self._constants:
-            size = math.prod(shape)
-            feedback = np.empty((0, size)) if self.feedback is None else self.feedback.T
-            if self.feedback is not None and feedback.shape != (size, size):
-                raise ValueError(f"a recurrent matrix of shape {feedback.shape} for {size} neurons")
-            self._constants[shape] = (
-                float(self.unit),
-                1 - per_neuron(self.current_decay, shape) / DECAY_UNITY,
-                1 - per_neuron(self.voltage_decay, shape) / DECAY_UNITY,
-                per_neuron(self.bias, shape),
-                float(self.threshold),
-                np.ascontiguousarray(feedback, dtype=np.float64),
-                np.empty(0) if self.adaptation is None else per_neuron(self.adaptation, (3,)),
-            )
-        return self._constants[shape]
+    def _kernel_constants(self, shape: tuple[int, ...]) -> dict[str, Any]:
+        """Convert the fields to the kernel's arguments, for neurons laid out in `shape`."""
+        n_neurons = math.prod(shape)
+        feedback = np.empty((0, n_neurons))
+        if self.feedback is not None:
+            feedback = self.feedback.T
+            if feedback.shape != (n_neurons, n_neurons):
+                raise ValueError(
+                    f"a recurrent matrix of shape {feedback.shape} for {n_neurons} neurons"
+                )
+        adaptation = np.empty(0) if self.adaptation is None else per_neuron(self.adaptation, (3,))
+        return {
+            "unit": float(self.unit),
+            "current_retention": 1 - per_neuron(self.current_decay, shape) / DECAY_UNITY,
+            "voltage_retention": 1 - per_neuron(self.voltage_decay, shape) / DECAY_UNITY,
+            "bias": per_neuron(self.bias, shape),
+            "threshold": float(self.threshold),
+            "feedback": np.ascontiguousarray(feedback, dtype=np.float64),
+            "adaptation": adaptation,
+        }
 
     def run(self, x: np.ndarray, peak: np.ndarray | None = None) -> np.ndarray:
-        """With `peak`, one float per trial to fill, the state has the chip's 24 bits."""
+        """Compute the spikes for input `x` of shape (batch, time, neurons...).
+
+        If `peak` (batch,) is given, the state is limited to the chip's 24 bits, and `peak` receives
+        each trial's largest state before that.
+        """
+        shape = x.shape[2:]
+        if shape not in self._constants_by_shape:
+            self._constants_by_shape[shape] = self._kernel_constants(shape)
         drive = as_sequences(x)
-        spikes, unwanted = np.empty(drive.shape, np.float32), np.empty((0, 0, 0), np.float32)
+        spikes = np.empty(drive.shape, np.float32)
+        not_needed = np.empty((0, 0, 0), np.float32)
         over_batch(
-            forward,
+            cuba_kernels.forward,
             drive,
-            *self._kernel_constants(x.shape[2:]),
-            peak is not None,
-            spikes,
-            unwanted,
-            unwanted,
-            np.empty(0) if peak is None else peak,
+            limit_to_24_bits=peak is not None,
+            spikes=spikes,
+            margin=not_needed,
+            current=not_needed,
+            peak=np.empty(0) if peak is None else peak,
+            **self._constants_by_shape[shape],
         )
         return spikes.reshape(x.shape)
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        """Count an update for each neuron and step, and an addition for each recurrent event."""
         if self.feedback is None:
             return Operations(updates=out.size)
-        recurrent = out[:, :-1].sum(axis=(0, 1)) @ np.count_nonzero(self.feedback, axis=0)
-        return Operations(ac=float(recurrent), updates=out.size)
+        spike_counts = out[:, :-1].sum(axis=(0, 1))  # the last step's spikes reach nothing
+        fan_out = np.count_nonzero(self.feedback, axis=0)
+        return Operations(ac=float(spike_counts @ fan_out), updates=out.size)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -282,6 +138,7 @@ class CubaLayer(ChipLayer):
 
     @cached_property
     def neurons(self) -> Lif:
+        """The layer's neurons alone, as a stage that takes the synaptic input in weight units."""
         return Lif(
             name=self.name,
             inputs=(),
@@ -294,38 +151,58 @@ class CubaLayer(ChipLayer):
         )
 
     def fire(self, drive: np.ndarray, peak: np.ndarray) -> np.ndarray:
+        """Compute the spikes for a synaptic input, and put each trial's largest state in `peak`."""
         return self.neurons.run(drive, peak)
 
     def running(self) -> Running:
-        synapses, size = np.hstack(self.matrices).T.astype(np.float32, order="C"), self.shape[0]
-        keeps = (1 - decay / DECAY_UNITY for decay in (self.current_decay, self.voltage_decay))
-        numbers: Any = (*keeps, self.neurons.bias, self.neurons.threshold)
-        constants, state = (
-            np.stack([per_neuron(n, self.shape) for n in numbers]),
-            np.zeros((3, size)),
-        )
+        """Return a function from a stream's next inputs (time, lines) to their spikes.
 
-        def fire(x: np.ndarray) -> np.ndarray:
-            spikes = np.empty((len(x), size), np.float32)
-            advance(x, synapses, constants, state, spikes)
+        The neurons' state carries on from one call to the next.
+        """
+        n_neurons = self.shape[0]
+        synapses = np.hstack(self.matrices).T.astype(np.float32, order="C")
+        constants = np.stack(
+            [
+                per_neuron(1 - self.current_decay / DECAY_UNITY, self.shape),
+                per_neuron(1 - self.voltage_decay / DECAY_UNITY, self.shape),
+                per_neuron(self.neurons.bias, self.shape),
+                per_neuron(self.neurons.threshold, self.shape),
+            ]
+        )
+        state = np.zeros((3, n_neurons))
+
+        def advance(x: np.ndarray) -> np.ndarray:
+            spikes = np.empty((len(x), n_neurons), np.float32)
+            cuba_kernels.advance(x, synapses, constants, state, spikes)
             return spikes
 
-        return fire
+        return advance
 
     def neuron_operations(self, spikes: np.ndarray) -> Operations:
-        return self.neurons.operations(spikes, spikes, True)
+        """Count the neurons' updates, and the events on their recurrent synapses."""
+        return self.neurons.operations(spikes, spikes, spikes_in=True)
 
     def to_netx(self) -> dict[str, Any]:
-        decays = {"neuron/iDecay": self.current_decay, "neuron/vDecay": self.voltage_decay}
-        return decays | {"bias": self.bias.astype(np.int32), "neuron/refDelay": 1}
+        """Return the decays and the bias, by their paths in the layer's HDF5 group."""
+        return {
+            "neuron/iDecay": self.current_decay,
+            "neuron/vDecay": self.voltage_decay,
+            "bias": self.bias.astype(np.int32),
+            "neuron/refDelay": 1,
+        }
 
     @classmethod
     def from_netx(cls, read: Callable[..., np.ndarray]) -> dict[str, Any]:
-        paths = {"bias": "bias", "current_decay": "neuron/iDecay", "voltage_decay": "neuron/vDecay"}
-        return {name: read(path) for name, path in paths.items()}
+        """Read the bias and the decays from the layer's HDF5 group, with `read(path)`."""
+        return {
+            "bias": read("bias"),
+            "current_decay": read("neuron/iDecay"),
+            "voltage_decay": read("neuron/vDecay"),
+        }
 
     @property
     def netx_refusal(self) -> str | None:
+        """Why netx would load these neurons wrongly, with the fix; None if it would not."""
         if not self.graded and not 0 < self.threshold < _THRESHOLD_LIMIT:
             return (
                 f"its threshold is {self.threshold} weight units; "
@@ -337,46 +214,63 @@ class CubaLayer(ChipLayer):
 
     @property
     def register_refusal(self) -> str | None:
+        """The decay that Lava's simulator takes but the chip's 12 bits cannot hold, if any."""
         if self.voltage_decay.max() > LARGEST_DECAY:
             return "a voltage decay of 4096"
-        return None if np.all(self.current_decay) else "a current decay of 0"  # netx subtracts 1
+        if not np.all(self.current_decay):  # netx subtracts 1 from it
+            return "a current decay of 0"
+        return None
 
     @property
     def nir_refusal(self) -> str | None:
-        leaks = np.all(self.current_decay) and np.all(self.voltage_decay)
-        return super().nir_refusal or (None if leaks else "a decay of zero has no time constant")
+        """Why NIR cannot describe this layer; None if it can."""
+        synapse_refusal = super().nir_refusal
+        if synapse_refusal:
+            return synapse_refusal
+        if not (np.all(self.current_decay) and np.all(self.voltage_decay)):
+            return "a decay of zero has no time constant"
+        return None
 
     def to_nir(self, nir: Any, dt: float) -> tuple[Any, np.ndarray]:
-        """Euler steps of `dt` give the chip's own update, without its rounding."""
-        current, voltage = (
-            np.broadcast_to(decay / DECAY_UNITY, self.shape).T.astype(np.float32)
-            for decay in (self.current_decay, self.voltage_decay)
-        )
+        """Return the neurons as a `nir.CubaLIF`, and the bias that their synapses must add.
+
+        Euler steps of `dt` seconds then give the chip's update, without its rounding.
+        """
+
+        def share_lost(decay: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(decay / DECAY_UNITY, self.shape).T.astype(np.float32)
+
+        current_loss = share_lost(self.current_decay)
+        voltage_loss = share_lost(self.voltage_decay)
         neurons = nir.CubaLIF(
-            tau_syn=dt / current,
-            tau_mem=dt / voltage,
-            w_in=1 / current,
-            r=1 / voltage,
-            v_leak=np.zeros_like(current),
-            v_threshold=np.full_like(current, self.threshold),
+            tau_syn=dt / current_loss,
+            tau_mem=dt / voltage_loss,
+            w_in=1 / current_loss,
+            r=1 / voltage_loss,
+            v_leak=np.zeros_like(current_loss),
+            v_threshold=np.full_like(current_loss, self.threshold),
         )
         # Importers drop v_leak, so the bias enters as the input that settles at the same current.
         return neurons, self.bias * self.current_decay / DECAY_UNITY
 
 
 def parameters(name: str, neuron: Any, channels: int) -> dict[str, Any]:
-    """A SLAYER neuron's fields of a `CubaLayer`."""
-    device = neuron.device_params
+    """Read a SLAYER neuron's threshold, decays and bias as the integer fields of a `CubaLayer`."""
+    device_params = neuron.device_params
     bias = np.zeros(1, int) if neuron.norm is None else integers(name, neuron.norm.bias)
     return {
-        "threshold": int(device["vThMant"]),
-        "current_decay": np.asarray(device["iDecay"]),
-        "voltage_decay": np.asarray(device["vDecay"]),
+        "threshold": int(device_params["vThMant"]),
+        "current_decay": np.asarray(device_params["iDecay"]),
+        "voltage_decay": np.asarray(device_params["vDecay"]),
         "bias": np.broadcast_to(bias, channels).copy(),
     }
 
 
 def lower(name: str, neuron: Any, **synapses: Any) -> CubaLayer:
-    if neuron.norm is not None and not {c.__name__ for c in type(neuron.norm).mro()} & {*_NORMS}:
-        raise refuse(name, f"netx ignores {type(neuron.norm).__name__}. Use MeanOnlyBatchNorm.")
-    return CubaLayer(name=name, **synapses, **parameters(name, neuron, len(synapses["weight"])))
+    """Convert a trained SLAYER CUBA neuron, with its integer synapses, to a chip layer."""
+    if neuron.norm is not None:
+        norm_classes = {base.__name__ for base in type(neuron.norm).mro()}
+        if not norm_classes & _BIAS_ONLY_NORMS:
+            raise refuse(name, f"netx ignores {type(neuron.norm).__name__}. Use MeanOnlyBatchNorm.")
+    neuron_fields = parameters(name, neuron, channels=len(synapses["weight"]))
+    return CubaLayer(name=name, **synapses, **neuron_fields)

@@ -11,7 +11,7 @@ from lava_eeg.neurons.nonlinear import Arithmetic, Nonlinear
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Eif(Nonlinear):
-    """From `rheobase` on, the exponential grows faster than the leak."""
+    """A stage of EIF neurons. From `rheobase` on, the exponential grows faster than the leak."""
 
     rheobase: float = 0.8
     softness: float = 1.0
@@ -24,6 +24,7 @@ class Eif(Nonlinear):
             raise ValueError("softness must be positive")
 
     def drift(self, u: Any, maths: Arithmetic) -> Any:
+        """Compute the leak towards `rest` plus the exponential rise, at the potential `u`."""
         return self.rest - u + self.softness * maths.exp((u - self.rheobase) / self.softness)
 
 

@@ -12,7 +12,10 @@ from lava_eeg.neurons.qif import Qif
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Izhikevich(Qif):
-    """His a to d are 1 / `recovery_tau`, `coupling`, `u_reset` and `jump`."""
+    """A stage of Izhikevich neurons.
+
+    The usual parameters a, b, c and d are 1 / `recovery_tau`, `coupling`, `u_reset` and `jump`.
+    """
 
     rest: float = -0.1
     u_reset: float = 0.0
@@ -29,6 +32,7 @@ class Izhikevich(Qif):
             raise ValueError("recovery_tau must be at least 1")
 
     def recovery(self, w: Any, u: Any, spikes: Any, maths: Arithmetic) -> Any:
+        """Advance the recovery current `w` by a step: it follows `u`, and jumps at a spike."""
         change = (self.coupling * (u - self.rest * self.unit) - w) / self.recovery_tau
         return w + maths.trunc(change) + int(self.jump * self.unit) * spikes
 

@@ -4,8 +4,9 @@
     s[t] = h[t] > threshold
     u[t+1] = u_reset if s[t] else h[t]
 
-A subclass gives the `drift`, and the `recovery` of w if it has one. u and w start at 0. They and
-x are whole numbers of 1 / `unit`, and each change is truncated towards zero.
+Here u is the potential, h the potential before a reset, s the spike and w a recovery current. A
+subclass gives the `drift`, and the `recovery` of w if it has one. u and w start at 0. They and the
+input x are whole numbers of 1 / `unit`, and each change is truncated towards zero.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -18,7 +19,7 @@ from lava_eeg.stages.base import Operations, ProcessPlan, Stage
 
 
 class Arithmetic(NamedTuple):
-    """What the equations need of an array library, so that torch can differentiate them."""
+    """The array functions that the equations use: NumPy's, or torch's so that they can train."""
 
     trunc: Callable[..., Any]
     exp: Callable[..., Any]
@@ -26,12 +27,19 @@ class Arithmetic(NamedTuple):
     fire: Callable[..., Any]  # from h less the threshold to 0 or 1
 
 
-_NUMPY = Arithmetic(np.trunc, np.exp, np.where, lambda margin: (margin > 0).astype(float))
+def _above_zero(margin: np.ndarray) -> np.ndarray:
+    return (margin > 0).astype(float)
+
+
+_NUMPY = Arithmetic(trunc=np.trunc, exp=np.exp, where=np.where, fire=_above_zero)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Nonlinear(Stage):
-    """`tau` is in steps, and the potentials are in the input's units."""
+    """The base of the host stages of nonlinear neurons.
+
+    `tau` is in steps, and the potentials are in the input's units.
+    """
 
     unit: float = 4096.0
     tau: float = 2.0
@@ -40,7 +48,7 @@ class Nonlinear(Stage):
     u_reset: float = -0.1
 
     label: ClassVar[str]
-    states: ClassVar[int] = 1
+    states: ClassVar[int] = 1  # the variables that a neuron updates at each step
     format_version = 3
 
     def __post_init__(self) -> None:
@@ -48,25 +56,38 @@ class Nonlinear(Stage):
             raise ValueError("unit and tau must be at least 1, and u_reset below the threshold")
 
     def drift(self, u: Any, maths: Arithmetic) -> Any:
+        """Compute how the potential `u` would change without input, in the input's units."""
         raise NotImplementedError
 
     def recovery(self, w: Any, u: Any, spikes: Any, maths: Arithmetic) -> Any:
-        """The next w. It and u are in state units."""
+        """Advance the recovery current `w` by a step. It and `u` are in state units."""
         return w
 
     def scan(self, drive: Iterable[Any], maths: Arithmetic = _NUMPY) -> Iterator[tuple[Any, Any]]:
-        """h and s for each step of `drive`, which like h is float64 in state units."""
-        u, w, reset = None, 0.0, float(np.trunc(self.u_reset * self.unit))
+        """Run the neurons from rest, and yield the potential h and the spikes of each step.
+
+        `drive` gives the input of one step at a time. Like h, it is float64 in state units.
+        """
+        reset = float(np.trunc(self.u_reset * self.unit))
+        threshold = self.threshold * self.unit
+        u = None
+        w = 0.0
         for x in drive:
-            u = 0 * x if u is None else u
-            h = u + maths.trunc((self.unit * self.drift(u / self.unit, maths) - w + x) / self.tau)
-            spikes = maths.fire(h - self.threshold * self.unit)
-            u, w = maths.where(spikes > 0, reset, h), self.recovery(w, u, spikes, maths)
+            if u is None:
+                u = 0 * x  # zeros of the input's shape, in its array library
+            drift = self.unit * self.drift(u / self.unit, maths)
+            h = u + maths.trunc((drift - w + x) / self.tau)
+            spikes = maths.fire(h - threshold)
+            u_next = maths.where(spikes > 0, reset, h)
+            w = self.recovery(w, u, spikes, maths)
+            u = u_next
             yield h, spikes
 
     def run(self, x: np.ndarray) -> np.ndarray:
-        drive = np.trunc(x.astype(np.float64) * self.unit).swapaxes(0, 1)
-        return np.stack([spikes for _, spikes in self.scan(drive)], axis=1).astype(np.float32)
+        """Compute the spikes for input `x` of shape (batch, time, neurons...)."""
+        drive = np.trunc(x.astype(np.float64) * self.unit)
+        spikes_by_step = [spikes for _, spikes in self.scan(drive.swapaxes(0, 1))]
+        return np.stack(spikes_by_step, axis=1).astype(np.float32)
 
     @property
     def fires(self) -> bool:
@@ -82,13 +103,16 @@ class Nonlinear(Stage):
 
     @property
     def constants(self) -> dict[str, float]:
-        own = (field.name for field in fields(self) if field.name not in ("name", "inputs"))
-        return {name: getattr(self, name) for name in own}
+        """The constants of the neuron's equations, by name."""
+        names = [field.name for field in fields(self) if field.name not in ("name", "inputs")]
+        return {name: getattr(self, name) for name in names}
 
     @property
     def process(self) -> ProcessPlan:
+        """The Lava Process that runs this stage, with its settings."""
         settings = {"neuron": self.kind, **self.constants}
         return ProcessPlan("nonlinear.NonlinearIF", settings, np.ones(1))
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        """Count an update for each state variable of each neuron, at each step."""
         return Operations(updates=out.size * self.states)

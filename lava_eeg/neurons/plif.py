@@ -19,7 +19,9 @@ TRAINED_AS = ("lava_eeg.blocks.plif.Neuron",)
 
 
 class Leak(NamedTuple):
-    retention: float  # b, or where it starts
+    """The leak of a membrane: its retention b, and whether training may change that."""
+
+    retention: float
     learned: bool
 
 
@@ -27,6 +29,7 @@ MEMBRANE = Leak(retention=0.5, learned=True)
 
 
 def lower(name: str, neuron: Any, **synapses: Any) -> CubaLayer:
+    """Convert a trained PLIF neuron, with its integer synapses, to a chip layer."""
     bias = neuron.deployed_bias().expand(len(synapses["weight"]))
     return CubaLayer(
         name=name,

@@ -8,7 +8,10 @@ from lava_eeg.neurons.nonlinear import Arithmetic, Nonlinear
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Qif(Nonlinear):
-    """Without input, u returns to `rest` from below `critical`, and runs away from above it."""
+    """A stage of QIF neurons.
+
+    Without input, the potential returns to `rest` from below `critical`, and runs away above it.
+    """
 
     critical: float = 0.8
     curvature: float = 1.0
@@ -16,6 +19,7 @@ class Qif(Nonlinear):
     label = "QIF"
 
     def drift(self, u: Any, maths: Arithmetic) -> Any:
+        """Evaluate the parabola whose zeros are `rest` and `critical`, at the potential `u`."""
         return self.curvature * (u - self.rest) * (u - self.critical)
 
 

@@ -4,7 +4,8 @@
     im[t] = trunc(sin re[t-1]) + trunc(cos im[t-1]) + x_im[t]
     s[t] = re[t] >= threshold and im[t] >= 0 and im[t-1] < 0
 
-`cos` and `sin` are a turn and a decay in one, out of 4096. Both states saturate at 24 bits.
+The state re + i im is multiplied by cos + i sin at each step, which both turns and shrinks it.
+Layers hold `cos` and `sin` out of 4096, and kernels out of 1. Both states saturate at 24 bits.
 There is no bias and no reset (Izhikevich, 2001; Orchard et al., 2021).
 """
 
@@ -51,35 +52,44 @@ def forward(
     crossings: ndarray,
     peak: ndarray,
 ) -> None:
-    """`x * unit` is in state units, as `threshold` is. `state` (trial, 2, neuron) is where each
-    trial starts, and takes where it ends; `peak` takes its largest state before saturation.
+    """Run RF neurons on trials `start` to `stop` of the input, and fill `spikes`.
 
-    `crossings` (trial, 2, time, neuron), unless empty, takes for `backward` the state at the
-    steps on which the neuron could fire, and zero at the others.
+    The input times `unit` is in state units, as `threshold` is. `state` (batch, 2, neuron) holds re
+    and im at the start of each trial, and receives them at its end. `peak` receives each trial's
+    largest state before saturation.
+
+    Unless it is empty, `crossings` (batch, 2, time, neuron) is filled for `backward`: with re and
+    im at the steps where the state crosses the positive real axis, and with zero at the others.
     """
-    steps, size = x_re.shape[1:]
-    top, largest, before = STATE_LIMIT - 1, np.empty(size), np.empty(size)
+    n_steps, n_neurons = x_re.shape[1:]
+    limit = STATE_LIMIT - 1
+    largest = np.empty(n_neurons)
+    previous_im = np.empty(n_neurons)
     for b in range(start, stop):
-        re, im = state[b, 0].copy(), state[b, 1].copy()
+        re = state[b, 0].copy()
+        im = state[b, 1].copy()
         largest[:] = 0
-        for t in range(steps):
-            for n in range(size):
-                before[n] = im[n]
+        for t in range(n_steps):
+            for n in range(n_neurons):
+                previous_im[n] = im[n]
                 im[n] = np.trunc(sin[n] * re[n]) + np.trunc(cos[n] * im[n])
-                re[n] = np.trunc(cos[n] * re[n]) - np.trunc(sin[n] * before[n])
-            for n in range(size):
+                re[n] = np.trunc(cos[n] * re[n]) - np.trunc(sin[n] * previous_im[n])
+            for n in range(n_neurons):
                 real = re[n] + np.trunc(x_re[b, t, n] * unit)
                 imag = im[n] + np.trunc(x_im[b, t, n] * unit)
                 largest[n] = max(largest[n], max(abs(real), abs(imag)))
-                re[n], im[n] = max(min(real, top), -top), max(min(imag, top), -top)
-            for n in range(size):
-                spikes[b, t, n] = (re[n] >= threshold) & (im[n] >= 0) & (before[n] < 0)
+                re[n] = max(min(real, limit), -limit)
+                im[n] = max(min(imag, limit), -limit)
+            for n in range(n_neurons):
+                spikes[b, t, n] = (re[n] >= threshold) & (im[n] >= 0) & (previous_im[n] < 0)
             if len(crossings):
-                for n in range(size):
-                    crossed = (re[n] > 0) & (im[n] >= 0) & (before[n] < 0)
+                for n in range(n_neurons):
+                    crossed = (re[n] > 0) & (im[n] >= 0) & (previous_im[n] < 0)
                     crossings[b, 0, t, n] = re[n] * crossed
                     crossings[b, 1, t, n] = im[n] * crossed
-        state[b, 0], state[b, 1], peak[b] = re, im, largest.max()
+        state[b, 0] = re
+        state[b, 1] = im
+        peak[b] = largest.max()
 
 
 @kernel
@@ -91,58 +101,78 @@ def backward(
     cos: ndarray,
     sin: ndarray,
     threshold: float,
-    width: float,
-    height: float,
-    grad_re: ndarray,
-    grad_im: ndarray,
+    surrogate_width: float,
+    surrogate_height: float,
+    grad_x_re: ndarray,
+    grad_x_im: ndarray,
 ) -> None:
-    """The phase only says when a neuron fires, and the amplitude whether. So a spike's gradient
-    points along the state, and falls off with the distance from the threshold.
+    """Propagate the gradient of the spikes back through time, to both parts of the input.
+
+    The phase only decides when a neuron fires, and the amplitude whether it does. So a spike's
+    gradient points along the state, and falls off with the distance from the threshold.
     """
-    steps, size = grad_spikes.shape[1:]
-    d_re, d_im = np.empty(size, float32), np.empty(size, float32)
+    n_steps, n_neurons = grad_spikes.shape[1:]
+    grad_re = np.empty(n_neurons, float32)
+    grad_im = np.empty(n_neurons, float32)
     for b in range(start, stop):
-        d_re[:], d_im[:] = 0, 0
-        for t in range(steps - 1, -1, -1):
-            for n in range(size):
-                d_re[n], d_im[n] = (
-                    cos[n] * d_re[n] + sin[n] * d_im[n],
-                    cos[n] * d_im[n] - sin[n] * d_re[n],
-                )
-            for n in range(size):
-                re, im = crossings[b, 0, t, n], crossings[b, 1, t, n]
+        grad_re[:] = 0
+        grad_im[:] = 0
+        for t in range(n_steps - 1, -1, -1):
+            for n in range(n_neurons):
+                turned_re = cos[n] * grad_re[n] + sin[n] * grad_im[n]
+                turned_im = cos[n] * grad_im[n] - sin[n] * grad_re[n]
+                grad_re[n] = turned_re
+                grad_im[n] = turned_im
+            for n in range(n_neurons):
+                re = crossings[b, 0, t, n]
+                im = crossings[b, 1, t, n]
                 if re:
-                    slope = height * np.exp(-abs(re - threshold) / width)
-                    pull = grad_spikes[b, t, n] * slope / np.sqrt(re * re + im * im)
-                    d_re[n] += pull * re
-                    d_im[n] += pull * im
-            for n in range(size):
-                grad_re[b, t, n], grad_im[b, t, n] = d_re[n], d_im[n]
+                    slope = surrogate_height * np.exp(-abs(re - threshold) / surrogate_width)
+                    amplitude = np.sqrt(re * re + im * im)
+                    radial_gain = grad_spikes[b, t, n] * slope / amplitude
+                    grad_re[n] += radial_gain * re
+                    grad_im[n] += radial_gain * im
+            for n in range(n_neurons):
+                grad_x_re[b, t, n] = grad_re[n]
+                grad_x_im[b, t, n] = grad_im[n]
 
 
 @kernel
 def ring(start: int, stop: int, x: ndarray, pole: complex, every: int, out: ndarray) -> None:
-    """The state in floating point, for real input, after each run of `every` steps."""
-    size, cos, sin = x.shape[2], float32(pole.real), float32(pole.imag)
-    re, im = np.empty(size, float32), np.empty(size, float32)
+    """Filter real input `x` (batch, time, neuron) with a resonator, in floating point.
+
+    `out` receives the complex state after each run of `every` steps. Nothing fires or saturates.
+    """
+    n_neurons = x.shape[2]
+    cos = float32(pole.real)
+    sin = float32(pole.imag)
+    re = np.empty(n_neurons, float32)
+    im = np.empty(n_neurons, float32)
     for b in range(start, stop):
-        re[:], im[:] = 0, 0
+        re[:] = 0
+        im[:] = 0
         for row in range(out.shape[1]):
             for t in range(row * every, (row + 1) * every):
-                for n in range(size):
-                    re[n], im[n] = cos * re[n] - sin * im[n] + x[b, t, n], sin * re[n] + cos * im[n]
-            for n in range(size):
+                for n in range(n_neurons):
+                    next_re = cos * re[n] - sin * im[n] + x[b, t, n]
+                    next_im = sin * re[n] + cos * im[n]
+                    re[n] = next_re
+                    im[n] = next_im
+            for n in range(n_neurons):
                 out[b, row, n] = complex(re[n], im[n])
 
 
 def pole_of(frequency: float, bandwidth: float, step_rate: float) -> complex:
-    """`cos + i sin`, out of 1, for a band that wide at half power. All three are in Hz."""
+    """Compute the factor `cos + i sin`, out of 1, that tunes a resonator to a frequency.
+
+    `bandwidth` is the width of its band at half power. All three arguments are in Hz.
+    """
     return complex(np.exp((2j * frequency - bandwidth) * np.pi / step_rate))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RfLayer(ChipLayer):
-    """Dense complex synapses and RF neurons. `weight` is the synapses' real part."""
+    """Dense complex synapses and RF neurons on the chip. `weight` is the synapses' real part."""
 
     weight_imag: np.ndarray
     cos_decay: np.ndarray
@@ -156,61 +186,89 @@ class RfLayer(ChipLayer):
     format_version = 2
 
     def __post_init__(self) -> None:
-        shapes = {self.cos_decay.shape, self.sin_decay.shape}
-        if self.weight_imag.shape != self.weight.shape or not shapes <= {(), (1,), self.shape}:
+        decay_shapes = {self.cos_decay.shape, self.sin_decay.shape}
+        decays_fit = decay_shapes <= {(), (1,), self.shape}
+        if self.weight_imag.shape != self.weight.shape or not decays_fit:
             raise ValueError(f"the parts of layer '{self.name}' differ in shape")
 
     @property
     def matrices(self) -> list[np.ndarray]:
+        """The real and the imaginary weights."""
         return [self.weight, self.weight_imag]
 
     def populations(self) -> list[ChipLayer]:
-        """One for each run of neurons that share a band."""
-        cos, sin = (np.broadcast_to(d, self.shape) for d in (self.cos_decay, self.sin_decay))
-        runs = np.split(np.arange(len(cos)), np.flatnonzero(np.diff(cos + 1j * sin)) + 1)
-        return [
-            replace(self.with_neurons(run), cos_decay=cos[run[0], ...], sin_decay=sin[run[0], ...])
-            for run in runs
-        ]
+        """Split the layer into runs of neighbouring neurons that are tuned to the same band."""
+        cos = np.broadcast_to(self.cos_decay, self.shape)
+        sin = np.broadcast_to(self.sin_decay, self.shape)
+        band_changes = np.flatnonzero(np.diff(cos + 1j * sin)) + 1
+        populations: list[ChipLayer] = []
+        for rows in np.split(np.arange(len(cos)), band_changes):
+            # The ellipsis gives an array without axes, and not a scalar.
+            population = replace(
+                self.with_neurons(rows), cos_decay=cos[rows[0], ...], sin_decay=sin[rows[0], ...]
+            )
+            populations.append(population)
+        return populations
 
     def _fan_out(self) -> np.ndarray:
+        """Count the real and the imaginary synapses that each input line reaches."""
         return np.count_nonzero(np.vstack(self.matrices), axis=0)
 
     @cached_property
-    def _complex_matrix(self) -> np.ndarray:
+    def _stacked_weights(self) -> np.ndarray:
+        """The real and the imaginary weights as one float32 array, (2, inputs, neurons)."""
         return np.stack([self.weight.T, self.weight_imag.T]).astype(np.float32, order="C")
 
     def synaptic_input(self, x: np.ndarray) -> np.ndarray:
-        """(batch, time, 2, neurons): the real part, then the imaginary."""
+        """Weight the input. The result is (batch, time, 2, neurons), with the real part first."""
+        n_trials, n_steps = x.shape[:2]
         rows = flatten_maps(x).astype(np.float32, copy=False).reshape(-1, self.weight.shape[1])
-        return np.moveaxis((rows @ self._complex_matrix).reshape(2, *x.shape[:2], -1), 0, 2)
+        parts = (rows @ self._stacked_weights).reshape(2, n_trials, n_steps, -1)
+        return np.moveaxis(parts, 0, 2)
 
     def fire(
         self, drive: np.ndarray, peak: np.ndarray, state: np.ndarray | None = None
     ) -> np.ndarray:
-        """From rest, or from `state` (batch, 2, neurons), which is then carried on in place."""
-        size = len(self.weight)
-        spikes = np.empty((*drive.shape[:2], size), np.float32)
+        """Compute the spikes for a synaptic input, and put each trial's largest state in `peak`.
+
+        The neurons start from rest, or from `state` (batch, 2, neurons), which is updated in place.
+        """
+        n_trials, n_steps = drive.shape[:2]
+        n_neurons = len(self.weight)
+        if state is None:
+            state = np.zeros((n_trials, 2, n_neurons))
+        spikes = np.empty((n_trials, n_steps, n_neurons), np.float32)
         over_batch(
             forward,
-            *(np.ascontiguousarray(drive[:, :, part]) for part in (0, 1)),
-            float(STATE_PER_WEIGHT),
-            *(np.broadcast_to(d, size) / DECAY_UNITY for d in (self.cos_decay, self.sin_decay)),
-            float(self.threshold * STATE_PER_WEIGHT),
-            np.zeros((len(drive), 2, size)) if state is None else state,
-            *(spikes, np.empty((0, 0, 0, 0), np.float32), peak),
+            np.ascontiguousarray(drive[:, :, 0]),
+            np.ascontiguousarray(drive[:, :, 1]),
+            unit=float(STATE_PER_WEIGHT),
+            cos=np.broadcast_to(self.cos_decay, n_neurons) / DECAY_UNITY,
+            sin=np.broadcast_to(self.sin_decay, n_neurons) / DECAY_UNITY,
+            threshold=float(self.threshold * STATE_PER_WEIGHT),
+            state=state,
+            spikes=spikes,
+            crossings=np.empty((0, 0, 0, 0), np.float32),
+            peak=peak,
         )
         return spikes
 
     def running(self) -> Running:
-        state, peak = np.zeros((1, 2, len(self.weight))), np.empty(1)
+        """Return a function from a stream's next inputs (time, lines) to their spikes.
+
+        The neurons' state carries on from one call to the next.
+        """
+        state = np.zeros((1, 2, len(self.weight)))
+        peak = np.empty(1)
 
         def advance(x: np.ndarray) -> np.ndarray:
-            return self.fire(np.moveaxis(x @ self._complex_matrix, 0, 1)[None], peak, state)[0]
+            drive = np.moveaxis(x @ self._stacked_weights, 0, 1)  # (time, 2, neurons)
+            return self.fire(drive[None], peak, state)[0]
 
         return advance
 
     def to_netx(self) -> dict[str, Any]:
+        """Return the imaginary weights and the decays, by their paths in the layer's HDF5 group."""
         return {
             "weight/imag": self.weight_imag.astype(np.int16),
             "neuron/cosDecay": self.cos_decay + _ROUND_TRIP_MARGIN,
@@ -219,6 +277,7 @@ class RfLayer(ChipLayer):
 
     @classmethod
     def from_netx(cls, read: Callable[..., np.ndarray]) -> dict[str, Any]:
+        """Read the imaginary weights and the decays from the layer's HDF5 group."""
         return {
             "weight_imag": read("weight/imag"),
             "cos_decay": np.asarray(read("neuron/cosDecay", truncate=True)),
@@ -227,6 +286,7 @@ class RfLayer(ChipLayer):
 
     @property
     def netx_refusal(self) -> str | None:
+        """Why netx would load this layer wrongly, with the fix; None if it would not."""
         if self.delay is not None:
             return "netx drops the delays of complex synapses. Remove them."
         if not 0 < self.threshold <= GRADED_THRESHOLD:
@@ -244,13 +304,14 @@ class RfLayer(ChipLayer):
 
 
 def lower(name: str, neuron: Any, **synapses: Any) -> RfLayer:
+    """Convert a trained SLAYER RF neuron, with its integer synapses, to a chip layer."""
     if neuron.real_norm is not None:
         raise refuse(name, "RF neurons have no bias, so netx ignores their norm. Remove it.")
-    device = neuron.device_params
+    device_params = neuron.device_params
     return RfLayer(
         name=name,
-        threshold=int(device["vThMant"]),
-        cos_decay=np.asarray(device["cosDecay"]),
-        sin_decay=np.asarray(device["sinDecay"]),
+        threshold=int(device_params["vThMant"]),
+        cos_decay=np.asarray(device_params["cosDecay"]),
+        sin_decay=np.asarray(device_params["sinDecay"]),
         **synapses,
     )

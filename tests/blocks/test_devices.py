@@ -69,7 +69,7 @@ def test_cuda_needs_a_device_a_compiler_and_ninja(tmp_path, monkeypatch):
     check_device("cuda")
 
 
-@pytest.mark.skipif(threads._PARALLEL is None, reason="torch does not use GNU OpenMP here")
+@pytest.mark.skipif(threads._GOMP_PARALLEL is None, reason="torch does not use GNU OpenMP here")
 def test_a_team_larger_than_the_machine_is_parked_and_released(monkeypatch):
     monkeypatch.delenv("OMP_WAIT_POLICY", raising=False)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 2)

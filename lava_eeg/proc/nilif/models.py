@@ -9,6 +9,8 @@ from lava_eeg.stages.chip import DECAY_UNITY
 
 
 class AbstractPyNiLIFModel(PeriodicModel):
+    """The base of the two CPU models of `NiLIF`, which differ in whether they use integers."""
+
     s_out = out_port(np.int32)
     decay = LavaPyType(np.ndarray, float)
     integer: bool
@@ -16,15 +18,26 @@ class AbstractPyNiLIFModel(PeriodicModel):
     def run_spk(self) -> None:
         if self.step_in_period != self.proc_params["offset"]:
             return
-        decay = round(self.decay[0] * DECAY_UNITY) / DECAY_UNITY if self.integer else self.decay[0]
-        window, kind = self.a_in.recv()[None], [self.proc_params[n] for n in ("iterative", "reset")]
-        spikes = nilif_spikes(window, 1 - decay, self.vth[0], self.bias, self.integer, *kind)
+        decay = self.decay[0]
+        if self.integer:
+            decay = round(decay * DECAY_UNITY) / DECAY_UNITY
+        spikes = nilif_spikes(
+            self.a_in.recv()[None],
+            retention=1 - decay,
+            threshold=self.vth[0],
+            bias=self.bias,
+            integer=self.integer,
+            iterative=self.proc_params["iterative"],
+            reset=self.proc_params["reset"],
+        )
         self.s_out.send(spikes[0])
 
 
 @implements(proc=NiLIF)
 @tag("floating_pt")
 class PyNiLIFModelFloat(AbstractPyNiLIFModel):
+    """The model of `NiLIF` in floating point."""
+
     a_in = in_port(float)
     vth = LavaPyType(np.ndarray, float)
     bias = LavaPyType(np.ndarray, float)
@@ -34,6 +47,8 @@ class PyNiLIFModelFloat(AbstractPyNiLIFModel):
 @implements(proc=NiLIF)
 @tag("fixed_pt", "bit_accurate_loihi")
 class PyNiLIFModelFixed(AbstractPyNiLIFModel):
+    """The model of `NiLIF` in Loihi's integers."""
+
     a_in = in_port(np.int32)
     vth = LavaPyType(np.ndarray, np.int32, precision=24)
     bias = LavaPyType(np.ndarray, np.int32, precision=24)
