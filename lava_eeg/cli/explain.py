@@ -1,11 +1,17 @@
+"""The `explain` command, which writes a page on what a decoder does with some recordings."""
+
 import argparse
 from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 from lava_eeg._file_kinds import PAGE
 from lava_eeg._files import check_writable
 from lava_eeg._terminal import print_json, say
 from lava_eeg.cli._arguments import add_model_and_recordings, trials_for
-from lava_eeg.errors import InputError
+from lava_eeg.errors import OptionError
+
+if TYPE_CHECKING:
+    from lava_eeg.explain.explanation import Explanation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,41 +29,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _json_record(explanation: "Explanation", report: str, warnings: list[str]) -> dict[str, Any]:
+    """Collect the figures that the command prints as JSON."""
+    dependence = None if explanation.dependence is None else asdict(explanation.dependence)
+    strongest = None
+    if explanation.perturbation is not None:
+        band, channel = explanation.perturbation.strongest
+        strongest = {"band": band, "channel": channel}
+    return {
+        "report": report,
+        "accuracy": explanation.accuracy,
+        **(explanation.scores or {}),
+        "dependence": dependence,
+        "simulated": explanation.simulated,
+        "calibrated": explanation.decoder.preprocessor.is_calibrated,
+        "strongest": strongest,
+        "energy_uj": explanation.energy_uj,
+        "total_energy_uj": explanation.profile.energy_uj,
+        "loihi_energy_uj": explanation.profile.loihi_energy_uj,
+        "host_share": explanation.profile.host_share,
+        "warnings": warnings,
+    }
+
+
 def run(args: argparse.Namespace) -> int:
+    """Write the page, and print its verdict."""
     check_writable(args.report, [args.model, *args.files], kind=PAGE)
     if args.seed < 0:
-        raise InputError(f"--seed is {args.seed}. Give 0 or more.")
+        raise OptionError("seed", f"is {args.seed}. Give 0 or more.")
     from lava_eeg.runtime.decoder import load_cued
 
-    trials = trials_for(args, decoder := load_cued(args.model, "explain"))
+    decoder = load_cued(args.model, "explain")
+    trials = trials_for(args, decoder)
 
+    # These take seconds to import, so bad input is refused first.
     from lava_eeg.explain.parts import EDGES
     from lava_eeg.report.explanation_page import write_explanation_report
     from lava_eeg.report.text.explanation import findings
 
-    result = write_explanation_report(
+    explanation = write_explanation_report(
         decoder, trials, args.report, trial=args.trial, seed=args.seed, edges=args.edges or EDGES
     )
-    lead, details, warnings = findings(result)
-    if not args.json:
-        cautions = (f"Warning: {text}" for text in warnings)
-        say(lead, *cautions, *details, f"Wrote {args.report}")
-        return 0
-    study = result.perturbation
-    print_json(
-        {
-            "report": args.report,
-            "accuracy": result.accuracy,
-            **(result.scores or {}),
-            "dependence": result.dependence and asdict(result.dependence),
-            "simulated": result.simulated,
-            "calibrated": decoder.preprocessor.is_calibrated,
-            "strongest": study and dict(zip(("band", "channel"), study.strongest, strict=True)),
-            "energy_uj": result.energy_uj,
-            "total_energy_uj": result.profile.energy_uj,
-            "loihi_energy_uj": result.profile.loihi_energy_uj,
-            "host_share": result.profile.host_share,
-            "warnings": warnings,
-        }
-    )
+    lead, details, warnings = findings(explanation)
+    if args.json:
+        print_json(_json_record(explanation, args.report, warnings))
+    else:
+        warning_lines = [f"Warning: {warning}" for warning in warnings]
+        say(lead, *warning_lines, *details, f"Wrote {args.report}")
     return 0

@@ -8,8 +8,8 @@ import numpy as np
 
 from lava_eeg.data.grouping import Grouping, Units, members, renumbered
 from lava_eeg.data.trials import Trials, described_trials
-from lava_eeg.errors import InputError
-from lava_eeg.explain.parts import EDGES, parts_of, taken_apart
+from lava_eeg.errors import InputError, OptionError
+from lava_eeg.explain.parts import EDGES, Part, parts_of, taken_apart
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.statistics.intervals import FEWEST_TO_SCORE, Interval, difference_interval, interval
 from lava_eeg.statistics.scores import Score, accuracy, balanced_accuracy, is_unbalanced
@@ -18,7 +18,7 @@ from lava_eeg.tasks.known import check_known_classes
 __all__ = ["Dependence", "Removal", "dependence_study"]
 
 _FEWEST_GROUPS = 5  # an interval over fewer subjects or sessions is too wide to say anything
-_CHUNK_VALUES = 1 << 19
+_CHUNK_VALUES = 1 << 19  # samples that are taken apart at once
 
 
 class Unmeasurable(InputError):
@@ -34,11 +34,11 @@ class Removal:
     kind : {"band", "region", "time"}
         What sort of part it is.
     name : str
-        As "8-14 Hz", "left central" or "0.5 to 1 s".
+        Such as "8-14 Hz", "left central" or "0.5 to 1 s".
     limits : (float, float) or None
-        Of a band in Hz, or of a time in seconds from the event.
+        The limits of a band in Hz, or of a time in seconds from the event.
     channels : tuple of str
-        Of a region.
+        The channels of a region.
     without, only : float
         The two scores, from 0 to 1.
     loss : float
@@ -61,7 +61,9 @@ class Removal:
 
 @dataclass(frozen=True, kw_only=True)
 class Dependence:
-    """What `dependence_study` returns. Index it by a part's name, as ``study["0-4 Hz"]``.
+    """A decoder's scores without each part of the recording, as `dependence_study` returns them.
+
+    Index it by a part's name, as ``study["0-4 Hz"]``.
 
     Attributes
     ----------
@@ -69,13 +71,13 @@ class Dependence:
         "accuracy", or without labels "agreement" with the decisions on the whole recording.
         With unbalanced classes, "balanced accuracy" or "balanced agreement".
     score : float
-        With everything, from 0 to 1.
+        The score on the whole recording, from 0 to 1.
     ci95 : (float, float)
         Its 95% interval.
     chance : float
         The most that one fixed answer would score.
     n_trials : int
-        How many were used.
+        How many trials were used.
     ci_unit : str
         What the intervals count as independent, as "subjects" or "trials".
     parts : tuple of Removal
@@ -99,7 +101,8 @@ class Dependence:
     parts: tuple[Removal, ...]
 
     def __getitem__(self, name: str) -> Removal:
-        return {part.name: part for part in self.parts}[name]
+        parts_by_name = {part.name: part for part in self.parts}
+        return parts_by_name[name]
 
     @property
     def above_chance(self) -> bool:
@@ -135,14 +138,18 @@ class Dependence:
         Removal or None
             None unless some part's `only_ci95` is wholly above chance.
         """
-        useful = [p for p in self.parts if p.kind == kind and p.only_ci95[0] > self.chance]
+        of_kind = [part for part in self.parts if part.kind == kind]
+        useful = [part for part in of_kind if part.only_ci95[0] > self.chance]
         return max(useful, key=lambda part: part.only, default=None)
 
 
 def labels_and_grouping(
     decoder: Decoder, windows: np.ndarray, data: Any
 ) -> tuple[np.ndarray | None, Grouping]:
-    """Of `data`, from which `windows` were cut. A label that is no class is refused."""
+    """Return the labels of `data`, if it has any, and the grouping of its trials.
+
+    `windows` were cut from `data`. A label that is not one of the decoder's classes is refused.
+    """
     trials = described_trials(data)
     if trials is None:
         trials = Trials(windows, kind=decoder.preprocessor.kind)
@@ -153,24 +160,73 @@ def labels_and_grouping(
 
 
 def units_for(grouping: Grouping, rows: np.ndarray | None = None) -> Units:
-    """Subjects or sessions if there are five; otherwise the smallest units."""
+    """Choose the units for intervals: subjects or sessions if there are five, else the smallest."""
     units = grouping.units(rows)
     return units if units.n_units >= _FEWEST_GROUPS else grouping.units(rows, smallest=True)
 
 
-def decide(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
-    """The class of each raw window, without the checks that a user's recording gets."""
-    network, transform = decoder.network, decoder.preprocessor.transform
-    scores = [network.scores(transform(windows[rows])) for rows in network.chunks(len(windows))]
+def _decide(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
+    """Decode raw windows into class names, without the checks that a user's recording gets."""
+    network = decoder.network
+    scores = []
+    for rows in network.chunks(len(windows)):
+        scores.append(network.scores(decoder.preprocessor.transform(windows[rows])))
     return np.array(decoder.classes)[np.concatenate(scores).argmax(axis=1)]
 
 
-def _sample(targets: np.ndarray, most: int | None, seed: int) -> np.ndarray:
-    """Rows at random, as evenly from the classes as they allow, so that a rare one stays."""
-    random, turn = np.random.default_rng(seed), np.empty(len(targets))
+def _draw_rows(targets: np.ndarray, most: int | None, seed: int) -> np.ndarray:
+    """Draw up to `most` trials at random, as evenly from the classes as their sizes allow."""
+    random = np.random.default_rng(seed)
+    rank_in_class = np.empty(len(targets))
     for rows in members(renumbered(targets)):
-        turn[rows] = random.permutation(len(rows))
-    return np.sort(turn.argsort(kind="stable")[:most])
+        rank_in_class[rows] = random.permutation(len(rows))
+    drawn = rank_in_class.argsort(kind="stable")[:most]
+    return np.sort(drawn)
+
+
+def _decide_by_part(
+    decoder: Decoder,
+    windows: np.ndarray,
+    rows: np.ndarray,
+    average: np.ndarray,
+    parts: Sequence[Part],
+) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
+    """Decode `windows[rows]` whole, without each part, and with only each part.
+
+    Returns the decisions in that order. The two lists have an array for each part.
+    """
+    whole = []
+    without: list[list[np.ndarray]] = [[] for _ in parts]
+    only: list[list[np.ndarray]] = [[] for _ in parts]
+    chunk_size = max(1, _CHUNK_VALUES // windows[0].size)
+    for start in range(0, len(rows), chunk_size):
+        chunk = windows[rows[start : start + chunk_size]]
+        whole.append(_decide(decoder, chunk))
+        versions = taken_apart(chunk, average, parts, decoder.preprocessor)
+        for index, (without_part, only_part) in enumerate(versions):
+            without[index].append(_decide(decoder, without_part))
+            only[index].append(_decide(decoder, only_part))
+    return (
+        np.concatenate(whole),
+        [np.concatenate(chunks) for chunks in without],
+        [np.concatenate(chunks) for chunks in only],
+    )
+
+
+def _removal(part: Part, whole: Score, without: Score, only: Score, units: Units) -> Removal:
+    """Record a part's scores with their intervals over `units`."""
+    return Removal(
+        kind=part.kind,
+        name=part.name,
+        limits=part.limits,
+        channels=part.channels,
+        without=without.value,
+        without_ci95=interval(without, units),
+        loss=whole.value - without.value,
+        loss_ci95=difference_interval(whole, without, units),
+        only=only.value,
+        only_ci95=interval(only, units),
+    )
 
 
 def measure_dependence(
@@ -183,54 +239,56 @@ def measure_dependence(
     most_trials: int | None = None,
     seed: int = 0,
 ) -> Dependence:
-    """`dependence_study`, on raw windows."""
+    """Score a decoder without each part of raw `windows`, and with only that part.
+
+    This is the work of `dependence_study`, which describes it. Without `labels`, the decisions on
+    the whole windows count as correct.
+    """
     parts = parts_of(decoder.preprocessor, edges)
-    targets = decide(decoder, windows) if labels is None else labels
-    unbalanced, rows = is_unbalanced(targets), _sample(targets, most_trials, seed)
-    targets, units = targets[rows], units_for(grouping, rows)
-    classes = members(renumbered(targets))
+    all_targets = _decide(decoder, windows) if labels is None else labels
+    unbalanced = is_unbalanced(all_targets)
+    rows = _draw_rows(all_targets, most_trials, seed)
+    targets = all_targets[rows]
+    units = units_for(grouping, rows)
+    trials_by_class = members(renumbered(targets))
     if units.n_stretches < FEWEST_TO_SCORE:
         raise Unmeasurable(
             f"It takes {FEWEST_TO_SCORE} independent trials to measure what the decoder depends "
             f"on, and these are {units.n_stretches}. Give more."
         )
-    if len(classes) < 2:
+    if len(trials_by_class) < 2:
+        verb = "decoded as" if labels is None else "labelled"
         raise Unmeasurable(
-            f"Every trial is {'decoded as' if labels is None else 'labelled'} '{targets[0]}', so "
+            f"Every trial is {verb} '{targets[0]}', so "
             "they cannot show what tells the classes apart. Give trials of two classes or more."
         )
-    average = np.mean([windows[rows[own]].mean(axis=0, dtype=float) for own in classes], axis=0)
-    step, decided = max(1, _CHUNK_VALUES // windows[0].size), []
-    for start in range(0, len(rows), step):
-        chunk = windows[rows[start : start + step]]
-        pairs = taken_apart(chunk, average.astype(np.float32), parts, decoder.preprocessor)
-        decided.append([decide(decoder, chunk), *(decide(decoder, x) for p in pairs for x in p)])
 
-    def scored(decisions: np.ndarray) -> Score:
+    class_means = [windows[rows[trials]].mean(axis=0, dtype=float) for trials in trials_by_class]
+    average = np.mean(class_means, axis=0).astype(np.float32)
+    decided_whole, decided_without, decided_only = _decide_by_part(
+        decoder, windows, rows, average, parts
+    )
+
+    def score(decisions: np.ndarray) -> Score:
         correct = decisions == targets
         return balanced_accuracy(correct, targets) if unbalanced else accuracy(correct)
 
-    whole, *rest = map(scored, np.concatenate(decided, axis=1))
-    removals = (
-        Removal(
-            kind=part.kind,
-            name=part.name,
-            limits=part.limits,
-            channels=part.channels,
-            without=without.value,
-            without_ci95=interval(without, units),
-            loss=whole.value - without.value,
-            loss_ci95=difference_interval(whole, without, units),
-            only=only.value,
-            only_ci95=interval(only, units),
-        )
-        for part, without, only in zip(parts, rest[::2], rest[1::2], strict=True)
-    )
+    whole = score(decided_whole)
+    removals = []
+    for part, without, only in zip(parts, decided_without, decided_only, strict=True):
+        removals.append(_removal(part, whole, score(without), score(only), units))
+
+    measure = "agreement" if labels is None else "accuracy"
+    if unbalanced:
+        measure = f"balanced {measure}"
+        chance = 1 / len(trials_by_class)
+    else:
+        chance = max(len(trials) for trials in trials_by_class) / len(rows)
     return Dependence(
-        measure="balanced " * unbalanced + ("agreement" if labels is None else "accuracy"),
+        measure=measure,
         score=whole.value,
         ci95=interval(whole, units),
-        chance=1 / len(classes) if unbalanced else max(map(len, classes)) / len(rows),
+        chance=chance,
         n_trials=len(rows),
         ci_unit=units.name,
         parts=tuple(removals),
@@ -247,27 +305,28 @@ def dependence_study(
 ) -> Dependence:
     r"""Score a decoder without each band, scalp region and time, and with only that.
 
-    The parts are taken out of the raw windows, before the decoder's own preprocessing, and the
+    The parts are taken out of the raw windows, before the decoder's preprocessing, and the
     decoder is not trained again. So this shows what it uses, not what another could use.
 
     Parameters
     ----------
     decoder : Decoder
-        A cued one.
+        A cued decoder.
     data : Trials, mne.Epochs, or ndarray of shape (n_trials, n_channels, n_samples)
         Without labels, the score is the agreement with the decisions on the whole recording.
     edges : sequence of float, default (4, 8, 14, 30)
         Rising frequencies in Hz, between the bands. The first band starts at 0 Hz, and the last
         ends at half the rate.
     most_trials : int, optional
-        Use no more, drawn at random and evenly from the classes. Each is decoded about 40 times.
+        Use no more trials than this, drawn at random and evenly from the classes. Each is decoded
+        about 40 times.
     seed : int, default 0
-        Of that draw.
+        The seed of that draw.
 
     Returns
     -------
     Dependence
-        With a `Removal` for each part.
+        The score on the whole recording, and a `Removal` for each part.
 
     Raises
     ------
@@ -282,7 +341,7 @@ def dependence_study(
 
     .. math:: x - P (x - \bar{x}) \quad \text{without it, and} \quad \bar{x} + P (x - \bar{x})
 
-    with only it. A time that is taken out of EEG keeps each channel's own offset.
+    with only it. A time that is taken out of EEG keeps each channel's offset.
 
     Examples
     --------
@@ -292,11 +351,11 @@ def dependence_study(
     ('accuracy', 20, (8.0, 14.0))
     """
     if most_trials is not None and most_trials < FEWEST_TO_SCORE:
-        raise InputError(f"most_trials is {most_trials}. Give {FEWEST_TO_SCORE} or more.")
+        raise OptionError("most_trials", f"is {most_trials}. Give {FEWEST_TO_SCORE} or more.")
     windows = decoder.windows(data)
     if not len(windows):
         raise InputError("There are no trials to take apart. Give at least ten.")
-    known = labels_and_grouping(decoder, windows, data)
+    labels, grouping = labels_and_grouping(decoder, windows, data)
     return measure_dependence(
-        decoder, windows, *known, edges=edges, most_trials=most_trials, seed=seed
+        decoder, windows, labels, grouping, edges=edges, most_trials=most_trials, seed=seed
     )

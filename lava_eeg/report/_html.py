@@ -1,4 +1,8 @@
-"""A page with no scripts and no outside requests. Every string given here is escaped."""
+"""Build an HTML page that has no scripts and makes no outside requests.
+
+Text is escaped here. Only `parts`, `content`, `more` and `sections` are taken as HTML, and must
+come from this module's functions.
+"""
 
 import base64
 from collections.abc import Callable, Sequence
@@ -34,44 +38,57 @@ ENERGY = (
 
 
 def paragraph(text: str, style: str = "note") -> str:
+    """Make a paragraph of the CSS class `style`: "note", "lead", "detail" or "warning"."""
     return f'<p class="{style}">{escape(text)}</p>'
 
 
 def verdict(lead: str, details: Sequence[str], warnings: Sequence[str]) -> str:
-    parts = [paragraph(lead, "lead"), *(paragraph(text, "warning") for text in warnings)]
+    """Make the section that opens a page: the main finding, the warnings, and then the details."""
+    parts = [paragraph(lead, "lead")]
+    parts += [paragraph(text, "warning") for text in warnings]
     parts += [paragraph(text, "detail") for text in details]
     return f'<section class="verdict">{"".join(parts)}</section>'
 
 
 def section(title: str, *parts: str) -> str:
+    """Make a section with a heading, around `parts` that are already HTML."""
     return f"<section><h2>{escape(title)}</h2>{''.join(parts)}</section>"
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    def line(cells: Sequence[object], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(c))}</{tag}>" for c in cells) + "</tr>"
+def _table_row(cells: Sequence[object], tag: str) -> str:
+    elements = [f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells]
+    return f"<tr>{''.join(elements)}</tr>"
 
-    body = line(header, "th") + "".join(line(row, "td") for row in rows)
-    return f'<div class="scroll"><table>{body}</table></div>'
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Make a table, which scrolls sideways if the page is too narrow."""
+    body = "".join(_table_row(row, "td") for row in rows)
+    return f'<div class="scroll"><table>{_table_row(header, "th")}{body}</table></div>'
 
 
 def folded(title: str, content: str) -> str:
+    """Hide `content`, which is already HTML, until the reader clicks on `title`."""
     return f"<details><summary>{escape(title)}</summary>{content}</details>"
 
 
 def figure_section(
     title: str, caption: str, plot: Callable[[Any], Figure], source: object, *more: str
 ) -> str:
-    """Empty if the figure does not apply."""
+    """Make a section that embeds the figure `plot(source)`, with `more` HTML after it.
+
+    Returns an empty string if the figure does not apply to `source`.
+    """
     try:
-        data = base64.b64encode(png(plot(source), dpi=150)).decode()
+        figure = plot(source)
     except NotApplicable:
         return ""
-    image = f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
+    encoded = base64.b64encode(png(figure, dpi=150)).decode()
+    image = f'<img alt="{escape(title)}" src="data:image/png;base64,{encoded}">'
     return section(title, paragraph(caption), image, *more)
 
 
 def write_page(path: PathLike, title: str, subtitle: str, sections: Sequence[str]) -> None:
+    """Write a whole page of these sections, atomically."""
     page = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'

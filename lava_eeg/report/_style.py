@@ -1,4 +1,4 @@
-"""What the figures share. Nothing here touches pyplot or matplotlib's settings."""
+"""The figures' colours and layout. Nothing here touches pyplot or matplotlib's settings."""
 
 import io
 
@@ -7,7 +7,9 @@ from matplotlib.text import Text
 
 from lava_eeg.errors import InputError
 
-HOST, CHIP, GREY = "#0072b2", "#d55e00", "#667085"
+HOST = "#0072b2"
+CHIP = "#d55e00"
+GREY = "#667085"
 _COLOURS = (HOST, CHIP, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#000000")
 _LONGEST_NAME = 28
 
@@ -17,33 +19,39 @@ class NotApplicable(InputError):
 
 
 class _Figure(Figure):
+    """A figure that a notebook can show without pyplot's inline backend."""
+
     def _repr_png_(self) -> bytes:
-        """Lets a notebook show the figure without pyplot's inline backend."""
         return png(self, dpi=100)
 
 
 def png(figure: Figure, dpi: int) -> bytes:
+    """Render a figure as the bytes of a PNG file."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
 
 
 def new_figure(height: float, width: float = 8.0) -> Figure:
+    """Make an empty figure of this size in inches, which lays out its axes by itself."""
     return _Figure(figsize=(width, height), layout="constrained")
 
 
 def colour(index: int) -> str:
+    """Return the colour of the class or model with this index. After eight, they repeat."""
     return _COLOURS[index % len(_COLOURS)]
 
 
 def plain(name: object) -> str:
-    """A user's name for a figure: on one line, short, and never read as mathtext."""
-    text = "".join(c if c.isprintable() else " " for c in str(name))
-    text = text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+    """Make a user's name safe to draw: on one line, short, and never read as mathtext."""
+    text = "".join(character if character.isprintable() else " " for character in str(name))
+    if len(text) > _LONGEST_NAME:
+        text = text[: _LONGEST_NAME - 1] + "…"
     return text.replace("$", r"\$")
 
 
 def finish(figure: Figure) -> Figure:
+    """Hide the top and right frames of a figure's axes, and keep its text away from LaTeX."""
     for axes in figure.axes:
         if "top" in axes.spines:
             axes.spines[["top", "right"]].set_visible(False)

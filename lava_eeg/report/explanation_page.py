@@ -1,4 +1,4 @@
-"""The page of `lava-eeg explain`."""
+"""The HTML page that shows what a decoder does with some trials."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,6 +7,7 @@ from lava_eeg._file_kinds import PAGE
 from lava_eeg._files import PathLike, check_writable
 from lava_eeg.data.checks import listing
 from lava_eeg.energy.profiling import energy_in_words
+from lava_eeg.explain.dependence import Removal
 from lava_eeg.explain.explanation import Explanation, explain
 from lava_eeg.explain.parts import EDGES
 from lava_eeg.explain.perturbation import SCORES
@@ -17,26 +18,30 @@ from lava_eeg.report.text.explanation import findings, percent, points
 from lava_eeg.runtime.decoder import Decoder
 
 
-def _dependence(result: Explanation) -> str:
+def _table_row(part: Removal) -> list[str]:
+    """Write a part's scores as the cells of the table under the dependence figure."""
+    return [
+        part.name,
+        percent(part.without, part.without_ci95),
+        points(part.loss, part.loss_ci95),
+        percent(part.only, part.only_ci95),
+        listing(part.channels, 10),
+    ]
+
+
+def _dependence_section(result: Explanation) -> str:
+    """Make the section on what the accuracy depends on; empty if that was not measured."""
     study = result.dependence
     if study is None:
         return ""
-    rows = [
-        (
-            part.name,
-            percent(part.without, part.without_ci95),
-            points(part.loss, part.loss_ci95),
-            percent(part.only, part.only_ci95),
-            listing(part.channels, 10),
-        )
-        for part in study.parts
-    ]
-    table = _html.table(("Part", "Without it", "Points lost", "With only it", "Channels"), rows)
+    header = ("Part", "Without it", "Points lost", "With only it", "Channels")
+    table = _html.table(header, [_table_row(part) for part in study.parts])
+    subject = "decisions depend" if result.labels is None else "accuracy depends"
     return _html.figure_section(
-        f"What the {'decisions depend' if result.labels is None else 'accuracy depends'} on",
+        f"What the {subject} on",
         "Each part of the raw recording was replaced by that of an average trial, and then all "
         "but that part was. The decoder was not trained again. A part can be enough alone and "
-        f"still not be needed, if others hold the same. Lines are 95% intervals over "
+        "still not be needed, if others hold the same. Lines are 95% intervals over "
         f"{study.ci_unit}, on the left those of the loss. Filled marks are a clear loss, or "
         "clearly above chance. Each is judged on its own, so among so many, one may be luck.",
         plot_dependence,
@@ -45,7 +50,8 @@ def _dependence(result: Explanation) -> str:
     )
 
 
-def _amplitudes(result: Explanation) -> list[str]:
+def _amplitude_sections(result: Explanation) -> list[str]:
+    """Make the sections on the perturbation study; none if it has nothing to show."""
     study = result.perturbation
     if study is None or not study.sensitivity[SCORES].any():
         return []
@@ -55,14 +61,15 @@ def _amplitudes(result: Explanation) -> list[str]:
     low, high = study.bands[band]
     lowest = min(study.bands.values())[0]
     highest = min(max(study.bands.values())[1], result.decoder.sfreq / 2)
-    strongest = f"The scores respond most to {low:g}-{high:g} Hz at {channel}."
+    if study.noise_level > 0.5:
+        strongest = "The maps are noisy: no band or electrode stands well clear of chance."
+    else:
+        strongest = f"The scores respond most to {low:g}-{high:g} Hz at {channel}."
     limits = (
         "This is not what the accuracy depends on. The study keeps the phases, so it cannot see "
         f"the sign or the timing of a slow or evoked potential. It tries nothing below {lowest:g} "
         f"Hz or above {highest:.3g} Hz. And scores can move without any decision changing."
     )
-    if study.noise_level > 0.5:
-        strongest = "The maps are noisy: no band or electrode stands well clear of chance."
     return [
         _html.figure_section(
             "Which amplitudes the scores respond to",
@@ -88,55 +95,75 @@ def _amplitudes(result: Explanation) -> list[str]:
     ]
 
 
-def _inside(result: Explanation) -> list[str]:
+def _network_sections(result: Explanation) -> list[str]:
+    """Make the sections on what happens inside the network. Those that do not apply are empty."""
     trial = result.trial
     label = "" if result.labels is None else f", labelled {result.labels[trial]},"
-    figures = [
-        (
+    energy = " ".join(energy_in_words(result.profile, "µJ"))
+    return [
+        _html.figure_section(
             "Spatial patterns",
             "The spatial filters that matter most, by how far the class scores move without "
             "each. A map shows how the filter's output covaries with the channels; its sign is "
             "arbitrary.",
             scalp_figures.plot_spatial_patterns,
+            result,
         ),
-        (
+        _html.figure_section(
             "Spikes, layer by layer",
             f"Trial {trial}{label} was decoded as {result.predicted[trial]} with probability "
             f"{result.probability:.2f}. Up to 8 channels and 64 neurons a layer are drawn, the "
             "busiest neurons on top.",
             network_figures.plot_rasters,
+            result,
         ),
-        (
+        _html.figure_section(
             "Attention",
             "Where in the same trial the attention stage looks, averaged over its channels.",
             network_figures.plot_attention,
+            result,
         ),
-        (
+        _html.figure_section(
             "Time weights",
             "How far a spike at each moment moves the class scores, as the RMS over the neurons.",
             network_figures.plot_time_weights,
+            result,
         ),
-        (
+        _html.figure_section(
             "Features",
             "A t-SNE with a point per trial. Neighbours are alike; long distances mean little.",
             network_figures.plot_features,
+            result,
         ),
-        (
+        _html.figure_section(
             "Process graph",
             "Each stage with the shape of its output, and where it runs. A linear stage without "
-            "a cost is merged into its neighbour. "
-            + " ".join(energy_in_words(result.profile, "µJ")),
+            f"a cost is merged into its neighbour. {energy}",
             network_figures.plot_process_graph,
+            result,
         ),
     ]
-    training = _html.figure_section(
+
+
+def _training_section(decoder: Decoder) -> str:
+    """Make the section on how training went; empty if the decoder had no epochs."""
+    return _html.figure_section(
         "Training",
         "The loss after each epoch, from the decoder's file. A validation loss that rises while "
         "the training loss falls means that it overfits.",
         plot_history,
-        result.decoder,
+        decoder,
     )
-    return [*(_html.figure_section(*figure, result) for figure in figures), training]
+
+
+def _subtitle(decoder: Decoder) -> str:
+    """Describe a decoder's channels, window and classes in a line."""
+    if decoder.preprocessor.sfreq_known:
+        start, stop = decoder.window
+        extent = f"at {decoder.sfreq:g} Hz, {start:g} to {stop:g} s"
+    else:
+        extent = f"of {decoder.network.n_times} samples"
+    return f"{len(decoder.channels)} channels {extent}. Classes: {', '.join(decoder.classes)}."
 
 
 def write_explanation_report(
@@ -153,15 +180,15 @@ def write_explanation_report(
     Parameters
     ----------
     decoder : Decoder
-        A cued one.
+        A cued decoder.
     data : Trials, mne.Epochs, or ndarray of shape (n_trials, n_channels, n_samples)
         Best are labelled trials that the decoder never saw.
     path : path-like
-        Of the HTML file. It replaces only an empty file or another page.
+        The HTML file to write. It replaces only an empty file or another page.
     trial : int, default 0
-        The one whose spikes are drawn, from 0.
+        The index of the trial whose spikes are drawn.
     seed : int, default 0
-        Of the perturbations, and of the trials that are drawn when there are many.
+        The seed of the perturbations, and of the trials that are drawn when there are many.
     edges : sequence of float, optional
         Rising frequencies in Hz, between the bands that are taken out.
 
@@ -178,11 +205,10 @@ def write_explanation_report(
     """
     check_writable(path, kind=PAGE)
     result = explain(decoder, data, trial=trial, seed=seed, edges=edges)
-    sections = [_html.verdict(*findings(result)), _dependence(result)]
-    sections += [*_amplitudes(result), *_inside(result)]
-    extent = f"of {decoder.network.n_times} samples"
-    if decoder.preprocessor.sfreq_known:
-        extent = f"at {decoder.sfreq:g} Hz, {decoder.window[0]:g} to {decoder.window[1]:g} s"
-    subtitle = f"{len(decoder.channels)} channels {extent}. Classes: {', '.join(decoder.classes)}."
-    _html.write_page(path, f"What this {decoder.model} decoder does", subtitle, sections)
+    lead, details, warnings = findings(result)
+    sections = [_html.verdict(lead, details, warnings), _dependence_section(result)]
+    sections += _amplitude_sections(result)
+    sections += _network_sections(result)
+    sections.append(_training_section(decoder))
+    _html.write_page(path, f"What this {decoder.model} decoder does", _subtitle(decoder), sections)
     return result

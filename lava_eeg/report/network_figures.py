@@ -25,44 +25,95 @@ from lava_eeg.stages.linear import Linear, TimeWeights
 from lava_eeg.stages.network import INPUT, Network
 from lava_eeg.stages.routing import Reshape
 
-_MOST_CHANNELS, _MOST_NEURONS, _FEWEST_POINTS = 8, 64, 6
-_PLACE = {"host": HOST, "chip": CHIP}
+_MOST_CHANNELS = 8
+_MOST_NEURONS = 64
+_FEWEST_POINTS = 6  # of a t-SNE
+_PLACE_COLOURS = {"host": HOST, "chip": CHIP}
+_CLASS_MARKERS = "os^D"  # the next is used each time that the eight colours repeat
 
 
-def _spread(count: int, most: int) -> np.ndarray:
+def _evenly_spaced(count: int, most: int) -> np.ndarray:
+    """Choose up to `most` evenly spaced indices of `count` items, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def _time_axis(decoder: Decoder) -> tuple[tuple[float, float], str]:
+    """Return the limits and the label of an axis over a decoder's window."""
     if decoder.preprocessor.sfreq_known:
         return decoder.window, "seconds from the event"
     return (0, decoder.network.n_times), "sample"
 
 
 def _draw_signal(axes: Axes, explanation: Explanation) -> None:
-    decoder, signal = explanation.decoder, explanation.trace[INPUT]
-    shown, (extent, _) = _spread(signal.shape[1], _MOST_CHANNELS), _time_axis(decoder)
-    traces = signal[:, shown] - signal[:, shown].mean(axis=0)
-    times = np.linspace(*extent, len(signal), endpoint=False)
-    axes.plot(times, np.arange(len(shown)) - traces / (5 * traces.std() or 1), "k", lw=0.6)
-    axes.set_yticks(range(len(shown)), [plain(decoder.channels[i]) for i in shown], fontsize=8)
-    axes.set(xlim=extent, ylim=(len(shown), -1))
+    """Draw some channels of the explained trial's preprocessed signal, one below the other."""
+    decoder = explanation.decoder
+    signal = explanation.trace[INPUT]  # (time, channel)
+    channels = _evenly_spaced(signal.shape[1], _MOST_CHANNELS)
+    (start, stop), _ = _time_axis(decoder)
+    times = np.linspace(start, stop, len(signal), endpoint=False)
+    traces = signal[:, channels] - signal[:, channels].mean(axis=0)
+    spacing = 5 * traces.std() or 1
+    rows = np.arange(len(channels))
+    axes.plot(times, rows - traces / spacing, "k", lw=0.6)  # the vertical axis points down
+    axes.set_yticks(rows, [plain(decoder.channels[index]) for index in channels], fontsize=8)
+    axes.set(xlim=(start, stop), ylim=(len(channels), -1))
 
 
-def _over_time(network: Network, stage: Stage, spikes: np.ndarray) -> tuple[np.ndarray, bool]:
-    """(time, neuron), and whether that time is the window's and not just a count of steps."""
-    by_name, reshapes = {each.name: each for each in network.stages}, []
+def _first_reshape_before(network: Network, stage: Stage) -> Reshape | None:
+    """Find the first stage that reshapes the signal on its way from the input to `stage`."""
+    stages_by_name = {other.name: other for other in network.stages}
+    first = None
     while stage.inputs[0] != INPUT:
-        stage = by_name[stage.inputs[0]]
+        stage = stages_by_name[stage.inputs[0]]
         if isinstance(stage, Reshape):
-            reshapes.append(stage)
-    if reshapes and reshapes[-1].swap and spikes.ndim > 2:  # the window's pieces lie side by side
+            first = stage
+    return first
+
+
+def _as_raster(network: Network, stage: Stage, spikes: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Arrange a stage's spikes as (time, neuron), and tell whether that time is the window's.
+
+    It is not if the window was reshaped so that every step gets all of it as input.
+    """
+    reshape = _first_reshape_before(network, stage)
+    if reshape is not None and reshape.swap and spikes.ndim > 2:
+        # The window was cut into pieces that run side by side. Lay them end to end again.
         return spikes.swapaxes(-3, -2).reshape(-1, spikes.shape[-1]), True
-    return spikes.reshape(len(spikes), -1), not reshapes
+    return spikes.reshape(len(spikes), -1), reshape is None
+
+
+def _draw_raster(axes: Axes, explanation: Explanation, stage: Stage) -> str:
+    """Draw a stage's spikes with its busiest neurons on top, and return its time axis's label."""
+    spikes = explanation.trace[stage.name]
+    if isinstance(stage, ChipLayer):
+        spikes = stage.used(spikes)
+    n_neurons = spikes[0].size
+    raster, in_window_time = _as_raster(explanation.decoder.network, stage, spikes != 0)
+    if in_window_time:
+        (start, stop), time_label = _time_axis(explanation.decoder)
+    else:
+        start, stop = 0, len(raster)
+        time_label = "step, each with the whole window as input"
+
+    busiest_first = np.argsort(-raster.sum(axis=0), kind="stable")
+    neurons = busiest_first[_evenly_spaced(len(busiest_first), _MOST_NEURONS)]
+    axes.imshow(
+        raster[:, neurons].T,
+        cmap=LinearSegmentedColormap.from_list("spikes", ["white", _PLACE_COLOURS[stage.place]]),
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(start, stop, len(neurons), 0),
+    )
+    title = f"{plain(stage.name)}, {stage.place}: {n_neurons:,} neurons"
+    axes.set_title(f"{title}, {raster.mean():.1%} firing a step", loc="left", fontsize=10)
+    axes.set(yticks=[], ylabel="neuron")
+    return time_label
 
 
 def plot_rasters(explanation: Explanation) -> Figure:
-    """One trial's preprocessed signal above the spikes of each layer.
+    """Draw one trial's preprocessed signal above the spikes of each layer.
 
     Parameters
     ----------
@@ -79,41 +130,28 @@ def plot_rasters(explanation: Explanation) -> Figure:
     >>> from lava_eeg.report import plot_rasters
     >>> plot_rasters(explanation).savefig("rasters.png")
     """
-    network, (window, time) = explanation.decoder.network, _time_axis(explanation.decoder)
-    layers = [stage for stage in network.stages if stage.fires]
+    layers = [stage for stage in explanation.decoder.network.stages if stage.fires]
     figure = new_figure(2.3 + 1.45 * len(layers))
     heights = [1.7] + [1] * len(layers)
-    top, *rest = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    _draw_signal(top, explanation)
-    top.set_title(f"input, trial {explanation.trial}", loc="left", fontsize=10)
-    units = [time]
-    for axes, stage in zip(rest, layers, strict=True):
-        spikes = explanation.trace[stage.name]
-        spikes = stage.used(spikes) if isinstance(stage, ChipLayer) else spikes
-        n_neurons = spikes[0].size
-        spikes, timed = _over_time(network, stage, spikes != 0)
-        ranked = np.argsort(-spikes.sum(axis=0), kind="stable")
-        shown = spikes[:, ranked[_spread(len(ranked), _MOST_NEURONS)]].T
-        axes.imshow(
-            shown,
-            cmap=LinearSegmentedColormap.from_list("spikes", ["white", _PLACE[stage.place]]),
-            vmin=0,
-            vmax=1,
-            aspect="auto",
-            interpolation="nearest",
-            extent=(*(window if timed else (0, len(spikes))), len(shown), 0),
-        )
-        title = f"{plain(stage.name)}, {stage.place}: {n_neurons:,} neurons"
-        axes.set_title(f"{title}, {spikes.mean():.1%} firing a step", loc="left", fontsize=10)
-        axes.set(yticks=[], ylabel="neuron")
-        units.append(time if timed else "step, each with the whole window as input")
-    for axes, unit, below in zip([top, *rest], units, [*units[1:], None], strict=True):
-        axes.set_xlabel("" if unit == below else unit)
+    panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+
+    _draw_signal(panels[0], explanation)
+    panels[0].set_title(f"input, trial {explanation.trial}", loc="left", fontsize=10)
+    _, signal_time_label = _time_axis(explanation.decoder)
+    time_labels = [signal_time_label]
+    for axes, stage in zip(panels[1:], layers, strict=True):
+        time_labels.append(_draw_raster(axes, explanation, stage))
+
+    # Of neighbouring panels with the same time axis, only the lowest is labelled.
+    labels_below = [*time_labels[1:], None]
+    for axes, label, label_below in zip(panels, time_labels, labels_below, strict=True):
+        if label != label_below:
+            axes.set_xlabel(label)
     return finish(figure)
 
 
 def plot_attention(explanation: Explanation) -> Figure:
-    """The attention that each piece of the trial receives, under its signal.
+    """Draw the attention that each piece of the trial receives, behind its signal.
 
     Parameters
     ----------
@@ -138,39 +176,57 @@ def plot_attention(explanation: Explanation) -> Figure:
     >>> from lava_eeg.explain import explain
     >>> from lava_eeg.report import plot_attention
     >>> few = trials[:8].pick(["C3", "C4"])
-    >>> own = SpikingClassifier("nisnn", epochs=1, preprocessing={"window": (0, 0.5)}).fit(few)
-    >>> plot_attention(explain(own.decoder_, few)).savefig("attention.png")
+    >>> model = SpikingClassifier("nisnn", epochs=1, preprocessing={"window": (0, 0.5)}).fit(few)
+    >>> plot_attention(explain(model.decoder_, few)).savefig("attention.png")
     """
     if explanation.attention is None:
         raise NotApplicable("This decoder has no attention stage.")
-    figure, (window, time) = new_figure(3.0), _time_axis(explanation.decoder)
-    axes = figure.add_subplot(xlabel=time)
+    (start, stop), time_label = _time_axis(explanation.decoder)
+    figure = new_figure(3.0)
+    axes = figure.add_subplot(xlabel=time_label)
     _draw_signal(axes, explanation)
     # The stage's channels are mixtures of the electrodes, so only time can be laid over them.
     received = explanation.attention.mean(axis=0)
+    colour_range = max(0.1, np.abs(received - 1).max())  # nearly even attention must look so
+    bottom, top = axes.get_ylim()
     image = axes.imshow(
         received[None],
         cmap="PuOr_r",
-        norm=CenteredNorm(1, max(0.1, np.abs(received - 1).max())),  # nearly even must look so
+        norm=CenteredNorm(1, colour_range),
         alpha=0.55,
         aspect="auto",
-        extent=(*window, *axes.get_ylim()),
+        extent=(start, stop, bottom, top),
     )
     figure.colorbar(image, label="attention received (1 is even)")
     return finish(figure)
 
 
+def _uneven_time_weights(network: Network) -> TimeWeights | None:
+    """Find the readout's time weights, unless it has none or they are all the same."""
+    for stage in network.readout:
+        if isinstance(stage, TimeWeights) and stage.name == "time_weights" and np.ptp(stage.weight):
+            return stage
+    return None
+
+
 def _spike_effects(network: Network, stage: TimeWeights) -> np.ndarray:
-    """(step,): the RMS change of the centred class scores for one spike into `stage`."""
-    last, weight = network.readout[-1], stage.weight
-    if not isinstance(last, Linear) or last.weight[0].size != np.prod(network.shapes[stage.name]):
-        return np.sqrt(np.mean(weight**2, axis=0))
-    by_bin = (last.weight - last.weight.mean(axis=0)).reshape(len(last.weight), len(weight), -1)
-    return np.sqrt(np.mean((weight.T @ by_bin) ** 2, axis=(0, 2)))
+    """Compute, for each step, the RMS change of the centred class scores for a spike into `stage`.
+
+    If no linear classifier reads that stage directly, this is the RMS of its weights.
+    """
+    time_weights = stage.weight  # (bins, steps)
+    classifier = network.readout[-1]
+    n_features = np.prod(network.shapes[stage.name])
+    if not isinstance(classifier, Linear) or classifier.weight[0].size != n_features:
+        return np.sqrt(np.mean(time_weights**2, axis=0))
+    centred = classifier.weight - classifier.weight.mean(axis=0)
+    by_bin = centred.reshape(len(centred), len(time_weights), -1)  # (classes, bins, neurons)
+    by_step = time_weights.T @ by_bin
+    return np.sqrt(np.mean(by_step**2, axis=(0, 2)))
 
 
 def plot_time_weights(explanation: Explanation) -> Figure:
-    """How far a spike at each moment moves the class scores, as the RMS over the neurons.
+    """Draw how far a spike at each moment moves the class scores, as the RMS over the neurons.
 
     Parameters
     ----------
@@ -193,26 +249,27 @@ def plot_time_weights(explanation: Explanation) -> Figure:
     >>> plot_time_weights(explanation).savefig("time_weights.png")
     """
     network = explanation.decoder.network
-    stages = [s for s in network.readout if isinstance(s, TimeWeights)]
-    stage = next((s for s in stages if s.name == "time_weights" and np.ptp(s.weight)), None)
+    stage = _uneven_time_weights(network)
     if stage is None:
         raise NotApplicable("This decoder weights all steps alike.")
-    figure, (window, time) = new_figure(2.2), _time_axis(explanation.decoder)
-    axes = figure.add_subplot(xlabel=time, ylabel="change of score", xlim=window)
     effects = _spike_effects(network, stage)
-    axes.stairs(effects, np.linspace(*window, len(effects) + 1), fill=True, color=HOST, alpha=0.8)
+    (start, stop), time_label = _time_axis(explanation.decoder)
+    figure = new_figure(2.2)
+    axes = figure.add_subplot(xlabel=time_label, ylabel="change of score", xlim=(start, stop))
+    step_edges = np.linspace(start, stop, len(effects) + 1)
+    axes.stairs(effects, step_edges, fill=True, color=HOST, alpha=0.8)
     return finish(figure)
 
 
 def plot_features(explanation: Explanation, *, seed: int = 0) -> Figure:
-    """A t-SNE of the features, coloured by label or, without labels, by decision.
+    """Draw a t-SNE of the features, coloured by label or, without labels, by decision.
 
     Parameters
     ----------
     explanation : Explanation
         What `explain` returned.
     seed : int, default 0
-        Of the t-SNE.
+        The seed of the t-SNE.
 
     Returns
     -------
@@ -234,31 +291,94 @@ def plot_features(explanation: Explanation, *, seed: int = 0) -> Figure:
     >>> from lava_eeg.report import plot_features
     >>> plot_features(explanation).savefig("features.png")
     """
-    features, rows = explanation.features.astype(float), explanation.feature_trials
+    features = explanation.features.astype(float)
+    trials = explanation.feature_trials
     if len(np.unique(features, axis=0)) < _FEWEST_POINTS or features.shape[1] < 2:
         raise NotApplicable(f"A t-SNE needs {_FEWEST_POINTS} trials with different features.")
-    x, y = TSNE(perplexity=min(30, len(rows) / 4), random_state=seed).fit_transform(features).T
-    predicted = explanation.predicted[rows]
-    labels = predicted if explanation.labels is None else explanation.labels[rows]
+    embedding = TSNE(perplexity=min(30, len(trials) / 4), random_state=seed)
+    x, y = embedding.fit_transform(features).T
+    predicted = explanation.predicted[trials]
+    labels = predicted if explanation.labels is None else explanation.labels[trials]
+
     figure = new_figure(3.8)
     axes = figure.add_subplot(xticks=[], yticks=[])
-    names = [plain(name) for name in explanation.decoder.classes]
-    marks = [
-        axes.scatter(
-            x[labels == name], y[labels == name], s=30, color=colour(i), marker="os^D"[i // 8 % 4]
-        )
-        for i, name in enumerate(explanation.decoder.classes)
-    ]
-    if (wrong := labels != predicted).any():
-        marks.append(axes.scatter(x[wrong], y[wrong], s=9, marker="x", color="k", lw=0.8))
+    handles = []
+    names = []
+    for index, name in enumerate(explanation.decoder.classes):
+        members = labels == name
+        marker = _CLASS_MARKERS[index // 8 % len(_CLASS_MARKERS)]
+        points = axes.scatter(x[members], y[members], s=30, color=colour(index), marker=marker)
+        handles.append(points)
+        names.append(plain(name))
+    wrong = labels != predicted
+    if wrong.any():
+        handles.append(axes.scatter(x[wrong], y[wrong], s=9, marker="x", color="k", lw=0.8))
         names.append("decoded wrongly")
     title = "decision" if explanation.labels is None else "label"
-    figure.legend(marks, names, loc="outside right upper", title=title, frameon=False)
+    figure.legend(handles, names, loc="outside right upper", title=title, frameon=False)
     return finish(figure)
 
 
+def _draw_box(axes: Axes, x: float, row: int, label: str, fill: str) -> None:
+    """Draw one node of the process graph."""
+    box = {"boxstyle": "round,pad=0.3", "ec": "none", "fc": fill}
+    axes.text(x, row, label, bbox=box, ha="center", va="center", color="white", fontsize=9)
+
+
+def _draw_arrow(axes: Axes, source: tuple[float, int], target: tuple[float, int]) -> None:
+    """Join two nodes, each given as (x, row). An arrow that skips rows curves around them."""
+    source_x, source_row = source
+    target_x, target_row = target
+    curvature = 0.6 if target_row - source_row > 1 else 0
+    arrow = {
+        "arrowstyle": "->",
+        "color": GREY,
+        "shrinkA": 0,
+        "shrinkB": 0,
+        "connectionstyle": f"arc3,rad={curvature}",
+    }
+    head = (target_x, target_row - 0.26)
+    tail = (source_x, source_row + 0.24)
+    axes.annotate("", head, tail, arrowprops=arrow, zorder=1)
+
+
+def _draw_graph(axes: Axes, explanation: Explanation) -> None:
+    """Draw a row for each stage of the profile: the host's on the left, the chip's on the right."""
+    network = explanation.decoder.network
+    stages = explanation.profile.stages
+    inputs_of = {stage.name: stage.inputs for stage in network.stages}
+    positions = {INPUT: (0.0, -1)}
+    _draw_box(axes, 0, -1, f"{network.n_chans} channels", GREY)
+    for row, stage in enumerate(stages):
+        x = 1.0 if stage.place == "chip" else 0.0
+        shape = "x".join(str(size) for size in network.shapes.get(stage.name, ()))
+        label = f"{plain(stage.name)}  {shape}".strip()
+        _draw_box(axes, x, row, label, _PLACE_COLOURS[stage.place])
+        if stage.name in inputs_of:
+            for source in inputs_of[stage.name]:
+                _draw_arrow(axes, positions[source], (x, row))
+            positions[stage.name] = (x, row)
+        else:  # preprocessing, whose output is the network's input
+            _draw_arrow(axes, positions[INPUT], (x, row))
+            positions[INPUT] = (x, row)
+    axes.axvspan(0.52, 1.5, color=CHIP, alpha=0.07, lw=0)
+    axes.set(xlim=(-0.7, 1.5), ylim=(len(stages) - 0.4, -1.6))
+    axes.set_axis_off()
+
+
+def _draw_energy_bars(axes: Axes, explanation: Explanation) -> None:
+    """Draw each stage's estimated energy as a bar, in the rows of the process graph."""
+    stages = explanation.profile.stages
+    energies = [stage.energy_uj for stage in stages]
+    colours = [_PLACE_COLOURS[stage.place] for stage in stages]
+    bars = axes.barh(range(len(stages)), energies, 0.6, color=colours)
+    axes.bar_label(bars, [f"{energy:.3g}" if energy else "" for energy in energies], padding=3)
+    axes.set(xlabel="estimated µJ per decision", yticks=[])
+    axes.margins(x=0.25)
+
+
 def plot_process_graph(explanation: Explanation) -> Figure:
-    """The stages from top to bottom, on the host or the chip, beside their estimated energy.
+    """Draw the stages from top to bottom, on the host or the chip, beside their estimated energy.
 
     Parameters
     ----------
@@ -275,36 +395,14 @@ def plot_process_graph(explanation: Explanation) -> Figure:
     >>> from lava_eeg.report import plot_process_graph
     >>> plot_process_graph(explanation).savefig("process_graph.png")
     """
-    network, stages = explanation.decoder.network, explanation.profile.stages
+    stages = explanation.profile.stages
     figure = new_figure(1.0 + 0.42 * len(stages))
-    graph, bars = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-    sources = {stage.name: stage.inputs for stage in network.stages}
-    spots = {INPUT: (0.0, -1)}
-    box = {"boxstyle": "round,pad=0.3", "ec": "none"}
-    look = {"ha": "center", "va": "center", "color": "white", "fontsize": 9}
-    graph.text(0, -1, f"{network.n_chans} channels", bbox=box | {"fc": GREY}, **look)
-    for row, stage in enumerate(stages):
-        x, size = (
-            float(stage.place == "chip"),
-            "x".join(map(str, network.shapes.get(stage.name, ()))),
-        )
-        label = f"{plain(stage.name)}  {size}".strip()
-        graph.text(x, row, label, bbox=box | {"fc": _PLACE[stage.place]}, **look)
-        for source in sources.get(stage.name, (INPUT,)):
-            from_x, from_y = spots[source]
-            arrow = {"arrowstyle": "->", "color": GREY, "shrinkA": 0, "shrinkB": 0}
-            arrow["connectionstyle"] = f"arc3,rad={0.6 if row - from_y > 1 else 0}"
-            graph.annotate("", (x, row - 0.26), (from_x, from_y + 0.24), arrowprops=arrow, zorder=1)
-        spots[stage.name if stage.name in sources else INPUT] = (x, row)
-    graph.axvspan(0.52, 1.5, color=CHIP, alpha=0.07, lw=0)
-    graph.set(xlim=(-0.7, 1.5), ylim=(len(stages) - 0.4, -1.6))
-    graph.set_axis_off()
-    energies = [stage.energy_uj for stage in stages]
-    drawn = bars.barh(range(len(stages)), energies, 0.6, color=[_PLACE[s.place] for s in stages])
-    bars.bar_label(drawn, [f"{uj:.3g}" if uj else "" for uj in energies], padding=3)
-    bars.set(xlabel="estimated µJ per decision", yticks=[])
-    bars.margins(x=0.25)
-    totals = {p: sum(stage.energy_uj for stage in stages if stage.place == p) for p in _PLACE}
-    keys = [Patch(color=_PLACE[p], label=f"{p}: {uj:.3g} µJ") for p, uj in totals.items()]
-    figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
+    graph_axes, energy_axes = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+    _draw_graph(graph_axes, explanation)
+    _draw_energy_bars(energy_axes, explanation)
+    handles = []
+    for place, place_colour in _PLACE_COLOURS.items():
+        energy = sum(stage.energy_uj for stage in stages if stage.place == place)
+        handles.append(Patch(color=place_colour, label=f"{place}: {energy:.3g} µJ"))
+    figure.legend(handles=handles, loc="outside upper center", ncols=2, frameon=False)
     return finish(figure)

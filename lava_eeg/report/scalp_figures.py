@@ -1,9 +1,11 @@
 """Figures over electrodes and bands: scalp maps where positions are known, else bars."""
 
+import math
 from collections.abc import Sequence
 
 import mne
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -14,10 +16,13 @@ from lava_eeg.explain.perturbation import SCORES, Perturbation
 from lava_eeg.report._style import NotApplicable, finish, new_figure, plain
 
 _FEWEST_ELECTRODES = 4
-_MOST_PATTERNS, _MOST_CLASSES = 8, 12
+_MOST_PATTERNS = 8
+_MOST_CLASSES = 12
+_CHANNEL_LABELS_A_ROW = 32
 
 
-def _study(source: Explanation | Perturbation) -> Perturbation:
+def _perturbation_of(source: Explanation | Perturbation) -> Perturbation:
+    """Return the perturbation study that `source` is or holds, or refuse if there is none."""
     study = source.perturbation if isinstance(source, Explanation) else source
     if study is None:
         raise NotApplicable("There is no perturbation study: no band fits this window and rate.")
@@ -25,53 +30,87 @@ def _study(source: Explanation | Perturbation) -> Perturbation:
 
 
 def _band_names(study: Perturbation) -> list[str]:
+    """Label each of a study's bands with its name and its limits."""
     return [f"{plain(name)} {low:g}-{high:g} Hz" for name, (low, high) in study.bands.items()]
 
 
-def _maps(
-    values: np.ndarray,
+def _scalp_layout(channels: Sequence[str]) -> tuple[list[int], np.ndarray] | None:
+    """Return the indices of the channels that have a position, and those positions.
+
+    Returns None if they would make no scalp map: too few, two in one place, or all on a line.
+    """
+    known = positions(channels)
+    rows = [row for row, name in enumerate(channels) if name in known]
+    all_distinct = len(set(known.values())) == len(rows)
+    if not all_distinct or len(rows) < max(_FEWEST_ELECTRODES, len(channels) / 2):
+        return None
+    coordinates = np.array([known[channels[row]] for row in rows])
+    if np.linalg.matrix_rank(coordinates - coordinates.mean(axis=0), 0.05) != 2:
+        return None
+    return rows, coordinates
+
+
+def _draw_bars(
+    axes: Axes, values: np.ndarray, channels: Sequence[str], colours: ScalarMappable, n_labels: int
+) -> None:
+    """Draw a bar for each channel, and name up to `n_labels` of them."""
+    axes.bar(range(len(values)), values, 1, color=colours.to_rgba(values))
+    ticks = range(0, len(channels), math.ceil(len(channels) / n_labels))
+    axes.set_xticks(ticks, [plain(channels[tick]) for tick in ticks], rotation=90, fontsize=7)
+    axes.set(ylim=colours.get_clim(), yticks=[])
+
+
+def _draw_scalp_map(
+    axes: Axes, values: np.ndarray, coordinates: np.ndarray, colours: ScalarMappable
+) -> None:
+    """Draw the values of the channels at these coordinates as a map on a head."""
+    mne.viz.plot_topomap(
+        values,
+        coordinates,
+        axes=axes,
+        sphere=(0, 0, 0, 1.0),
+        vlim=colours.get_clim(),
+        cmap=colours.cmap,
+        contours=0,
+        sensors=True,
+        extrapolate="local",
+        show=False,
+    )
+
+
+def _plot_maps(
+    maps: np.ndarray,
     titles: Sequence[str],
     channels: Sequence[str],
-    columns: int,
-    scale: str,
+    n_columns: int,
+    scale_label: str,
     signed: bool = True,
 ) -> Figure:
-    known = positions(channels)
-    placed = [row for row, name in enumerate(channels) if name in known]
-    places = np.array([known[channels[row]] for row in placed])
-    on_scalp = len(set(known.values())) == len(placed) >= max(_FEWEST_ELECTRODES, len(channels) / 2)
-    on_scalp = on_scalp and np.linalg.matrix_rank(places - places.mean(axis=0), 0.05) == 2
-    limits = (-1 if signed else 0, 1)
-    colours = ScalarMappable(Normalize(*limits), "RdBu_r" if signed else "Oranges")
-    rows = -(-len(values) // columns)
-    figure = new_figure(rows * min(2.1, 8.4 / columns) + 0.3)
-    for index, (value, title) in enumerate(zip(values, titles, strict=True)):
-        axes = figure.add_subplot(rows, columns, index + 1)
+    """Draw each row of `maps` (maps, channels) in a panel of a grid, on the scalp or as bars.
+
+    Values run from -1 to 1 if `signed`, and otherwise from 0 to 1.
+    """
+    if signed:
+        colours = ScalarMappable(Normalize(-1, 1), "RdBu_r")
+    else:
+        colours = ScalarMappable(Normalize(0, 1), "Oranges")
+    layout = _scalp_layout(channels)
+    n_rows = math.ceil(len(maps) / n_columns)
+    figure = new_figure(n_rows * min(2.1, 8.4 / n_columns) + 0.3)
+    for index, (values, title) in enumerate(zip(maps, titles, strict=True)):
+        axes = figure.add_subplot(n_rows, n_columns, index + 1)
         axes.set_title(title, fontsize=9)
-        if on_scalp:
-            mne.viz.plot_topomap(
-                value[placed],
-                places,
-                axes=axes,
-                sphere=(0, 0, 0, 1.0),
-                vlim=limits,
-                cmap=colours.cmap,
-                contours=0,
-                sensors=True,
-                extrapolate="local",
-                show=False,
-            )
-            continue
-        axes.bar(range(len(value)), value, 1, color=colours.to_rgba(value))
-        ticks = range(0, len(channels), -(-len(channels) // (32 // columns)))
-        axes.set_xticks(ticks, [plain(channels[t]) for t in ticks], rotation=90, fontsize=7)
-        axes.set(ylim=limits, yticks=[])
-    figure.colorbar(colours, ax=figure.axes, label=scale, shrink=0.8, aspect=10 + 5 * rows)
+        if layout is None:
+            _draw_bars(axes, values, channels, colours, _CHANNEL_LABELS_A_ROW // n_columns)
+        else:
+            rows, coordinates = layout
+            _draw_scalp_map(axes, values[rows], coordinates, colours)
+    figure.colorbar(colours, ax=figure.axes, label=scale_label, shrink=0.8, aspect=10 + 5 * n_rows)
     return finish(figure)
 
 
 def plot_bands(source: Explanation | Perturbation) -> Figure:
-    """Each layer's sensitivity to each band, as the RMS over the electrodes.
+    """Draw each layer's sensitivity to each band, as the RMS over the electrodes.
 
     Parameters
     ----------
@@ -88,8 +127,9 @@ def plot_bands(source: Explanation | Perturbation) -> Figure:
     >>> from lava_eeg.report import plot_bands
     >>> plot_bands(explanation).savefig("bands.png")
     """
-    study = _study(source)
-    values = np.sqrt([(value**2).mean(axis=1) for value in study.sensitivity.values()])
+    study = _perturbation_of(source)
+    mean_squares = [(by_channel**2).mean(axis=1) for by_channel in study.sensitivity.values()]
+    values = np.sqrt(mean_squares)  # (layers, bands)
     values /= np.maximum(values.max(axis=1, keepdims=True), 1e-12)
     figure = new_figure(0.7 + 0.42 * len(values))
     axes = figure.add_subplot()
@@ -101,12 +141,14 @@ def plot_bands(source: Explanation | Perturbation) -> Figure:
     return finish(figure)
 
 
-def _strongest(values: np.ndarray, channels: Sequence[str]) -> str:
-    return ", ".join(plain(channels[row]) for row in np.argsort(-values)[:2] if values[row] > 0)
+def _strongest_channels(values: np.ndarray, channels: Sequence[str]) -> str:
+    """Name the two channels with the largest values, if those are above zero."""
+    strongest = np.argsort(-values)[:2]
+    return ", ".join(plain(channels[row]) for row in strongest if values[row] > 0)
 
 
 def plot_sensitivity(source: Explanation | Perturbation, *, layer: str = SCORES) -> Figure:
-    """A map for each band of how much each channel's amplitude moves the class scores.
+    """Draw a map for each band of how much each channel's amplitude moves the class scores.
 
     Parameters
     ----------
@@ -126,17 +168,22 @@ def plot_sensitivity(source: Explanation | Perturbation, *, layer: str = SCORES)
     >>> from lava_eeg.report import plot_sensitivity
     >>> plot_sensitivity(explanation).savefig("sensitivity.png")
     """
-    study = _study(source)
+    study = _perturbation_of(source)
     if layer not in study.sensitivity:
         raise NotApplicable(f"There is no layer '{layer}'. Use {', '.join(study.sensitivity)}.")
-    values, names = study.sensitivity[layer], _band_names(study)
-    order = np.argsort(-values.max(axis=1), kind="stable")
-    titles = [f"{names[band]}\n{_strongest(values[band], study.channels)}" for band in order]
-    return _maps(values[order], titles, study.channels, len(names), "sensitivity", False)
+    maps = study.sensitivity[layer]
+    band_names = _band_names(study)
+    strongest_first = np.argsort(-maps.max(axis=1), kind="stable")
+    titles = []
+    for band in strongest_first:
+        titles.append(f"{band_names[band]}\n{_strongest_channels(maps[band], study.channels)}")
+    return _plot_maps(
+        maps[strongest_first], titles, study.channels, len(band_names), "sensitivity", signed=False
+    )
 
 
 def plot_class_maps(source: Explanation | Perturbation) -> Figure:
-    """A map for each class and band: red where more amplitude favours the class.
+    """Draw a map for each class and band: red where more amplitude favours the class.
 
     Parameters
     ----------
@@ -146,22 +193,27 @@ def plot_class_maps(source: Explanation | Perturbation) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        Of the first twelve classes. Of two, it has the first: the other is its negative.
+        A row for each of the first twelve classes. Of two classes it shows only the first, as the
+        other's maps are their negatives.
 
     Examples
     --------
     >>> from lava_eeg.report import plot_class_maps
     >>> plot_class_maps(explanation).savefig("class_maps.png")
     """
-    study = _study(source)
-    names, count = _band_names(study), 1 if len(study.classes) == 2 else _MOST_CLASSES
-    titles = [f"{plain(label)}\n{band}" for label in study.classes[:count] for band in names]
-    values = study.correlation[:count].reshape(len(titles), -1)
-    return _maps(values, titles, study.channels, len(names), "scaled correlation")
+    study = _perturbation_of(source)
+    band_names = _band_names(study)
+    n_classes = 1 if len(study.classes) == 2 else _MOST_CLASSES
+    titles = []
+    for class_name in study.classes[:n_classes]:
+        for band_name in band_names:
+            titles.append(f"{plain(class_name)}\n{band_name}")
+    maps = study.correlation[:n_classes].reshape(len(titles), -1)
+    return _plot_maps(maps, titles, study.channels, len(band_names), "scaled correlation")
 
 
 def plot_spatial_patterns(explanation: Explanation) -> Figure:
-    r"""The patterns of the eight spatial filters that move the class scores most, in that order.
+    r"""Draw the patterns of the eight spatial filters that move the class scores most.
 
     Parameters
     ----------
@@ -171,7 +223,7 @@ def plot_spatial_patterns(explanation: Explanation) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        The patterns' signs are arbitrary.
+        A map for each filter, the most important first. The patterns' signs are arbitrary.
 
     Raises
     ------
@@ -193,9 +245,11 @@ def plot_spatial_patterns(explanation: Explanation) -> Figure:
     >>> from lava_eeg.report import plot_spatial_patterns
     >>> plot_spatial_patterns(explanation).savefig("spatial_patterns.png")
     """
-    patterns, effects = explanation.patterns, explanation.pattern_effects
+    patterns = explanation.patterns
+    effects = explanation.pattern_effects
     if patterns is None or effects is None:
         raise NotApplicable("This decoder has no spatial filters.")
     shown = np.argsort(-effects, kind="stable")[:_MOST_PATTERNS]
     titles = [f"filter {index + 1}: {effects[index]:.0%}" for index in shown]
-    return _maps(patterns[shown], titles, explanation.decoder.channels, 4, "pattern")
+    channels = explanation.decoder.channels
+    return _plot_maps(patterns[shown], titles, channels, n_columns=4, scale_label="pattern")

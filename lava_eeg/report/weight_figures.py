@@ -1,10 +1,11 @@
-"""How a layer's weights spread in training, as in Figure 8 of NiSNN-A."""
+"""The figure of how a layer's weights spread in training, as in Figure 8 of NiSNN-A."""
 
 import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def _percentiles(name: str, decoder: "Decoder") -> np.ndarray:
-    """(epochs, percentiles), of the run that made the decoder's weights."""
+    """Read the weights' percentiles (epochs, percentiles) from the run that made the decoder."""
     history = decoder.provenance.get("refit_history") or decoder.provenance.get("history", [])
     rows = [entry["weight_percentiles"] for entry in history if "weight_percentiles" in entry]
     if not rows:
@@ -24,6 +25,21 @@ def _percentiles(name: str, decoder: "Decoder") -> np.ndarray:
             "nisnn-vision decoders."
         )
     return np.array(rows)
+
+
+def _draw_percentiles(axes: Axes, percentiles: np.ndarray) -> None:
+    """Draw the median over the epochs, and a band between each pair of opposite percentiles."""
+    epochs = np.arange(1.0, len(percentiles) + 1)
+    if len(percentiles) == 1:  # a band needs a width
+        epochs = np.array([0.8, 1.2])
+        percentiles = percentiles.repeat(2, axis=0)
+    median_column = percentiles.shape[1] // 2
+    for column in range(median_column):
+        lower = percentiles[:, column]
+        upper = percentiles[:, -1 - column]
+        axes.fill_between(epochs, lower, upper, color=CHIP, alpha=0.22, linewidth=0)
+    axes.plot(epochs, percentiles[:, median_column], color="black", linewidth=1)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
 
 def plot_weight_distributions(decoders: Mapping[str, "Decoder"], columns: int = 3) -> Figure:
@@ -65,21 +81,12 @@ def plot_weight_distributions(decoders: Mapping[str, "Decoder"], columns: int = 
         raise NotApplicable("There is no decoder to draw. Give one of nisnn-vision.")
     columns = max(1, min(columns, len(decoders)))
     rows = math.ceil(len(decoders) / columns)
-    figure, first = new_figure(0.4 + 2.1 * rows, width=1.0 + 2.4 * columns), None
+    figure = new_figure(0.4 + 2.1 * rows, width=1.0 + 2.4 * columns)
     for index, (name, decoder) in enumerate(decoders.items()):
-        levels = _percentiles(name, decoder)
-        epochs, middle = np.arange(1.0, len(levels) + 1), levels.shape[1] // 2
-        axes = figure.add_subplot(rows, columns, index + 1, title=plain(name), sharey=first)
-        first = first or axes
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        if len(levels) == 1:  # a band needs a width
-            epochs, levels = np.array([0.8, 1.2]), levels.repeat(2, axis=0)
-        for band in range(middle):
-            axes.fill_between(
-                epochs, levels[:, band], levels[:, -1 - band], color=CHIP, alpha=0.22, linewidth=0
-            )
-        axes.plot(epochs, levels[:, middle], color="black", linewidth=1)
-        axes.tick_params(labelleft=not index % columns)
+        first_axes = figure.axes[0] if index else None
+        axes = figure.add_subplot(rows, columns, index + 1, title=plain(name), sharey=first_axes)
+        _draw_percentiles(axes, _percentiles(name, decoder))
+        axes.tick_params(labelleft=index % columns == 0)
     figure.supxlabel("epoch", fontsize="medium")
     figure.supylabel("weights of the spiking linear layer", fontsize="medium")
     return finish(figure)
