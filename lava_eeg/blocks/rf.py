@@ -111,7 +111,7 @@ class Neuron(slayer.neuron.rf.Neuron):
 
     Examples
     --------
-    It answers its own period of 10 steps, and not another:
+    It fires for a wave of its period, 10 steps, and not for another:
 
     >>> import torch
     >>> from lava_eeg.blocks import rf
