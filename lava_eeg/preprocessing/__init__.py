@@ -1,4 +1,4 @@
-"""From raw windows to what a network takes. Every step is a function of one window."""
+"""Turn raw windows into the input of a network. Every step looks at one window only."""
 
 from lava_eeg.preprocessing.preprocessor import Preprocessor
 from lava_eeg.preprocessing.settings import Preprocessing

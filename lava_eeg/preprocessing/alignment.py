@@ -6,22 +6,34 @@ import numpy as np
 
 from lava_eeg.errors import InputError
 
-# Of the mean eigenvalue. A common reference or a dead channel leaves an eigenvalue of zero.
+# A share of the mean eigenvalue. A common reference or a dead channel leaves an eigenvalue of zero.
 _RIDGE = 1e-4
 
 
 def mean_covariance(chunks: Iterable[np.ndarray]) -> np.ndarray:
-    total, count = np.zeros(()), 0
+    """Average the channels' covariance over batches of windows, without removing the mean.
+
+    Each batch is (n_trials, n_channels, n_times), and the result is (n_channels, n_channels).
+    """
+    total = np.zeros(())
+    n_samples = 0
     for chunk in chunks:
         samples = chunk.astype(float)
-        total = total + (samples @ samples.transpose(0, 2, 1)).sum(axis=0)
-        count += chunk.shape[0] * chunk.shape[2]
-    return total / count
+        products = samples @ samples.transpose(0, 2, 1)
+        total = total + products.sum(axis=0)
+        n_samples += chunk.shape[0] * chunk.shape[2]
+    return total / n_samples
 
 
 def matrix_power(covariance: np.ndarray, exponent: float) -> np.ndarray:
-    values, vectors = np.linalg.eigh(covariance)
-    if not values.mean() > 0:
+    """Raise a covariance matrix to a power, after adding a small ridge to its eigenvalues."""
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+    if not eigenvalues.mean() > 0:
         raise InputError("The signal is flat, so it cannot be aligned. Check the recording.")
-    values = np.maximum(values, 0) + _RIDGE * values.mean()
-    return (vectors * values**exponent) @ vectors.T
+    regularised = np.maximum(eigenvalues, 0) + _RIDGE * eigenvalues.mean()
+    return (eigenvectors * regularised**exponent) @ eigenvectors.T
+
+
+def whitening_matrix(chunks: Iterable[np.ndarray]) -> np.ndarray:
+    """Compute the matrix that turns the mean covariance of these batches into the identity."""
+    return matrix_power(mean_covariance(chunks), -0.5)

@@ -1,96 +1,148 @@
-"""A decoder's preprocessing for a signal that has no end, with the filters' state carried on."""
+"""Preprocess an endless signal for a continuous decoder, carrying the filters' state along."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy import ndarray
 
-from lava_eeg._spelling import either
+from lava_eeg._spelling import either, spell
 from lava_eeg.errors import InputError
 from lava_eeg.kernels.parallel import kernel
-from lava_eeg.preprocessing.filters import causal_sections, steady_gain
+from lava_eeg.preprocessing.filters import causal_sections, dc_gain
 from lava_eeg.preprocessing.preprocessor import Preprocessor
 
-_LARGEST = 1e15  # beyond this a sample is no measurement, and could overflow a filter
+_LARGEST_VALID = 1e15  # beyond this a sample is no measurement, and could overflow a filter
 
 
 @kernel
 def next_change(samples: ndarray, start: int, valid: bool) -> int:
-    """The first column from `start` on whose numbers are not all valid or, if not `valid`, are."""
-    for t in range(start, samples.shape[1]):
-        good = True
-        for c in range(len(samples)):
-            good &= abs(samples[c, t]) < _LARGEST
-        if good != valid:
-            return t
+    """Find where a run of valid samples ends or, if `valid` is False, a run of invalid ones.
+
+    `samples` is (n_channels, n_samples), and the run begins at column `start`. A column is valid if
+    none of its values is NaN, infinite or huge. The result is n_samples if the run never ends.
+    """
+    for column in range(start, samples.shape[1]):
+        is_valid = True
+        for channel in range(len(samples)):
+            is_valid &= abs(samples[channel, column]) < _LARGEST_VALID
+        if is_valid != valid:
+            return column
     return samples.shape[1]
 
 
 @kernel
-def _advance(
+def _preprocess(
     samples: ndarray,
     start: int,
     sections: ndarray,
-    constants: ndarray,
     state: ndarray,
+    offset: ndarray,
+    filtered_offset: ndarray,
+    reference_weights: ndarray,
+    mean: ndarray,
+    gain: ndarray,
     out: ndarray,
 ) -> None:
-    """`constants` are each channel's first sample, what the filters leave of that, its share in
-    the reference, its mean and its gain. `state` is (sections, 2, channels).
+    """Filter, re-reference and scale the columns of `samples` from `start` on, into `out`.
+
+    `out` is (n_samples, n_channels). `state` is (n_sections, 2, n_channels), and is updated in
+    place. Each channel's `offset` is subtracted before the filters, and `filtered_offset`, which is
+    their steady response to it, is added after them.
     """
-    size = len(samples)
+    n_channels = len(samples)
     for t in range(len(out)):
         x = out[t]
-        for c in range(size):
-            x[c] = samples[c, start + t] - constants[0, c]
+        for c in range(n_channels):
+            x[c] = samples[c, start + t] - offset[c]
+
+        # Second-order sections in transposed direct form II, as in scipy.signal.sosfilt.
         for s in range(len(sections)):
             b0, b1, b2, _, a1, a2 = sections[s]
-            for c in range(size):
+            for c in range(n_channels):
                 y = b0 * x[c] + state[s, 0, c]
                 state[s, 0, c] = b1 * x[c] - a1 * y + state[s, 1, c]
                 state[s, 1, c] = b2 * x[c] - a2 * y
                 x[c] = y
+
         reference = 0.0
-        for c in range(size):
-            x[c] += constants[1, c]
-            reference += x[c] * constants[2, c]
-        for c in range(size):
-            x[c] = (x[c] - reference - constants[3, c]) * constants[4, c]
+        for c in range(n_channels):
+            x[c] += filtered_offset[c]
+            reference += x[c] * reference_weights[c]
+        for c in range(n_channels):
+            x[c] = (x[c] - reference - mean[c]) * gain[c]
+
+
+class _CausalFront:
+    """A preprocessor's filters, reference and scaling, with the filters' state between calls."""
+
+    def __init__(self, preprocessor: Preprocessor) -> None:
+        n_channels = len(preprocessor.channels)
+        self._sections = causal_sections(preprocessor.settings, preprocessor.sfreq)
+        self._state = np.zeros((len(self._sections), 2, n_channels))
+
+        self._offset = np.zeros(n_channels)
+        self._filtered_offset = np.zeros(n_channels)
+        self._needs_offset = len(self._sections) > 0
+
+        reference_rows = preprocessor.reference_rows
+        self._reference_weights = np.zeros(n_channels)
+        if len(reference_rows):
+            self._reference_weights[reference_rows] = 1 / len(reference_rows)
+
+        self._mean = np.zeros(n_channels)
+        self._gain = np.ones(n_channels)
+        if preprocessor.std is not None:
+            self._mean[:] = preprocessor.mean
+            self._gain[:] = 1 / preprocessor.std.astype(float)
+
+    def __call__(self, samples: np.ndarray, start: int, stop: int) -> np.ndarray:
+        if self._needs_offset:
+            self._offset[:] = samples[:, start]
+            self._filtered_offset[:] = dc_gain(self._sections) * self._offset
+            self._needs_offset = False
+        out = np.empty((stop - start, len(self._offset)))
+        _preprocess(
+            samples,
+            start,
+            self._sections,
+            self._state,
+            self._offset,
+            self._filtered_offset,
+            self._reference_weights,
+            self._mean,
+            self._gain,
+            out,
+        )
+        return out
+
+
+def causal_front(preprocessor: Preprocessor) -> Callable[[np.ndarray, int, int], np.ndarray]:
+    """Make a function that preprocesses successive pieces of one signal.
+
+    The function takes float64 samples (n_channels, n_samples) and the columns `start` and `stop`,
+    and returns (stop - start, n_channels). The filters begin in their steady state for the first
+    sample, as they do for a window, so that an offset does not ring.
+    """
+    return _CausalFront(preprocessor)
+
+
+def _refuse_for_continuous(setting: str) -> NoReturn:
+    raise InputError(
+        f"{setting} is for cued decoders. A continuous one takes each sample as it comes, "
+        "and scales and thins the signal by itself. Leave it out."
+    )
 
 
 def check_causal(given: Mapping[str, Any]) -> None:
-    """Refuse the settings that need a whole window."""
-    refused = {
-        "--baseline": given.get("baseline"),
-        "--align": given.get("align"),
-        "--scale": "scale" in given,
-        "causal=False": not given.get("causal", True),
-        either(command="--sfreq", python="`sfreq` in `preprocessing`"): given.get("sfreq"),
-    }
-    if flags := [flag for flag, is_set in refused.items() if is_set]:
-        raise InputError(
-            f"{flags[0]} is for cued decoders. A continuous one takes each sample as it comes, "
-            "and scales and thins the signal by itself. Leave it out."
-        )
-
-
-def causal_front(own: Preprocessor) -> Callable[[np.ndarray, int, int], np.ndarray]:
-    """A function with a memory: columns `start` to `stop` of float64 (n_chans, n_samples) to
-    (steps, n_chans). As for a window, the first sample is taken to have always been there.
-    """
-    size, sections = len(own.channels), causal_sections(own.settings, own.sfreq)
-    constants, state = np.zeros((5, size)), np.zeros((len(sections), 2, size))
-    constants[2, own.reference_rows] = 1 / max(len(own.reference_rows), 1)
-    constants[3:] = ([0], [1]) if own.std is None else (own.mean, 1 / own.std.astype(float))
-    started = not len(sections)
-
-    def advance(samples: np.ndarray, start: int, stop: int) -> np.ndarray:
-        nonlocal started
-        if not started:
-            constants[:2], started = np.outer((1, steady_gain(sections)), samples[:, start]), True
-        out = np.empty((stop - start, size))
-        _advance(samples, start, sections, constants, state, out)
-        return out
-
-    return advance
+    """Refuse the preprocessing settings that need a whole window, which a stream never has."""
+    if given.get("baseline"):
+        _refuse_for_continuous(spell("baseline"))
+    if given.get("align"):
+        _refuse_for_continuous(spell("align"))
+    if "scale" in given:
+        _refuse_for_continuous(spell("scale"))
+    if not given.get("causal", True):
+        _refuse_for_continuous("causal=False")
+    if given.get("sfreq"):
+        _refuse_for_continuous(either(command="--sfreq", python="`sfreq` in `preprocessing`"))

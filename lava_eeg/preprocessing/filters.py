@@ -1,115 +1,162 @@
-"""Filters that see one window and its lead-in, nothing else."""
+"""Band-pass, notch and high-pass filters, which see only one window and its lead-in."""
 
 import functools
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lava_eeg.errors import InputError
+from lava_eeg.errors import OptionError
 from lava_eeg.preprocessing.settings import Preprocessing
 
-_ORDER = 4
+_BUTTERWORTH_ORDER = 4
 _NOTCH_WIDTH = 3.0  # Hz; a narrower notch would ring for longer than a window lasts
-_HARMONICS = 4
+_N_HARMONICS = 4  # counting the mains frequency itself
 _PAD_SECONDS = 0.5
+_MACS_PER_SECTION = 5  # for each sample, in each direction
+
+
+def _check_below_nyquist(option: str, frequency: float, sfreq: float) -> None:
+    if frequency >= sfreq / 2:
+        raise OptionError(
+            option,
+            f"reaches {frequency:g} Hz, and data at {sfreq:g} Hz holds only what is below "
+            f"{sfreq / 2:g} Hz. Lower it, or keep a higher rate.",
+        )
 
 
 def check_filters(band: tuple[float, float] | None, notch: float | None, sfreq: float) -> None:
-    for flag, hertz in (("--band", band and band[1]), ("--notch", notch)):
-        if hertz and hertz >= sfreq / 2:
-            raise InputError(
-                f"{flag} reaches {hertz:g} Hz, and data at {sfreq:g} Hz holds only what is below "
-                f"{sfreq / 2:g} Hz. Lower it, or keep a higher rate."
-            )
+    """Refuse a band or a notch that reaches the Nyquist frequency."""
+    if band:
+        _check_below_nyquist("band", band[1], sfreq)
+    if notch:
+        _check_below_nyquist("notch", notch, sfreq)
 
 
-def _mains(notch: float | None, sfreq: float) -> list[float]:
-    return [k * notch for k in range(1, _HARMONICS + 1) if k * notch < sfreq / 2] if notch else []
+def _notch_frequencies(notch: float | None, sfreq: float) -> list[float]:
+    """List the mains frequency and its harmonics below the Nyquist frequency, in Hz."""
+    if not notch:
+        return []
+    harmonics = [multiple * notch for multiple in range(1, _N_HARMONICS + 1)]
+    return [frequency for frequency in harmonics if frequency < sfreq / 2]
 
 
-def _padding(n_samples: int, sfreq: float) -> int:
+def _pad_length(n_samples: int, sfreq: float) -> int:
+    """Count the samples that zero-phase filtering mirrors at each edge of a window."""
     return min(n_samples - 1, round(_PAD_SECONDS * sfreq))
 
 
 @functools.lru_cache(maxsize=32)
-def _sections(band: tuple[float, float] | None, notch: float | None, sfreq: float) -> np.ndarray:
+def _design_sections(
+    band: tuple[float, float] | None, notch: float | None, sfreq: float
+) -> np.ndarray:
+    """Design the notches and the Butterworth filter as second-order sections, (n_sections, 6)."""
     from scipy import signal
 
-    sections = [
-        np.concatenate(signal.iirnotch(hertz, hertz / _NOTCH_WIDTH, sfreq))[None]
-        for hertz in _mains(notch, sfreq)
-    ]
-    if band:
-        edges, kind = (band, "bandpass") if band[0] else (band[1], "lowpass")
-        sections.append(signal.butter(_ORDER, edges, kind, fs=sfreq, output="sos"))
-    return np.concatenate(sections)
+    sections = []
+    for frequency in _notch_frequencies(notch, sfreq):
+        quality = frequency / _NOTCH_WIDTH
+        numerator, denominator = signal.iirnotch(frequency, quality, sfreq)
+        sections.append(np.concatenate([numerator, denominator]))
+    if band and band[0]:
+        sections.append(signal.butter(_BUTTERWORTH_ORDER, band, "bandpass", fs=sfreq, output="sos"))
+    elif band:
+        high = band[1]
+        sections.append(signal.butter(_BUTTERWORTH_ORDER, high, "lowpass", fs=sfreq, output="sos"))
+    return np.vstack(sections)
 
 
 @functools.lru_cache(maxsize=32)
-def _hum_basis(notch: float, sfreq: float, n_samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """Sines at the mains frequencies, and the matrix that fits them beside a constant."""
-    phases = 2 * np.pi * np.outer(_mains(notch, sfreq), np.arange(n_samples) / sfreq)
-    basis = np.vstack([np.sin(phases), np.cos(phases)])
-    return basis, np.linalg.pinv(np.vstack([basis, np.ones(n_samples)]))[:, :-1].copy()
+def _hum_regression(notch: float, sfreq: float, n_samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """Prepare a least-squares fit of steady mains hum to a window.
+
+    Returns the sines and cosines at the mains frequencies, (n_waves, n_samples), and the matrix
+    (n_samples, n_waves) that turns a window into their amplitudes. A constant is fitted beside
+    them, so that an offset is not taken for hum.
+    """
+    times = np.arange(n_samples) / sfreq
+    phases = 2 * np.pi * np.outer(_notch_frequencies(notch, sfreq), times)
+    waves = np.vstack([np.sin(phases), np.cos(phases)])
+    regressors = np.vstack([waves, np.ones(n_samples)])
+    to_amplitudes = np.linalg.pinv(regressors)[:, :-1].copy()
+    return waves, to_amplitudes
 
 
 def filter_windows(
     windows: np.ndarray, band: tuple[float, float] | None, notch: float | None, sfreq: float
 ) -> np.ndarray:
-    """Filter forwards and backwards, starting from the steady state, so an offset does not ring."""
+    """Filter (n_trials, n_channels, n_samples) windows forwards and backwards, with zero phase.
+
+    The filters start from their steady state, so that an offset does not ring.
+    """
     from scipy.signal import sosfiltfilt
 
     samples = windows.astype(float)
+    n_samples = samples.shape[-1]
     if notch:
         # Steady hum is fitted and taken out first: mirrored at the edges, it would ring there.
-        basis, fit = _hum_basis(notch, sfreq, samples.shape[-1])
+        waves, to_amplitudes = _hum_regression(notch, sfreq, n_samples)
         for window in samples:
-            window -= window @ fit @ basis
-    padding = _padding(samples.shape[-1], sfreq)
-    filtered = sosfiltfilt(_sections(band, notch, sfreq), samples, padtype="even", padlen=padding)
+            window -= window @ to_amplitudes @ waves
+    sections = _design_sections(band, notch, sfreq)
+    filtered = sosfiltfilt(sections, samples, padtype="even", padlen=_pad_length(n_samples, sfreq))
     return filtered.astype(np.float32, order="C")
 
 
-def steady_gain(sections: np.ndarray) -> float:
-    """What second-order sections leave of a constant."""
-    return float(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)))
+def dc_gain(sections: np.ndarray) -> float:
+    """Compute the gain at 0 Hz of a cascade of second-order sections."""
+    numerators = sections[:, :3].sum(axis=1)
+    denominators = sections[:, 3:].sum(axis=1)
+    return float(np.prod(numerators / denominators))
 
 
-def _forwards(windows: np.ndarray, sections: np.ndarray) -> np.ndarray:
-    """As if the first sample had always been there, so that an offset does not ring."""
+def _filter_forwards(windows: np.ndarray, sections: np.ndarray) -> np.ndarray:
+    """Filter causally from the steady state for the first sample, so an offset does not ring."""
     from scipy.signal import sosfilt
 
-    first = windows[..., :1].astype(float)
-    filtered = sosfilt(sections, windows - first)
-    filtered += steady_gain(sections) * first
+    first_sample = windows[..., :1].astype(float)
+    filtered = sosfilt(sections, windows - first_sample)
+    filtered += dc_gain(sections) * first_sample
     return filtered.astype(np.float32, order="C")
 
 
 def causal_sections(settings: Preprocessing, sfreq: float) -> np.ndarray:
-    """(n, 6): the second-order sections that run forwards only, which may be none."""
-    forwards: list[ArrayLike] = [np.empty((0, 6))]
+    """Design the filters that run forwards only, as (n_sections, 6). There may be none."""
+    sections: list[ArrayLike] = [np.empty((0, 6))]
     if settings.filters and settings.causal:
-        forwards.append(_sections(settings.band, settings.notch, sfreq))
+        sections.append(_design_sections(settings.band, settings.notch, sfreq))
     if settings.highpass:
-        forwards.append([1, -1, 0, 1, -np.exp(-2 * np.pi * settings.highpass / sfreq), 0])
-    return np.vstack(forwards)
+        pole = np.exp(-2 * np.pi * settings.highpass / sfreq)
+        sections.append([1, -1, 0, 1, -pole, 0])
+    return np.vstack(sections)
 
 
 def apply_filters(windows: np.ndarray, settings: Preprocessing, sfreq: float) -> np.ndarray:
-    """(trial, channel, sample) through the filters of `settings`, if it has any."""
+    """Pass (n_trials, n_channels, n_samples) windows through the filters of `settings`, if any."""
     if settings.filters and not settings.causal:
         windows = filter_windows(windows, settings.band, settings.notch, sfreq)
-    forwards = causal_sections(settings, sfreq)
-    return _forwards(windows, forwards) if len(forwards) else windows
+    sections = causal_sections(settings, sfreq)
+    if len(sections):
+        windows = _filter_forwards(windows, sections)
+    return windows
 
 
 def filter_operations(settings: Preprocessing, sfreq: float, n_samples: int) -> tuple[int, int]:
-    """(MACs, additions) for one channel. A second-order section takes five MACs for each sample
-    and direction, and the high-pass one MAC and one addition.
-    """
-    band, n_hums = settings.band, len(_mains(settings.notch, sfreq))
-    n_sections = n_hums + (0 if not band else _ORDER if band[0] else _ORDER // 2)
-    both_ways = 10 * n_sections * (n_samples + 2 * _padding(n_samples, sfreq))
-    macs = 5 * n_sections * n_samples if settings.causal else both_ways + 4 * n_hums * n_samples
-    first_order = n_samples if settings.highpass else 0
-    return macs + first_order, first_order
+    """Count the multiply-accumulates and the additions that filter one channel of a window."""
+    n_notches = len(_notch_frequencies(settings.notch, sfreq))
+    n_sections = n_notches
+    if settings.band:
+        is_band_pass = settings.band[0] > 0
+        n_sections += _BUTTERWORTH_ORDER if is_band_pass else _BUTTERWORTH_ORDER // 2
+
+    if settings.causal:
+        macs = _MACS_PER_SECTION * n_sections * n_samples
+    else:
+        n_padded = n_samples + 2 * _pad_length(n_samples, sfreq)
+        macs = 2 * _MACS_PER_SECTION * n_sections * n_padded
+        macs += 4 * n_notches * n_samples  # a sine and a cosine, each fitted and subtracted
+
+    additions = 0
+    if settings.highpass:
+        macs += n_samples
+        additions += n_samples
+    return macs, additions

@@ -1,25 +1,43 @@
-"""Whether mains hum drowns a recording."""
+"""Detect mains hum that is strong enough to drown a recording."""
+
+import math
 
 import numpy as np
 
 from lava_eeg.data.trials import Trials
 
 _MAINS_HZ = (50.0, 60.0)
-_DROWNING = 100  # times the power of all the rest; spatial filters cope with less
-_TRIALS = 16
+_DROWNING_RATIO = 100  # times the power of all the rest; spatial filters cope with less
+_MAX_TRIALS = 16  # that are looked at
 
 
 def drowning_hum(trials: Trials, sfreq: float) -> float | None:
-    """The mains frequency, if a rate of `sfreq` holds it and it would leave the signal of a
-    typical trial too few bits.
+    """Return the mains frequency in Hz if its hum drowns most channels of most trials, else None.
+
+    Such hum would leave the signal too few bits once it is quantised. It does not count if
+    resampling to `sfreq` removes it.
     """
-    if not trials.sfreq_known or trials.kind != "eeg" or trials.shape[2] < trials.sfreq / 4:
+    if not trials.sfreq_known or trials.kind != "eeg":
         return None
-    steps = np.diff(trials.X[:: -(-len(trials) // _TRIALS)].astype(float))  # drift is no signal
-    power = np.abs(np.fft.rfft(steps * np.blackman(steps.shape[2]))) ** 2
-    hertz = np.fft.rfftfreq(steps.shape[2], 1 / trials.sfreq)
-    offsets = np.abs(hertz - np.array(_MAINS_HZ)[:, None])
-    mains = int(power.sum(axis=(0, 1))[offsets.argmin(axis=1)].argmax())
-    near = offsets[mains] <= 0.5 + 3 * hertz[1]
-    drowned = power[..., near].sum(axis=2) > _DROWNING * power[..., ~near].sum(axis=2)
-    return _MAINS_HZ[mains] if drowned.mean() > 0.5 and _MAINS_HZ[mains] < sfreq / 2 else None
+    if trials.shape[2] < trials.sfreq / 4:  # too short to tell 50 Hz from 60 Hz
+        return None
+
+    stride = math.ceil(len(trials) / _MAX_TRIALS)
+    differences = np.diff(trials.X[::stride].astype(float))  # so that drift counts for nothing
+    n_samples = differences.shape[2]
+    power = np.abs(np.fft.rfft(differences * np.blackman(n_samples))) ** 2
+    frequencies = np.fft.rfftfreq(n_samples, 1 / trials.sfreq)
+
+    total_power = power.sum(axis=(0, 1))
+    mains_bins = [np.abs(frequencies - candidate).argmin() for candidate in _MAINS_HZ]
+    mains = _MAINS_HZ[int(total_power[mains_bins].argmax())]
+
+    # A Blackman window spreads a line over three bins either side.
+    bin_width = frequencies[1]
+    is_hum = np.abs(frequencies - mains) <= 0.5 + 3 * bin_width
+    hum_power = power[..., is_hum].sum(axis=2)
+    other_power = power[..., ~is_hum].sum(axis=2)
+    is_drowned = hum_power > _DROWNING_RATIO * other_power
+    if is_drowned.mean() > 0.5 and mains < sfreq / 2:
+        return mains
+    return None

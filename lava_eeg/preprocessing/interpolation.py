@@ -6,62 +6,123 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg._spelling import either
+from lava_eeg._spelling import either, spell
 from lava_eeg.data.channels import match_channels, positions, split_names
 from lava_eeg.data.checks import listing
 from lava_eeg.data.trials import Trials, as_trials, described_trials
 from lava_eeg.errors import InputError, warn
-from lava_eeg.preprocessing.health import faults_within, find_faults
+from lava_eeg.preprocessing.faults import faults_within, find_faults
+from lava_eeg.preprocessing.preprocessor import Preprocessor
 
 AUTO = "auto"
-_FEWEST_GOOD, _MOST_BAD = 4, 1 / 3
+_MIN_GOOD_CHANNELS = 4
+_MAX_BAD_SHARE = 1 / 3
+_HEAD_RADIUS = 0.09  # metres
+
+
+def _check_interpolable(bad_names: list[str], placed_names: list[str]) -> None:
+    """Refuse bad channels that have no standard position, or too few good ones beside them."""
+    unplaced = [name for name in bad_names if name not in placed_names]
+    if unplaced:
+        raise InputError(
+            f"Cannot interpolate {listing(unplaced)}: it has no standard place on the head. Train "
+            f"without it, with {spell('channels')}."
+        )
+    n_good = len(placed_names) - len(bad_names)
+    if n_good < max(_MIN_GOOD_CHANNELS, (1 - _MAX_BAD_SHARE) * len(placed_names)):
+        raise InputError(
+            f"Cannot interpolate {listing(bad_names)}: too few good channels are left beside them. "
+            f"Train without them, with {spell('channels')}, or record again."
+        )
+
+
+def _onto_unit_sphere(flat_positions: np.ndarray) -> np.ndarray:
+    """Lift (n, 2) positions on a map of the head to (n, 3). Radius 1 becomes the equator."""
+    x, y = flat_positions.T
+    inclination = np.hypot(x, y) * np.pi / 2
+    azimuth = np.arctan2(y, x)
+    radius = np.sin(inclination)
+    height = np.cos(inclination)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), height])
 
 
 @functools.lru_cache(maxsize=64)
-def spline_weights(channels: tuple[str, ...], bad: tuple[int, ...]) -> np.ndarray:
-    """(len(bad), n_chans): each bad channel as a sum of the good ones. `bad` ascends."""
+def spline_weights(channels: tuple[str, ...], bad_rows: tuple[int, ...]) -> np.ndarray:
+    """Compute the weights (n_bad, n_channels) that rebuild each bad channel from the good ones."""
     import mne
 
-    places, names = positions(channels), [channels[row] for row in bad]
-    if unplaced := [name for name in names if name not in places]:
-        raise InputError(
-            f"Cannot interpolate {listing(unplaced)}: it has no standard place on the head. Train "
-            "without it, with --channels."
-        )
-    if len(places) - len(bad) < max(_FEWEST_GOOD, (1 - _MOST_BAD) * len(places)):
-        raise InputError(
-            f"Cannot interpolate {listing(names)}: too few good channels are left beside them. "
-            "Train without them, with --channels, or record again."
-        )
-    x, y = np.array(list(places.values())).T
-    tilt, turn = np.hypot(x, y) * np.pi / 2, np.arctan2(y, x)
-    sphere = np.column_stack(
-        [np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)]
-    )
-    info = mne.create_info(list(places), 1.0, "eeg")
-    points = dict(zip(places, 0.09 * sphere, strict=True))
-    info.set_montage(mne.channels.make_dig_montage(points, coord_frame="head"), verbose="error")
-    info["bads"] = names
+    flat_positions = positions(channels)
+    placed_names = list(flat_positions)
+    bad_names = [channels[row] for row in bad_rows]
+    _check_interpolable(bad_names, placed_names)
+
+    points = _HEAD_RADIUS * _onto_unit_sphere(np.array(list(flat_positions.values())))
+    points_by_name = dict(zip(placed_names, points, strict=True))
+    montage = mne.channels.make_dig_montage(points_by_name, coord_frame="head")
+    info = mne.create_info(placed_names, 1.0, "eeg")
+    info.set_montage(montage, verbose="error")
+    info["bads"] = bad_names
+
     # Interpolating the identity yields the weights.
-    identity = np.eye(len(channels))[[channels.index(name) for name in places]]
-    rebuilt = mne.EvokedArray(identity, info, verbose="error")
-    rebuilt.interpolate_bads(origin=(0.0, 0.0, 0.0), verbose="error")
-    return rebuilt.data[[list(places).index(name) for name in names]]
+    placed_rows = [channels.index(name) for name in placed_names]
+    identity = np.eye(len(channels))[placed_rows]
+    interpolated = mne.EvokedArray(identity, info, verbose="error")
+    interpolated.interpolate_bads(origin=(0.0, 0.0, 0.0), verbose="error")
+    return interpolated.data[[placed_names.index(name) for name in bad_names]]
 
 
-def rebuild(window: np.ndarray, channels: tuple[str, ...], bad: np.ndarray) -> np.ndarray:
-    """A copy of one (n_chans, n_samples) window, whose channels in the mask `bad` are rebuilt."""
-    rebuilt = window.copy()
-    if bad.any():
-        rebuilt[bad] = spline_weights(channels, tuple(np.flatnonzero(bad).tolist())) @ window
-    return rebuilt
+def interpolate_window(
+    window: np.ndarray, channels: tuple[str, ...], is_bad: np.ndarray
+) -> np.ndarray:
+    """Copy one (n_channels, n_samples) window, and rebuild the channels in the mask `is_bad`."""
+    interpolated = window.copy()
+    if is_bad.any():
+        bad_rows = tuple(np.flatnonzero(is_bad).tolist())
+        interpolated[is_bad] = spline_weights(channels, bad_rows) @ window
+    return interpolated
 
 
 def named_mask(wanted: str | Sequence[str], channels: Sequence[str]) -> np.ndarray | None:
-    """Which of `channels` are `wanted`; None if that is "auto"."""
-    if (names := split_names(wanted)) == (AUTO,):
+    """Mark which of `channels` are named in `wanted`, or return None if `wanted` is "auto"."""
+    names = split_names(wanted)
+    if names == (AUTO,):
         return None
     return np.isin(np.arange(len(channels)), match_channels(names, channels))
+
+
+def _cut_for(preprocessor: Preprocessor, data: Any) -> Trials:
+    """Cut `data` to a decoder's channels, rate and window, keeping its labels and origins."""
+    windows = preprocessor.windows(data)
+    trials = described_trials(data, every_channel=True) or Trials(windows)
+    return trials.replace(
+        X=windows,
+        channels=preprocessor.channels,
+        sfreq=preprocessor.sfreq,
+        sfreq_known=preprocessor.sfreq_known,
+        tmin=preprocessor.span.tmin,
+        window=preprocessor.window,
+        kind=preprocessor.kind,
+    )
+
+
+def _bad_mask(
+    trials: Trials, wanted: str | Sequence[str], preprocessor: Preprocessor | None
+) -> np.ndarray:
+    """Mark what to rebuild, as (n_trials, n_channels): the named channels, or the faulty ones."""
+    is_bad = np.zeros(trials.shape[:2], bool)
+    is_named = named_mask(wanted, trials.channels)
+    if is_named is not None:
+        is_bad[:] = is_named
+        return is_bad
+
+    if preprocessor is None:
+        faults = faults_within(trials)
+    else:
+        usual = preprocessor.amplitude
+        faults = find_faults(trials.X, trials.channels, usual, preprocessor.kind, trials)
+    for fault in faults:
+        is_bad[fault.rows, trials.channels.index(fault.channel)] = True
+    return is_bad
 
 
 def interpolate(data: Any, channels: str | Sequence[str] = AUTO, *, decoder: Any = None) -> Trials:
@@ -100,37 +161,23 @@ def interpolate(data: Any, channels: str | Sequence[str] = AUTO, *, decoder: Any
     >>> bool(mended.pick("Cz").X.std() > 1)
     True
     """
-    if decoder is None:
-        trials = as_trials(data)
-    else:
-        own, windows = decoder.preprocessor, decoder.preprocessor.windows(data)
-        trials = (described_trials(data, every_channel=True) or Trials(windows)).replace(
-            X=windows,
-            channels=own.channels,
-            sfreq=own.sfreq,
-            sfreq_known=own.sfreq_known,
-            tmin=own.span.tmin,
-            window=own.window,
-            kind=own.kind,
-        )
+    preprocessor = None if decoder is None else decoder.preprocessor
+    trials = as_trials(data) if preprocessor is None else _cut_for(preprocessor, data)
     if trials.kind != "eeg":
         fix = either(command="Leave out --interpolate", python="Use the trials as they are")
         raise InputError(f"Only EEG can be interpolated. {fix}.")
-    bad, named = np.zeros(trials.shape[:2], bool), named_mask(channels, trials.channels)
-    if named is not None:
-        bad[:] = named
-    else:
-        faults = faults_within(trials) if decoder is None else None
-        if faults is None:
-            faults = find_faults(trials.X, trials.channels, own.amplitude, own.kind, trials)
-        for fault in faults:
-            bad[fault.rows, trials.channels.index(fault.channel)] = True
-    if not bad.any():
+
+    is_bad = _bad_mask(trials, channels, preprocessor)
+    if not is_bad.any():
         return trials
     X = np.empty_like(trials.X)
     for row, window in enumerate(trials.X):
-        X[row] = rebuild(window, trials.channels, bad[row])
-    mended = np.array(trials.channels)[bad.any(axis=0)].tolist()
-    warn(f"Interpolated {listing(mended)} in {bad.any(axis=1).sum()} of {len(bad)} trials.")
-    bads = {file: [n for n in names if n not in mended] for file, names in trials.bads.items()}
-    return trials.replace(X=X, bads=bads)
+        X[row] = interpolate_window(window, trials.channels, is_bad[row])
+
+    rebuilt_names = np.array(trials.channels)[is_bad.any(axis=0)].tolist()
+    n_changed = is_bad.any(axis=1).sum()
+    warn(f"Interpolated {listing(rebuilt_names)} in {n_changed} of {len(trials)} trials.")
+    still_bad = {}
+    for file, names in trials.bads.items():
+        still_bad[file] = [name for name in names if name not in rebuilt_names]
+    return trials.replace(X=X, bads=still_bad)

@@ -6,21 +6,27 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lava_eeg._wording import worded
+from lava_eeg._spelling import spell
 from lava_eeg.errors import InputError
-from lava_eeg.preprocessing.health import LARGE, SMALL, fault_masks, in_words
-from lava_eeg.preprocessing.interpolation import named_mask, rebuild
+from lava_eeg.preprocessing.faults import SCALE_FAULTS, fault_masks
+from lava_eeg.preprocessing.health import describe_channels
+from lava_eeg.preprocessing.interpolation import interpolate_window, named_mask
 from lava_eeg.preprocessing.preprocessor import Preprocessor
 
+# Windows. A wrong scale must hold in most of them, and a fault is over when none has it.
+_HISTORY_LENGTH = 9
+
 _log = logging.getLogger(__name__)
-_RECENT = 9  # windows; a wrong scale must hold for most, and a fault is over when none has it
 
 
 class ChannelMonitor:
-    """Logs a warning when a channel breaks, and when it recovers.
+    """A watcher of raw windows that reports when a channel breaks and when it recovers.
 
-    `interpolate` is None, "auto" or channel names, as for `lava_eeg.interpolate`. A continuous
-    decoder, which cannot interpolate, gives a function to `say` things with in place of the log.
+    `interpolate` is None, "auto" or channel names, as for `lava_eeg.interpolate`. Reports are
+    logged as warnings. A continuous decoder gives a function `say` to receive them instead; it
+    cannot interpolate, so it is not advised to.
+
+    Masks of faults are (n_fault_kinds, n_channels) throughout.
     """
 
     def __init__(
@@ -30,61 +36,99 @@ class ChannelMonitor:
         *,
         say: Callable[[str], None] | None = None,
     ) -> None:
-        self._say = say or (lambda message: _log.warning("%s", worded(message)))
-        self._advice = "Decisions may be wrong; check the electrodes"
-        self._advice += ", or give --interpolate auto" * (say is None)
-        self._preprocessor, self._channels = preprocessor, preprocessor.channels
         if interpolate is not None and preprocessor.kind != "eeg":
-            raise InputError("Only EEG can be interpolated. Leave out --interpolate.")
-        named = named_mask(() if interpolate is None else interpolate, self._channels)
-        self._automatic = named is None
-        self._named = np.zeros(len(self._channels), bool) if named is None else named
+            raise InputError(f"Only EEG can be interpolated. Leave out {spell('interpolate')}.")
+        self._preprocessor = preprocessor
+        self._channels = preprocessor.channels
+        self._say = say
+
+        is_named = named_mask(() if interpolate is None else interpolate, self._channels)
+        self._interpolates_faults = is_named is None
+        self._is_named = np.zeros(len(self._channels), bool) if is_named is None else is_named
+
+        # A blank window shows now whether the named channels can be rebuilt, and compiles a kernel.
         blank = np.zeros(preprocessor.layout.shape, np.float32)
-        rebuild(blank, self._channels, self._named)  # refuse now what cannot be rebuilt
-        self._kinds = list(fault_masks(blank[None], None, preprocessor.kind))  # and compile
-        self._recent: deque[np.ndarray] = deque(maxlen=_RECENT)
-        self._reported = np.zeros((len(self._kinds), len(self._channels)), bool)
-        self._said: set[str] = set()
+        interpolate_window(blank, self._channels, self._is_named)
+        self._fault_kinds = list(fault_masks(blank[None], None, preprocessor.kind))
+
+        self._history: deque[np.ndarray] = deque(maxlen=_HISTORY_LENGTH)
+        self._reported = np.zeros((len(self._fault_kinds), len(self._channels)), bool)
+        self._reported_topics: set[str] = set()
 
     @property
     def faults(self) -> dict[str, str]:
-        """The channels that are bad now, each with its fault."""
-        return {self._channels[c]: self._kinds[k] for k, c in np.argwhere(self._reported)}
+        """The channels that are bad now, each with its kind of fault."""
+        pairs = np.argwhere(self._reported)
+        return {self._channels[channel]: self._fault_kinds[kind] for kind, channel in pairs}
+
+    def checked(self, window: np.ndarray) -> np.ndarray:
+        """Check a raw (n_channels, n_samples) window, and return it with any channels rebuilt."""
+        self._history.append(self._faults_of(window))
+        counts = np.sum(self._history, axis=0)
+        confirmed = self._confirmed_faults(counts)
+        lingering = self._reported & (counts > 0)
+        self._report_changes(confirmed | lingering)
+
+        if len(self._history) < _HISTORY_LENGTH:
+            mismatch = self._preprocessor.size_mismatch(window[None])
+            if mismatch is not None:
+                self._report_once("size", mismatch.message)
+
+        is_bad = self._is_named
+        if self._interpolates_faults:
+            is_bad = confirmed.any(axis=0)
+        try:
+            return interpolate_window(window, self._channels, is_bad)
+        except InputError as error:
+            self._report_once("interpolation", f"{error} Deciding on the samples as they are.")
+            return window
+
+    def _faults_of(self, window: np.ndarray) -> np.ndarray:
+        """Find the faults of one window, but for channels that are always rebuilt."""
+        masks = fault_masks(window[None], self._preprocessor.amplitude, self._preprocessor.kind)
+        return np.concatenate(list(masks.values())) & ~self._is_named
+
+    def _confirmed_faults(self, counts: np.ndarray) -> np.ndarray:
+        """Decide which faults hold now, given how many of the recent windows had each."""
+        if self._preprocessor.kind != "eeg":  # a neuron may well rest for a few windows
+            return counts == _HISTORY_LENGTH
+        is_scale_fault = np.isin(self._fault_kinds, SCALE_FAULTS)
+        in_most_windows = 2 * counts > len(self._history)
+        in_latest_window = self._history[-1]
+        return np.where(is_scale_fault[:, None], in_most_windows, in_latest_window)
+
+    def _report_changes(self, faults: np.ndarray) -> None:
+        """Report the faults that are new, and the channels that have recovered."""
+        if not faults.any() and not self._reported.any():
+            return
+        for kind, is_new in zip(self._fault_kinds, faults & ~self._reported, strict=True):
+            if is_new.any():
+                self._report(f"{describe_channels(self._names(is_new), kind)}. {self._advice()}.")
+        has_recovered = self._reported.any(axis=0) & ~faults.any(axis=0)
+        if has_recovered.any():
+            self._report(f"Good again: {', '.join(self._names(has_recovered))}.")
+        self._reported = faults
 
     def _names(self, mask: np.ndarray) -> list[str]:
         return [self._channels[row] for row in np.flatnonzero(mask)]
 
-    def _report(self, bad: np.ndarray) -> None:
-        advice = "Interpolating" if self._automatic else self._advice
-        for kind, new in zip(self._kinds, bad & ~self._reported, strict=True):
-            if new.any():
-                self._say(f"{in_words(self._names(new), kind)}. {advice}.")
-        if (mended := self._reported.any(axis=0) & ~bad.any(axis=0)).any():
-            self._say(f"Good again: {', '.join(self._names(mended))}.")
-        self._reported = bad
+    def _advice(self) -> str:
+        """Say what is done about a broken channel, or what the user can do."""
+        if self._interpolates_faults:
+            return "Interpolating"
+        advice = "Decisions may be wrong; check the electrodes"
+        if self._say is None:
+            advice += f", or give {spell('interpolate', 'auto')}"
+        return advice
 
-    def _say_once(self, topic: str, message: str) -> None:
-        if topic not in self._said:
-            self._said.add(topic)
+    def _report(self, message: str) -> None:
+        if self._say is None:
+            _log.warning("%s", message)
+        else:
             self._say(message)
 
-    def checked(self, window: np.ndarray) -> np.ndarray:
-        """The raw (n_chans, n_samples) window to decide on."""
-        own = self._preprocessor
-        masks = fault_masks(window[None], own.amplitude, own.kind)
-        self._recent.append(now := np.concatenate(list(masks.values())) & ~self._named)
-        seen, gradual = np.sum(self._recent, axis=0), np.isin(self._kinds, (LARGE, SMALL))
-        now = np.where(gradual[:, None], 2 * seen > len(self._recent), now)
-        if own.kind != "eeg":
-            now = seen == _RECENT
-        if (bad := now | (self._reported & (seen > 0))).any() or self._reported.any():
-            self._report(bad)
-        if len(self._recent) < _RECENT and (mismatch := own.size_mismatch(window[None])):
-            self._say_once("size", mismatch.message)
-        try:
-            return rebuild(
-                window, self._channels, self._named | (now.any(axis=0) & self._automatic)
-            )
-        except InputError as error:
-            self._say_once("interpolation", f"{error} Deciding on the samples as they are.")
-            return window
+    def _report_once(self, topic: str, message: str) -> None:
+        """Report a message unless one on the same topic has been reported."""
+        if topic not in self._reported_topics:
+            self._reported_topics.add(topic)
+            self._report(message)

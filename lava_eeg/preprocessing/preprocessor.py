@@ -2,59 +2,60 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-import lava_eeg.preprocessing.health as health
-from lava_eeg.data.channels import are_placeholders, match_channels, select_channels
-from lava_eeg.data.checks import ask_for_rate, interval, rate
+from lava_eeg._spelling import spell
+from lava_eeg.data.channels import are_placeholders, match_channels
+from lava_eeg.data.checks import ask_for_rate
 from lava_eeg.data.frames import check_binning, frame_side
 from lava_eeg.data.grouping import members
-from lava_eeg.data.trials import KINDS, Trials, described_trials
-from lava_eeg.data.windows import LEAD_IN, Span, whole_samples
-from lava_eeg.errors import InputError, warn
-from lava_eeg.kernels.windows import clean, standardise
-from lava_eeg.preprocessing.alignment import matrix_power, mean_covariance
-from lava_eeg.preprocessing.filters import apply_filters, check_filters, filter_operations
-from lava_eeg.preprocessing.intake import Layout, take_windows
+from lava_eeg.data.trials import Trials, described_trials
+from lava_eeg.data.windows import Span
+from lava_eeg.errors import InputError, OptionError, warn
+from lava_eeg.kernels.windows import clean
+from lava_eeg.preprocessing.alignment import matrix_power, mean_covariance, whitening_matrix
+from lava_eeg.preprocessing.faults import (
+    SCALE_FAULTS,
+    amplitudes,
+    find_faults,
+    median_amplitude,
+    rows_to_measure,
+)
+from lava_eeg.preprocessing.filters import apply_filters, check_filters
+from lava_eeg.preprocessing.health import warn_of_faults
+from lava_eeg.preprocessing.intake import (
+    Layout,
+    chunk_slices,
+    layout_of,
+    layout_to_keep,
+    take_windows,
+)
+from lava_eeg.preprocessing.operations import count_operations
+from lava_eeg.preprocessing.scaling import (
+    channel_statistics,
+    scale_by_channel,
+    scale_by_training,
+    scale_by_trial,
+)
 from lava_eeg.preprocessing.settings import Preprocessing
-from lava_eeg.preprocessing.size import Mismatch, mismatch_of
+from lava_eeg.preprocessing.size import Mismatch, mismatch_of, size_ratio
+from lava_eeg.preprocessing.storage import (
+    ARRAY_NAMES,
+    fields_from_record,
+    layout_to_record,
+    refusing_damage,
+)
 
-_CHUNK_VALUES = 1 << 19
-_ARRAYS = ("covariance", "alignment", "mean", "std", "amplitude")
-# Of thousands of pixels no covariance is kept: it would dwarf the decoder.
+_WINDOWS_FOR_SIZE = 16  # about so many are enough to judge a signal's size
+# No covariance is kept for thousands of pixels: it would dwarf the decoder.
 _NO_ALIGNMENT = "An event camera's frames cannot be aligned. Train on the new recordings instead."
 
-
-def _chunks(n_windows: int, layout: Layout) -> Iterator[slice]:
-    step = max(1, _CHUNK_VALUES // math.prod(layout.shape))
-    return (slice(start, start + step) for start in range(0, n_windows, step))
-
-
-def _span_for(trials: Trials, settings: Preprocessing) -> Span:
-    window, sfreq = settings.window or trials.window, settings.sfreq or trials.sfreq
-    longest = max(LEAD_IN, trials.n_lead / trials.sfreq) if settings.window else math.inf
-    span = Span(window, sfreq)
-    before = max(0, span.at(trials.sfreq).first - round(trials.tmin * trials.sfreq))
-    return Span(window, sfreq, whole_samples(min(longest, before / trials.sfreq), sfreq))
-
-
-def _layout_record(layout: Layout) -> dict[str, Any]:
-    return {"channels": list(layout.channels), **dataclasses.asdict(layout.span)}
-
-
-def _layout_from(record: Mapping[str, Any]) -> Layout:
-    channels, n_lead = record["channels"], record["n_lead"]
-    if not isinstance(channels, list) or not all(isinstance(name, str) for name in channels):
-        raise ValueError("the channels are not a list of names")
-    if not isinstance(n_lead, int) or n_lead < 0:
-        raise ValueError(f"n_lead is {n_lead!r}")
-    span = Span(interval(record["window"], "The window"), rate(record["sfreq"]), n_lead)
-    return Layout(tuple(channels), span)
+# The numbers of some trials, and their windows.
+_Chunk = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,7 +69,7 @@ class Preprocessor:
     Attributes
     ----------
     settings : Preprocessing
-        The steps.
+        The steps that are applied.
     layout, trained_layout : Layout
         The `channels` and `span` that it keeps, and those that the training data had.
     kind : {"eeg", "counts", "other"}
@@ -88,7 +89,8 @@ class Preprocessor:
     mean, std : ndarray, shape (n_channels,), or None
         Of each channel in training, for ``scale="training"``.
     amplitude : ndarray, shape (2, n_channels), or None
-        Each raw channel's usual size, and that of its steps, by which broken ones are found.
+        Each raw channel's usual standard deviation, and the RMS of its differences from sample to
+        sample. Broken channels are found by comparison with them.
 
     Examples
     --------
@@ -107,27 +109,27 @@ class Preprocessor:
     reading: dict[str, Any] = dataclasses.field(default_factory=dict)
     sfreq_known: bool = True
     is_calibrated: bool = False
-    covariance: np.ndarray | None = None  # of the training data, before alignment
+    covariance: np.ndarray | None = None
     alignment: np.ndarray | None = None
-    mean: np.ndarray | None = None  # of each channel, for scale="training"
+    mean: np.ndarray | None = None
     std: np.ndarray | None = None
-    amplitude: np.ndarray | None = None  # (2, n_chans): the usual raw size, and that of steps
+    amplitude: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         check_filters(self.settings.band, self.settings.notch, self.sfreq)
         if self.reference_rows.size and len(self.channels) == 1:
+            no_reference = spell("reference", "none")
             raise InputError(
-                "Referencing one channel to itself leaves nothing. Use --reference none."
+                f"Referencing one channel to itself leaves nothing. Use {no_reference}."
             )
         if self.settings.align and frame_side(self.channels):
             raise InputError(_NO_ALIGNMENT)
-        for name in _ARRAYS:
-            if (array := getattr(self, name)) is not None:
-                array.flags.writeable = False
+        for array in self._arrays().values():
+            array.flags.writeable = False
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The names of the channels that it takes, in order."""
+        """The names of the channels that the decoder takes, in order."""
         return self.layout.channels
 
     @property
@@ -137,12 +139,12 @@ class Preprocessor:
 
     @property
     def sfreq(self) -> float:
-        """The rate that it works at, in Hz."""
+        """The sampling rate that the decoder works at, in Hz."""
         return self.span.sfreq
 
     @property
     def window(self) -> tuple[float, float]:
-        """Start and stop, in seconds from the event."""
+        """The window's start and stop, in seconds from the event."""
         return self.span.window
 
     @property
@@ -157,14 +159,16 @@ class Preprocessor:
 
     @functools.cached_property
     def reference_rows(self) -> np.ndarray:
-        """Internal: the channels whose mean is subtracted."""
+        """Internal: the indices of the channels whose mean is subtracted from every channel."""
         reference = self.settings.reference
-        if isinstance(reference, str):
-            return np.arange(len(self.channels) if reference == "average" else 0)
+        if reference == "none":
+            return np.arange(0)
+        if reference == "average":
+            return np.arange(len(self.channels))
         try:
             return np.array(match_channels(reference, self.channels))
         except InputError as error:
-            raise InputError(f"--reference must be among the channels kept. {error}") from None
+            raise OptionError("reference", f"must be among the channels kept. {error}") from None
 
     @classmethod
     def fit(cls, trials: Trials, settings: Preprocessing | None = None) -> "Preprocessor":
@@ -190,42 +194,45 @@ class Preprocessor:
                 "Filters, resampling and a window need the sampling rate, which this data does "
                 f"not state. {ask_for_rate()}"
             )
-        rows = select_channels(settings.channels or trials.channels, trials.channels)
-        blank = cls(
+        unfitted = cls(
             settings=settings,
-            layout=Layout(tuple(trials.channels[row] for row in rows), _span_for(trials, settings)),
-            trained_layout=Layout(
-                trials.channels, Span(trials.window, trials.sfreq, trials.n_lead)
-            ),
+            layout=layout_to_keep(trials, settings),
+            trained_layout=layout_of(trials),
             kind=trials.kind,
             events=dict(trials.events),
             reading=dict(trials.reading),
             sfreq_known=trials.sfreq_known,
         )
-        covariance = alignment = None
-        if not frame_side(blank.channels):
-            covariance = mean_covariance(chunk for _, chunk in blank._cleaned(trials))
-            alignment = matrix_power(covariance, -0.5) if settings.align else None
-        statistics = blank._statistics(trials) if settings.scale == "training" else {}
-        statistics["amplitude"] = blank._amplitude(trials)
-        return dataclasses.replace(blank, covariance=covariance, alignment=alignment, **statistics)
+        return unfitted._with_statistics_of(trials)
 
-    def _amplitude(self, trials: Trials) -> np.ndarray:
-        rows = health.some_of(trials)
-        parts = (self.windows(trials[rows[part]]) for part in _chunks(len(rows), self.layout))
-        return np.median(np.hstack([health.sizes(windows)[:2] for windows in parts]), axis=1)
+    def _with_statistics_of(self, trials: Trials) -> "Preprocessor":
+        """Return a copy that holds the covariance, scaling and amplitudes of these trials."""
+        statistics: dict[str, Any] = {}
+        if not frame_side(self.channels):
+            covariance = self._covariance_of(trials, np.arange(len(trials)))
+            statistics["covariance"] = covariance
+            if self.settings.align:
+                statistics["alignment"] = matrix_power(covariance, -0.5)
+        if self.settings.scale == "training":
+            chunks = self._aligned_chunks(trials)
+            mean, std = channel_statistics(chunks, len(trials), len(self.channels))
+            statistics["mean"] = mean
+            statistics["std"] = std
+        statistics["amplitude"] = self._amplitude_of(trials)
+        return dataclasses.replace(self, **statistics)
 
-    def _statistics(self, trials: Trials) -> dict[str, Any]:
-        means, variances = np.empty((2, len(trials), len(self.channels)))
-        for rows, chunk in self._aligned_by_group(trials):
-            means[rows], variances[rows] = chunk.mean(2, float), chunk.var(2, float)
-        std = np.sqrt(variances.mean(axis=0) + means.var(axis=0))
-        # A channel that was silent in training must not be blown up when it wakes.
-        std[std <= 1e-6 * std.max()] = std.max() or 1.0
-        return {"mean": means.mean(axis=0).astype(np.float32), "std": std.astype(np.float32)}
+    def _covariance_of(self, trials: Trials, rows: np.ndarray) -> np.ndarray:
+        """Compute the mean covariance of the cleaned windows of the trials numbered `rows`."""
+        return mean_covariance(windows for _, windows in self._cleaned_chunks(trials, rows))
+
+    def _amplitude_of(self, trials: Trials) -> np.ndarray:
+        """Measure each raw channel's median amplitude over a sample of the trials."""
+        chunks = self._raw_chunks(trials, rows_to_measure(trials))
+        measured = [amplitudes(windows) for _, windows in chunks]
+        return np.median(np.hstack(measured), axis=1)
 
     def windows(self, data: Any) -> np.ndarray:
-        """Take its channels, window and lead-in out of some data, at its rate.
+        """Cut the decoder's channels, window and lead-in out of some data, at the decoder's rate.
 
         Parameters
         ----------
@@ -239,42 +246,60 @@ class Preprocessor:
             Raw samples, for `transform`.
         """
         check_binning(self.reading, getattr(data, "reading", {}))
-        needs_lead = self.settings.baseline or self.settings.filters or bool(self.settings.highpass)
-        return take_windows(data, self.layout, self.trained_layout, needs_lead, self.sfreq_known)
-
-    def size_mismatch(self, windows: np.ndarray) -> Mismatch | None:
-        """Internal: what is wrong with the size of raw `windows`, if decisions depend on it."""
-        if self.settings.scale in ("trial", "channel") or self.covariance is None:
-            return None
-        cleaned, usual = self._clean(windows[:: max(1, len(windows) // 16)]), self.covariance
-        if self.alignment is not None and self.is_calibrated:
-            cleaned = self.alignment @ cleaned
-            usual = np.eye(len(usual)) if self.settings.align else usual
-        power = np.median(np.square(cleaned, dtype=float).mean(axis=(1, 2)))
-        return mismatch_of(float(np.sqrt(power / (usual.diagonal().mean() or np.inf))))
-
-    def check_channels(self, windows: np.ndarray, data: Any, calibrating: bool = False) -> None:
-        """Internal: warn about broken channels in `windows`, which were cut from `data`."""
-        trials = described_trials(data, every_channel=True)
-        faults = health.find_faults(windows, self.channels, self.amplitude, self.kind, trials)
-        if calibrating:  # which undoes a channel's gain
-            faults = [fault for fault in faults if fault.kind not in (health.LARGE, health.SMALL)]
-        health.warn_of(faults, len(windows), self.kind)
+        settings = self.settings
+        needs_lead = settings.baseline or settings.filters or bool(settings.highpass)
+        return take_windows(
+            data,
+            self.layout,
+            self.trained_layout,
+            needs_lead=needs_lead,
+            rate_known=self.sfreq_known,
+        )
 
     def checked_windows(self, data: Any) -> np.ndarray:
-        """Internal: as `windows`, with a warning if they are unlike those of training."""
+        """Internal: cut raw windows as `windows` does, and warn if they are unlike training's.
+
+        A clear mix-up of volts and microvolts is corrected.
+        """
         data = described_trials(data, every_channel=not are_placeholders(self.channels)) or data
         windows = self.windows(data)
-        if len(windows) and (mismatch := self.size_mismatch(windows)):
-            mended = mismatch.factor != 1
-            warn(mismatch.message + f" It is multiplied by {mismatch.factor:g} here." * mended)
+        if not len(windows):
+            return windows
+        mismatch = self.size_mismatch(windows)
+        if mismatch is not None and mismatch.factor == 1:
+            warn(mismatch.message)
+        elif mismatch is not None:
+            warn(f"{mismatch.message} It is multiplied by {mismatch.factor:g} here.")
             windows = windows * np.float32(mismatch.factor)
-        if len(windows):
-            self.check_channels(windows, data)
+        self.check_channels(windows, data)
         return windows
 
+    def size_mismatch(self, windows: np.ndarray) -> Mismatch | None:
+        """Internal: describe raw windows that are far larger or smaller than training's.
+
+        The result is None if they are not, or if the scaling makes their size irrelevant.
+        """
+        if self.settings.scale in ("trial", "channel") or self.covariance is None:
+            return None
+        stride = max(1, len(windows) // _WINDOWS_FOR_SIZE)
+        cleaned = self._clean(windows[::stride])
+        expected_covariance = self.covariance
+        if self.alignment is not None and self.is_calibrated:
+            cleaned = self.alignment @ cleaned
+            if self.settings.align:
+                expected_covariance = np.eye(len(self.channels))
+        return mismatch_of(size_ratio(cleaned, expected_covariance))
+
+    def check_channels(self, windows: np.ndarray, data: Any, calibrating: bool = False) -> None:
+        """Internal: warn about broken channels in raw `windows`, which were cut from `data`."""
+        trials = described_trials(data, every_channel=True)
+        faults = find_faults(windows, self.channels, self.amplitude, self.kind, trials)
+        if calibrating:  # calibration undoes a channel's gain
+            faults = [fault for fault in faults if fault.kind not in SCALE_FAULTS]
+        warn_of_faults(faults, len(windows), self.kind)
+
     def transform(self, windows: np.ndarray) -> np.ndarray:
-        """Apply the steps to each window by itself.
+        """Filter, reference, align and scale raw windows, each by itself.
 
         Parameters
         ----------
@@ -292,16 +317,16 @@ class Preprocessor:
                 f"The windows have shape {windows.shape}, and the decoder takes (n, "
                 f"{len(self.channels)}, {self.span.n_samples}). Make them with windows()."
             )
-        result = np.empty((len(windows), len(self.channels), self.n_times), np.float32)
-        for rows in _chunks(len(windows), self.layout):
-            chunk = self._clean(windows[rows], result[rows])
+        result = self._empty_output(len(windows))
+        for rows in chunk_slices(len(windows), self.layout):
+            chunk = self._clean(windows[rows], out=result[rows])
             if self.alignment is not None:
                 chunk[:] = self.alignment @ chunk
             self._scale(chunk)
         return result
 
     def transform_training(self, trials: Trials) -> np.ndarray:
-        """Apply the steps as training does: with `align`, each session is whitened by itself.
+        """Preprocess trials as training does: with `align`, each session is whitened by itself.
 
         Parameters
         ----------
@@ -313,14 +338,14 @@ class Preprocessor:
         ndarray of float32, shape (n_trials, n_channels, n_times)
             What the network is trained on.
         """
-        result = np.empty((len(trials), len(self.channels), self.n_times), np.float32)
-        for rows, chunk in self._aligned_by_group(trials):
+        result = self._empty_output(len(trials))
+        for rows, chunk in self._aligned_chunks(trials):
             self._scale(chunk)
             result[rows] = chunk
         return result
 
     def calibrated(self, data: Any) -> "Preprocessor":
-        """Align a copy to a new person or day.
+        """Return a copy whose alignment is fitted to a new person or day.
 
         With `align` the data is whitened, as each training subject was. Without, its covariance
         :math:`R` is mapped onto that of the training data, :math:`R_0`: each window is multiplied
@@ -341,57 +366,62 @@ class Preprocessor:
         windows = self.windows(data)
         if not len(windows):
             raise InputError("There are no trials to calibrate on.")
-        chunks = (self._clean(windows[rows]) for rows in _chunks(len(windows), self.layout))
-        alignment = matrix_power(mean_covariance(chunks), -0.5)
+
+        slices = chunk_slices(len(windows), self.layout)
+        alignment = whitening_matrix(self._clean(windows[rows]) for rows in slices)
         if not self.settings.align:
             assert self.covariance is not None
             alignment = matrix_power(self.covariance, 0.5) @ alignment
-        amplitude = np.median(health.sizes(windows)[:2], axis=1)
         return dataclasses.replace(
-            self, alignment=alignment, amplitude=amplitude, is_calibrated=True
+            self, alignment=alignment, amplitude=median_amplitude(windows), is_calibrated=True
         )
 
+    def _empty_output(self, n_windows: int) -> np.ndarray:
+        return np.empty((n_windows, len(self.channels), self.n_times), np.float32)
+
     def _clean(self, raw: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Filters, baseline and reference."""
-        settings = self.settings
-        raw = apply_filters(raw, settings, self.sfreq)
+        """Filter raw windows, subtract their baseline and reference, and drop their lead-in."""
+        filtered = apply_filters(raw, self.settings, self.sfreq)
         if out is None:
-            out = np.empty((len(raw), len(self.channels), self.n_times), np.float32)
-        n_baseline = (self.n_lead or self.n_times) if settings.baseline else 0
-        clean(np.ascontiguousarray(raw), n_baseline, self.reference_rows, out)
+            out = self._empty_output(len(raw))
+        n_baseline = 0
+        if self.settings.baseline:
+            n_baseline = self.n_lead or self.n_times
+        clean(np.ascontiguousarray(filtered), n_baseline, self.reference_rows, out)
         return out
 
     def _scale(self, windows: np.ndarray) -> None:
-        scale = self.settings.scale
-        if scale == "trial":
-            standardise(windows.reshape(len(windows), -1))
-        elif scale == "channel":
-            for window in windows:  # one at a time, so that no batch can change a sum
-                if not self.settings.baseline:
-                    window -= window.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
-                std = window.std(axis=1, keepdims=True)
-                np.divide(window, std, out=window, where=std > 1e-6 * std.max())
-        elif scale == "training":
+        """Scale cleaned windows in place, as the settings say."""
+        if self.settings.scale == "trial":
+            scale_by_trial(windows)
+        elif self.settings.scale == "channel":
+            scale_by_channel(windows, centre=not self.settings.baseline)
+        elif self.settings.scale == "training":
             assert self.mean is not None and self.std is not None
-            windows -= self.mean[:, None]
-            windows /= self.std[:, None]
+            scale_by_training(windows, self.mean, self.std)
 
-    def _cleaned(
-        self, trials: Trials, rows: np.ndarray | None = None
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        rows = np.arange(len(trials)) if rows is None else rows
-        for part in _chunks(len(rows), self.layout):
-            yield rows[part], self._clean(self.windows(trials[rows[part]]))
+    def _raw_chunks(self, trials: Trials, rows: np.ndarray) -> Iterator[_Chunk]:
+        """Yield the raw windows of the trials numbered `rows`, a batch at a time."""
+        for part in chunk_slices(len(rows), self.layout):
+            chunk_rows = rows[part]
+            yield chunk_rows, self.windows(trials[chunk_rows])
 
-    def _aligned_by_group(self, trials: Trials) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _cleaned_chunks(self, trials: Trials, rows: np.ndarray) -> Iterator[_Chunk]:
+        """Yield the cleaned windows of the trials numbered `rows`, a batch at a time."""
+        for chunk_rows, windows in self._raw_chunks(trials, rows):
+            yield chunk_rows, self._clean(windows)
+
+    def _aligned_chunks(self, trials: Trials) -> Iterator[_Chunk]:
+        """Yield cleaned and aligned batches. With `align`, each session is whitened by itself."""
         sessions = trials.grouping.session if self.settings.align else np.zeros(len(trials), int)
-        for group in members(sessions):
+        for session_rows in members(sessions):
             alignment = self.alignment
             if self.settings.align:
-                covariance = mean_covariance(chunk for _, chunk in self._cleaned(trials, group))
-                alignment = matrix_power(covariance, -0.5)
-            for rows, chunk in self._cleaned(trials, group):
-                yield rows, chunk if alignment is None else (alignment @ chunk).astype(np.float32)
+                alignment = matrix_power(self._covariance_of(trials, session_rows), -0.5)
+            for chunk_rows, windows in self._cleaned_chunks(trials, session_rows):
+                if alignment is not None:
+                    windows = (alignment @ windows).astype(np.float32)
+                yield chunk_rows, windows
 
     def operations(self) -> tuple[int, int]:
         """Count the arithmetic of `transform` for one window.
@@ -403,75 +433,36 @@ class Preprocessor:
         additions : int
             Further additions.
         """
-        settings, n_chans = self.settings, len(self.channels)
-        values = n_chans * self.n_times
-        filtering = filter_operations(settings, self.sfreq, self.span.n_samples)
-        macs, additions = (n_chans * count for count in filtering)
-        if settings.baseline:
-            macs += n_chans
-            additions += n_chans * (self.n_lead or self.n_times) + values
-        if self.reference_rows.size:
-            macs += self.n_times
-            additions += self.reference_rows.size * self.n_times + values
-        if self.alignment is not None:
-            macs += n_chans * values
-        if settings.scale in ("trial", "channel"):
-            macs, additions = macs + 2 * values, additions + values
-        elif settings.scale == "training":
-            macs += values
-        return macs, additions
+        return count_operations(
+            self.settings,
+            self.layout,
+            n_reference_channels=self.reference_rows.size,
+            is_aligned=self.alignment is not None,
+        )
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """Collect the fitted arrays that are present, by name."""
+        arrays = {name: getattr(self, name) for name in ARRAY_NAMES}
+        return {name: array for name, array in arrays.items() if array is not None}
 
     def to_record(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """Internal: what JSON can hold, and the arrays."""
+        """Internal: return what a decoder file stores, as a dictionary for JSON and the arrays."""
         record = {
             "settings": self.settings.to_record(),
-            **_layout_record(self.layout),
-            "trained_on": _layout_record(self.trained_layout),
+            **layout_to_record(self.layout),
+            "trained_on": layout_to_record(self.trained_layout),
             "kind": self.kind,
             "events": dict(self.events),
             "reading": dict(self.reading),
             "sfreq_known": self.sfreq_known,
             "calibrated": self.is_calibrated,
         }
-        return record, {name: a for name in _ARRAYS if (a := getattr(self, name)) is not None}
+        return record, self._arrays()
 
     @classmethod
     def from_record(
         cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> "Preprocessor":
-        """Internal: the inverse of `to_record`, which refuses a damaged record."""
-        try:
-            settings, layout = Preprocessing(**record["settings"]), _layout_from(record)
-            trained = _layout_from(record["trained_on"])
-            if record["kind"] not in KINDS or not {*layout.channels} <= {*trained.channels}:
-                raise ValueError("its kind or channels are unknown")
-            n_chans = len(layout.channels)
-            shapes: dict[str, tuple[int, ...]] = {}
-            if not frame_side(layout.channels):
-                shapes["covariance"] = (n_chans, n_chans)
-            if settings.align or record["calibrated"]:
-                shapes["alignment"] = (n_chans, n_chans)
-            if settings.scale == "training":
-                shapes |= {"mean": (n_chans,), "std": (n_chans,)}
-            if "amplitude" in arrays:
-                shapes["amplitude"] = (2, n_chans)
-            checked: dict[str, Any] = {}
-            for name, shape in shapes.items():
-                array = checked[name] = np.array(arrays[name], float if len(shape) > 1 else "f4")
-                lowest = 0 if name == "std" else -np.inf
-                if array.shape != shape or not ((array > lowest) & (array < np.inf)).all():
-                    raise ValueError(f"{name} is not {shape} valid numbers")
-            return cls(
-                settings=settings,
-                layout=layout,
-                trained_layout=trained,
-                kind=record["kind"],
-                events={str(name): str(label) for name, label in record["events"].items()},
-                reading=dict(record.get("reading", {})),
-                sfreq_known=bool(record["sfreq_known"]),
-                is_calibrated=bool(record["calibrated"]),
-                **checked,
-            )
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-            raise InputError(f"The stored preprocessing is damaged: {cause}.") from error
+        """Internal: rebuild a preprocessor from what `to_record` returned, or refuse damage."""
+        with refusing_damage():
+            return cls(**fields_from_record(record, arrays))

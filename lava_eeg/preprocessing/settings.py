@@ -1,30 +1,50 @@
-"""What is to be done to each window."""
+"""The settings that say how each window is preprocessed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from lava_eeg._spelling import spell
 from lava_eeg.data.channels import split_names
 from lava_eeg.data.checks import interval, positive, rate
-from lava_eeg.errors import InputError
+from lava_eeg.errors import InputError, OptionError
 
 SCALES = ("trial", "channel", "training", "none")
-_LATER_FIELDS = ("highpass", "causal")  # which the first format of decoder files does not know
+_REFERENCE_WORDS = ("none", "average")
+_VERSION_2_FIELDS = ("highpass", "causal")  # the first format of decoder files does not know them
 
 
-def _names(value: Any, what: str) -> tuple[str, ...]:
-    listed = isinstance(value, str | list | tuple | np.ndarray)
-    names = split_names(value) if listed else ()
+def _checked_names(value: Any, option: str) -> tuple[str, ...]:
+    """Return an option's value as channel names, and refuse it if it holds none."""
+    names: tuple[str, ...] = ()
+    if isinstance(value, str | list | tuple | np.ndarray):
+        names = split_names(value)
     if not names:
-        raise InputError(f"{what} is {value!r}. Give channel names.")
+        raise OptionError(option, f"is {value!r}. Give channel names.")
     return names
+
+
+def _checked_reference(value: Any) -> str | tuple[str, ...]:
+    """Return a reference as "none", "average" or a tuple of channel names."""
+    if value is None:
+        return "none"
+    names = _checked_names(value, "reference")
+    if len(names) == 1 and names[0].lower() in _REFERENCE_WORDS:
+        return names[0].lower()
+    return names
+
+
+def _checked_switch(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}. Give True or False.")
+    return bool(value)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Preprocessing:
-    r"""What is done to each window before the network sees it.
+    r"""The settings of the steps that prepare each window for the network.
 
     The parameters are the keys of ``preprocessing={...}`` in the estimators and in `evaluate`,
     where the model's own settings fill what is not given. Channels, window and rate come first,
@@ -96,29 +116,32 @@ class Preprocessing:
     scale: str = "trial"
 
     def __post_init__(self) -> None:
-        checks: dict[str, Any] = {
-            "channels": _names,
+        """Check each setting, and store it in one form: tuples, floats and bools."""
+        if self.channels is not None:
+            self._store("channels", _checked_names(self.channels, "channels"))
+
+        number_checks: dict[str, Callable[[Any, str], object]] = {
             "window": interval,
             "sfreq": rate,
             "band": interval,
             "notch": positive,
             "highpass": positive,
         }
-        for name, check in checks.items():
-            if (value := getattr(self, name)) is not None:
-                vars(self)[name] = check(value, f"--{name}")
+        for name, check in number_checks.items():
+            value = getattr(self, name)
+            if value is not None:
+                self._store(name, check(value, spell(name)))
         if self.band and self.band[0] < 0:
-            raise InputError(f"--band starts at {self.band[0]:g} Hz. Give 0 or more.")
-        reference = _names("none" if self.reference is None else self.reference, "--reference")
-        word = reference[0].lower()
-        is_word = len(reference) == 1 and word in ("none", "average")
-        vars(self)["reference"] = word if is_word else reference
+            raise OptionError("band", f"starts at {self.band[0]:g} Hz. Give 0 or more.")
+
+        self._store("reference", _checked_reference(self.reference))
         for name in ("causal", "baseline", "align"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} is {value!r}. Give True or False.")
-            vars(self)[name] = bool(value)
+            self._store(name, _checked_switch(getattr(self, name), name))
         if self.scale not in SCALES:
             raise InputError(f"There is no scale {self.scale!r}. Use {', '.join(SCALES)}.")
+
+    def _store(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)  # the dataclass is frozen
 
     @property
     def filters(self) -> bool:
@@ -128,15 +151,20 @@ class Preprocessing:
     @property
     def format_version(self) -> int:
         """Internal: the first version of the decoder file that can hold these settings."""
-        return 2 if any(getattr(self, name) for name in _LATER_FIELDS) else 1
+        return 2 if any(getattr(self, name) for name in _VERSION_2_FIELDS) else 1
 
     def to_record(self) -> dict[str, Any]:
-        """Internal: the fields, without those that `format_version` does not know."""
-        unknown = _LATER_FIELDS if self.format_version == 1 else ()
-        return {name: value for name, value in asdict(self).items() if name not in unknown}
+        """Internal: return the fields for a decoder file, without those that its version lacks."""
+        record = asdict(self)
+        if self.format_version == 1:
+            for name in _VERSION_2_FIELDS:
+                del record[name]
+        return record
 
 
 def check_setting_names(given: Iterable[str]) -> None:
-    known = [entry.name for entry in fields(Preprocessing)]
-    if unknown := [key for key in given if key not in known]:
-        raise InputError(f"There is no preprocessing {unknown[0]!r}. Use {', '.join(known)}.")
+    """Refuse a name that is not a field of `Preprocessing`."""
+    known = [field.name for field in fields(Preprocessing)]
+    for name in given:
+        if name not in known:
+            raise InputError(f"There is no preprocessing {name!r}. Use {', '.join(known)}.")

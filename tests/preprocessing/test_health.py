@@ -14,7 +14,7 @@ from lava_eeg import (
     read_trials,
 )
 from lava_eeg.evaluation import evaluate
-from lava_eeg.preprocessing.health import sizes
+from lava_eeg.preprocessing.faults import measure_channels
 from lava_eeg.preprocessing.monitor import ChannelMonitor
 
 FAULTS = {
@@ -31,11 +31,11 @@ def broken(trials, change, channel="C3", rows=slice(None)):
     return trials.replace(X=X)
 
 
-def test_sizes_are_numpys():
+def test_the_channel_measures_are_numpys():
     windows = np.random.default_rng(0).normal(5e4, 3, (2, 3, 200)).round().astype(np.float32)
     steps = np.diff(windows.astype(float))
     expected = [windows.std(2, float), np.sqrt(np.mean(steps**2, 2)), np.mean(steps == 0, 2)]
-    np.testing.assert_allclose(sizes(windows), expected, rtol=1e-4)
+    np.testing.assert_allclose(measure_channels(windows), expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("fault", FAULTS)

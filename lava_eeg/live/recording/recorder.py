@@ -14,7 +14,8 @@ from lava_eeg.live import declarations
 from lava_eeg.live.messages import Chunk, Connected
 from lava_eeg.live.recording.journal import Journal, JournalHeader
 from lava_eeg.live.timeline import Timeline
-from lava_eeg.preprocessing.health import fault_masks, in_words
+from lava_eeg.preprocessing.faults import fault_masks
+from lava_eeg.preprocessing.health import describe_channels
 
 _BRAIN_TYPES = ("", "eeg", "exg", "ecog", "seeg", "ieeg", "signal")
 _OTHER_VOLTAGES = ("eog", "ecg", "emg")
@@ -151,7 +152,9 @@ class Recorder:
                 faults |= dict.fromkeys(names[is_finite][mask[0]].tolist(), kind)
         for kind in dict.fromkeys(faults.values()):
             if new := [n for n, own in faults.items() if own == kind and n not in self.faults]:
-                words = f"NaN in {', '.join(new)}" if kind == "NaN" else in_words(new, kind)
+                words = (
+                    f"NaN in {', '.join(new)}" if kind == "NaN" else describe_channels(new, kind)
+                )
                 _log.warning("%s. Check the electrodes.", words)
         if mended := [name for name in self.faults if name not in faults]:
             _log.warning("Good again: %s.", ", ".join(mended))

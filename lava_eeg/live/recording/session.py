@@ -28,7 +28,7 @@ from lava_eeg.live.recording.keeper import kept
 from lava_eeg.live.recording.recorder import Recorder, SourceChanged
 from lava_eeg.live.recording.saving import Recorded, save
 from lava_eeg.live.status import Progress
-from lava_eeg.preprocessing.health import fault_masks
+from lava_eeg.preprocessing.faults import fault_masks
 
 _TICK_SECONDS = 0.1
 _SYNC_SECONDS = 1.0
