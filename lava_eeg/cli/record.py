@@ -1,34 +1,33 @@
+"""The `record` command, which saves a live source and prompts the person with cues."""
+
 import argparse
 import contextlib
 import dataclasses
-import shlex
 import signal
 import sys
-import threading
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from lava_eeg._spelling import flag_of
-from lava_eeg._terminal import print_json, say
+from lava_eeg._terminal import print_json
 from lava_eeg.cli._live.arguments import add_source_arguments
-from lava_eeg.cli._live.panel import Panel, is_terminal, minutes, printable
-from lava_eeg.errors import InputError
+from lava_eeg.cli._live.stop_signals import StopSignals
+from lava_eeg.errors import InputError, OptionError
 
 if TYPE_CHECKING:
     from lava_eeg.live import Progress, Recorded
 
-_ENDINGS = {
+# The values of `Recorded.ended` that may cut a recording short, each in words.
+_EARLY_ENDINGS = {
     "stopped": "It was stopped",
     "source lost": "The source was lost",
     "source changed": "The source changed",
     "disk full": "The disk is full",
     "write failed": "A write failed",
 }
-_IDLE_NAMES = ("rest", "idle", "relax", "none", "nothing")
-_CUE_FLAGS = ("trials", "cue_seconds", "pause", "seed", "publish")
+_CUE_OPTIONS = ("trials", "cue_seconds", "pause", "seed", "publish")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `record`."""
     add = parser.add_argument
     add("--out", required=True, metavar="NAME_raw.fif", help="a new file; none is ever replaced")
     add("--duration", type=float, metavar="SECONDS", help="default: to the last cue, or Ctrl-C")
@@ -39,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="JOURNAL",
         help="only save what a run that was cut off left behind (default: OUT.journal)",
     )
+
     add = add_source_arguments(parser, required=False).add_argument
     add("--markers", metavar="NAME", help="an LSL stream whose markers are saved too")
 
@@ -51,84 +51,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--publish", metavar="NAME", help="the LSL stream of cues (default: lava-eeg-cues)")
 
 
-class _Watcher(contextlib.ExitStack):
-    """Shows the cues. Once samples may be coming, a signal only asks the recording to end."""
-
-    def __init__(self, quiet: bool) -> None:
-        super().__init__()
-        self.stop, self.signal = threading.Event(), 0
-        self._has_begun = False
-        self._cue: str | None = None
-        shown = is_terminal(sys.stderr) and not quiet
-        self._panel = self.enter_context(Panel(sys.stderr)) if shown else None
-
-    def _on_signal(self, number: int, _: object) -> None:
-        self.signal = number
-        self.stop.set()
-
-    def __call__(self, progress: "Progress") -> None:
-        from lava_eeg.cli._live.cue_view import cue_lines
-
-        if not self._has_begun:
-            self._has_begun = True
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-                    self.callback(signal.signal, number, signal.signal(number, self._on_signal))
-        if self._panel and progress.state == "saving":
-            self._panel.erase()
-        elif self._panel:
-            self._panel.draw(cue_lines(progress, *self._panel.size))
-        elif progress.cue != self._cue:
-            line = f"Cue {progress.cues_done + 1} of {progress.cues_total}: {progress.cue}"
-            with contextlib.suppress(OSError):
-                print(line if progress.cue else "Pause.", file=sys.stderr, flush=True)
-        self._cue = progress.cue
+def _cue_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Collect the options about cues that were given, and refuse them if there are no cues."""
+    options = {}
+    for name in _CUE_OPTIONS:
+        value = getattr(args, name)
+        if value is None:
+            continue
+        if args.cues is None:
+            raise OptionError(name, "is for cues. Give --cues.")
+        options[name] = value
+    return options
 
 
-def next_commands(recorded: "Recorded") -> dict[str, str]:
-    """How to train on it: "cued", and "continuous" if there is a class of rest."""
-    out = Path(recorded.out)
-    model = out.with_name(f"{out.stem.removesuffix('_raw').removesuffix('-raw')}.net")
-    names = list(recorded.cues or recorded.markers)
-    if len(names) < 2:
-        return {}
-    words = ["lava-eeg", "train", f"./{out}" if str(out).startswith("-") else str(out)]
-    if not recorded.cues:
-        words += ["--events", ",".join(names[:12]), "--window", "START", "STOP"]
-    saving = [f"--out={model}"] if str(model).startswith("-") else ["--out", str(model)]
-    commands = {"cued": shlex.join([*words, "--model", "auto", *saving])}
-    if idle := next((name for name in names if name.lower() in _IDLE_NAMES), None):
-        commands["continuous"] = shlex.join([*words, "--continuous", "--idle", idle, *saving])
-    return commands
-
-
-def _print_result(recorded: "Recorded") -> None:
-    from lava_eeg.data.checks import listing
-
-    say(
-        f"{'Recovered' if recorded.ended == 'recovered' else 'Wrote'} {recorded.out}: "
-        f"{minutes(recorded.seconds)} of {len(recorded.channels)} channels "
-        f"at {recorded.sfreq:g} Hz."
-    )
-    for title, counts in (("Cues", recorded.cues), ("Markers", recorded.markers)):
-        if counts:
-            say(printable(f"{title}: {listing(f'{k} ({n})' for k, n in counts.items())}."))
-    if bad := recorded.bad_segments:
-        places = listing((f"{seconds:.2f} s at {minutes(at)}" for at, seconds, _ in bad), 5)
-        say(f"Marked bad, where samples are missing: {places}.")
-    titles = {"cued": "To decide at each cue", "continuous": "For commands without cues (SSVEP)"}
-    for kind, command in next_commands(recorded).items():
-        say(f"{titles[kind]}:\n  {printable(command)}")
-
-
-def _record(args: argparse.Namespace) -> tuple["Recorded", int]:
+def _record(args: argparse.Namespace, signals: StopSignals) -> "Recorded":
+    """Record the source, and show the cues and the progress on standard error."""
+    from lava_eeg.cli._live.cue_view import CueView
+    from lava_eeg.cli._live.panel import Panel, can_show_panel
     from lava_eeg.live import record
 
-    settings = {name: getattr(args, name) for name in _CUE_FLAGS if getattr(args, name) is not None}
-    if settings and args.cues is None:
-        raise InputError(f"{flag_of(next(iter(settings)))} is for cues. Give --cues.")
-    with _Watcher(args.quiet) as watcher:
-        recorded = record(
+    cue_options = _cue_options(args)
+    panel = None
+    if can_show_panel(sys.stderr) and not args.quiet:
+        panel = Panel(sys.stderr)
+    view = CueView(panel)
+
+    def watch(progress: "Progress") -> None:
+        signals.catch()  # samples may be coming, so a signal must not interrupt a write
+        view.show(progress)
+
+    with panel or contextlib.nullcontext():
+        return record(
             args.source,
             args.out,
             markers=args.markers,
@@ -140,28 +93,43 @@ def _record(args: argparse.Namespace) -> tuple["Recorded", int]:
             timeout=args.timeout,
             reconnect=args.reconnect,
             local=args.local,
-            stop=watcher.stop,
-            watch=watcher,
-            **settings,
+            stop=signals.stop,
+            watch=watch,
+            **cue_options,
         )
-    # With no end of its own, a signal or the source's end is how a recording should end.
-    is_open = args.cues is None and args.duration is None
-    if recorded.ended not in _ENDINGS or (is_open and recorded.ended in ("stopped", "source lost")):
-        return recorded, 0
-    print(f"lava-eeg: {_ENDINGS[recorded.ended]}, so the recording ends early.", file=sys.stderr)
-    return recorded, 128 + (watcher.signal or signal.SIGINT) if recorded.ended == "stopped" else 1
+
+
+def _ended_early(args: argparse.Namespace, ended: str) -> bool:
+    """Tell whether a recording that ended for this reason is shorter than was asked for."""
+    is_open_ended = args.cues is None and args.duration is None
+    if is_open_ended and ended in ("stopped", "source lost"):  # the only ways for it to end
+        return False
+    return ended in _EARLY_ENDINGS
 
 
 def run(args: argparse.Namespace) -> int:
+    """Record a source or recover a journal, describe the file, and return the exit status."""
     if (args.source is None) == (args.recover is None):
         raise InputError("Give --source NAME to record, or --recover to save an earlier run.")
+    from lava_eeg.cli._live.record_summary import next_commands, print_summary
     from lava_eeg.live import recover
 
-    recorded, status = (
-        (recover(args.out, args.recover), 0) if args.source is None else _record(args)
-    )
+    with StopSignals() as signals:
+        recorded = (
+            recover(args.out, args.recover) if args.source is None else _record(args, signals)
+        )
+
+    status = 0
+    if _ended_early(args, recorded.ended):
+        reason = _EARLY_ENDINGS[recorded.ended]
+        print(f"lava-eeg: {reason}, so the recording ends early.", file=sys.stderr)
+        signal_number = signals.received or signal.SIGINT
+        status = 128 + signal_number if recorded.ended == "stopped" else 1
+
     if args.json:
-        print_json(dataclasses.asdict(recorded) | {"next": next_commands(recorded)})
+        result = dataclasses.asdict(recorded)
+        result["next"] = next_commands(recorded)
+        print_json(result)
     else:
-        _print_result(recorded)
+        print_summary(recorded)
     return status

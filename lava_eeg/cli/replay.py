@@ -1,3 +1,5 @@
+"""The `replay` command, which plays a recording as live streams."""
+
 import argparse
 
 from lava_eeg._terminal import print_json, say
@@ -6,6 +8,7 @@ from lava_eeg.cli._reading import FORMAT_OPTIONS, add_format_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `replay`."""
     add = parser.add_argument
     add("file", metavar="FILE", help="a continuous recording")
     add("--name", default="lava-eeg-replay", help="markers go to NAME-markers (%(default)s)")
@@ -17,8 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Play the file to its end, and say how much was sent."""
     from lava_eeg.live import replay
 
+    format_options = {name: getattr(args, name) for name in FORMAT_OPTIONS}
     sent = replay(
         args.file,
         name=args.name,
@@ -26,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
         loop=args.loop,
         wait=not args.no_wait,
         local=args.local,
-        **{name: getattr(args, name) for name in FORMAT_OPTIONS},
+        **format_options,
     )
     if args.json:
         print_json({"name": args.name, **sent})

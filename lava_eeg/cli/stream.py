@@ -1,14 +1,22 @@
+"""The `stream` command, which decodes a live source."""
+
 import argparse
 import contextlib
 import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from lava_eeg._terminal import result_stream, say
 from lava_eeg.cli._arguments import add_model_argument
 from lava_eeg.cli._live.arguments import add_source_arguments
-from lava_eeg.cli._live.panel import Panel, is_terminal
+
+if TYPE_CHECKING:
+    from lava_eeg.cli._live.stream_view import StreamView
+    from lava_eeg.live.outputs import LiveOutput
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `stream`."""
     add_model_argument(parser)
     add = add_source_arguments(parser, required=True).add_argument
     add("--interpolate", metavar="auto|NAME,...", help="rebuild bad channels, or these")
@@ -39,24 +47,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, metavar="SECONDS", help="end this long after connecting")
 
 
+def _show_outputs(
+    outputs: Iterable["LiveOutput"], view: "StreamView | None", args: argparse.Namespace
+) -> int:
+    """Show each result on the view or as a line of JSON, and return how many there were.
+
+    It ends early after `--max-decisions` results, not counting the steps that give no command.
+    """
+    from lava_eeg.live.outputs import is_published
+
+    n_outputs = 0
+    n_published = 0
+    for output in outputs:
+        if view is not None:
+            view.add(output)
+        elif args.every_step or is_published(output):
+            say(output.to_json(), flush=True)
+        n_outputs += 1
+        if is_published(output):
+            n_published += 1
+        if n_published == args.max_decisions:
+            break
+    return n_outputs
+
+
 def run(args: argparse.Namespace) -> int:
+    """Decode the source until the run ends, and return 1 if it made no decision."""
+    from lava_eeg.cli._live.panel import Panel, can_show_panel
     from lava_eeg.cli._live.stream_view import StreamView
     from lava_eeg.live import stream
-    from lava_eeg.live.options import check_amount
-    from lava_eeg.live.steps import is_news
+    from lava_eeg.live.options import check_positive
     from lava_eeg.runtime.decoder import load
 
-    check_amount("--max-decisions", args.max_decisions)
+    check_positive("max_decisions", args.max_decisions)
     decoder = load(args.model)
-    is_shown = is_terminal(result_stream()) and not args.json
-    view = StreamView(decoder, Panel(result_stream())) if is_shown else None
-    decisions = stream(
+    panel = None
+    view = None
+    if can_show_panel(result_stream()) and not args.json:
+        panel = Panel(result_stream())
+        view = StreamView(decoder, panel)
+
+    outputs = stream(
         decoder,
         args.source,
         markers=args.markers,
         stim=args.stim,
         hop=args.hop,
-        events=args.events and ",".join(args.events),
+        events=",".join(args.events) if args.events else None,
         unit=args.unit,
         channel_names=args.channel_names,
         backend=args.backend,
@@ -68,22 +105,17 @@ def run(args: argparse.Namespace) -> int:
         local=args.local,
         source_type=args.source_type,
         interpolate=args.interpolate,
+        # Every step moves the meters, and shows that the decoder has settled.
         every_step=args.every_step or decoder.continuous,
         watch=view.draw if view else None,
     )
-    decided, count = False, 0
-    with view or contextlib.nullcontext(), contextlib.closing(decisions):
-        for decision in decisions:
-            if view:
-                view.add(decision)
-            elif args.every_step or is_news(decision):
-                say(decision.to_json(), flush=True)
-            decided, count = True, count + is_news(decision)
-            if count == args.max_decisions:
-                break
-    if not decided:
-        why = "no marker or complete window came, or each was skipped"
-        if decoder.continuous:
-            why = f"the decoder needs {decoder.settle_seconds:.2g} s of unbroken samples to settle"
-        print(f"lava-eeg: error: The run ended with no decision: {why}.", file=sys.stderr)
-    return 0 if decided else 1
+    with panel or contextlib.nullcontext(), contextlib.closing(outputs):
+        n_outputs = _show_outputs(outputs, view, args)
+    if n_outputs:
+        return 0
+
+    reason = "no marker or complete window came, or each was skipped"
+    if decoder.continuous:
+        reason = f"the decoder needs {decoder.settle_seconds:.2g} s of unbroken samples to settle"
+    print(f"lava-eeg: error: The run ended with no decision: {reason}.", file=sys.stderr)
+    return 1

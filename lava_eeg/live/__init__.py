@@ -1,14 +1,14 @@
 """Record and decode Lab Streaming Layer sources, and play recordings as such."""
 
-from lava_eeg.live.decider import Decision
 from lava_eeg.live.lsl import use_loopback
+from lava_eeg.live.outputs import Decision, Estimate, Step
 from lava_eeg.live.player import replay
+from lava_eeg.live.recording.recovery import recover
 from lava_eeg.live.recording.saving import Recorded
-from lava_eeg.live.recording.session import record, recover
+from lava_eeg.live.recording.session import record
 from lava_eeg.live.session import stream
 from lava_eeg.live.simulated import simulated_headset
 from lava_eeg.live.status import Progress, Status
-from lava_eeg.live.steps import Estimate, Step
 
 __all__ = [
     "Decision",

@@ -1,88 +1,48 @@
-"""From messages to decisions. Nothing here touches LSL or waits."""
+"""Run a cued decoder on a live source: at markers, on sliding windows, or both."""
 
-import json
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
-from lava_eeg._wording import worded
+from lava_eeg._spelling import Placeholder, spell
 from lava_eeg.errors import InputError
-from lava_eeg.io.lsl_conventions import MarkerStream
-from lava_eeg.live.markers import events_for
-from lava_eeg.live.messages import Chunk, Connected
+from lava_eeg.live.decoding import CAUGHT_UP_SHARE, LiveDecoding
+from lava_eeg.live.markers import LiveMarker
+from lava_eeg.live.messages import Connected
 from lava_eeg.live.options import StreamOptions
-from lava_eeg.live.reader import SILENCE_SECONDS
+from lava_eeg.live.outputs import Decision
 from lava_eeg.live.source import BrokenWindow, Connection
-from lava_eeg.live.status import Status
 from lava_eeg.preprocessing.monitor import ChannelMonitor
 from lava_eeg.runtime.decoder import Decoder, probabilities
 
-_PATIENCE_SECONDS = 30.0  # for a marker's samples, beyond the end of its window
-_PLACING_SECONDS = 0.25  # before its window ends, a marker is placed: off the critical path
-_MOST_PENDING = 10_000
+_MARKER_TIMEOUT_SECONDS = 30.0  # that a marker waits for its samples, beyond its window's end
+# A marker's onset is located this long before its window ends, so that it adds no latency.
+_LOCATE_AHEAD_SECONDS = 0.25
+_MAX_PENDING = 10_000
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Decision:
-    """What `stream` yields from a cued decoder: one window's result.
-
-    Attributes
-    ----------
-    time : float
-        Of the marker, or of a sliding window's last sample: seconds on this machine's LSL clock.
-    marker, label : str or None
-        The marker and the class it stands for; None for a sliding window.
-    predicted : str
-        The most probable class.
-    scores : dict
-        Each class's probability.
-    latency_ms : float
-        From the arrival of the window's last sample to this decision, in milliseconds.
-
-    Examples
-    --------
-    >>> from lava_eeg.live import Decision
-    >>> def act_on(decision: Decision):
-    ...     if decision.scores[decision.predicted] > 0.8:
-    ...         print(decision.predicted)
-    >>> when = {"time": 5.0, "marker": None, "label": None, "latency_ms": 2.0}
-    >>> act_on(Decision(predicted="left", scores={"left": 0.9, "right": 0.1}, **when))
-    left
-    """
-
-    time: float
-    marker: str | None
-    label: str | None
-    predicted: str
-    scores: dict[str, float]
-    latency_ms: float
-
-    def to_json(self) -> str:
-        """Write it as it is published.
-
-        Returns
-        -------
-        str
-            One line: a JSON object of the attributes.
-        """
-        return json.dumps(asdict(self))
+class _StaleWindow(BrokenWindow):
+    """A sliding window has waited too long to be worth a decision."""
 
 
 @dataclass(eq=False)
-class _Marker:
-    text: str
+class _PendingTrial:
+    """A marker that waits for its window. `onset` is its sample's number, once that is known."""
+
+    marker: LiveMarker
     label: str
-    time: float
-    arrival: float
-    onset: int | None = None
+    onset: int | None
 
 
-class Decider:
-    """Give it what the streams send, and take `decisions` after each message."""
+class Decider(LiveDecoding):
+    """The live decoding of a cued decoder, which gives a `Decision` for each window.
+
+    `score` turns raw windows, (n_trials, n_channels, n_samples), into class scores.
+    """
 
     def __init__(
         self,
@@ -91,166 +51,189 @@ class Decider:
         clock: Callable[[], float],
         options: StreamOptions,
     ) -> None:
-        self._decoder, self._score, self._clock, self._options = decoder, score, clock, options
+        super().__init__(decoder, decoder.classes, clock, options)
         self._classes = decoder.classes
-        self._events = events_for(decoder.classes, decoder.preprocessor.events, options.events)
-        self._markers = MarkerStream()
+        self._window = decoder.window
+        self._score = score
         self._monitor = ChannelMonitor(decoder.preprocessor, options.interpolate)
-        self._source: Connection | None = None
-        self._pending: list[_Marker] = []
-        self._hops = 0  # sliding windows of this connection that are dealt with
-        self._skipping: tuple[str, int] | None = None  # why sliding windows are, and since when
-        self._heard: float | None = None  # when samples last came; None once silence is reported
-        self.decided = self.skipped = 0
+        self._pending: list[_PendingTrial] = []
+        self.n_skipped = 0
+
+        self._n_hops = 0  # sliding windows of this connection that were decided or skipped
+        self._skip_reason: str | None = None  # while sliding windows are being skipped
+        self._is_catching_up = False
+        self._n_skipped_before = 0  # `n_skipped` when that skipping began
 
     def connect(self, declared: Connected) -> None:
-        source = Connection(declared, self._decoder, self._options)
-        if not (self._options.markers or self._options.hop or source.stim is not None):
+        """Take a new source, and refuse it if nothing would ever say when to decide."""
+        super().connect(declared)
+        assert self._source is not None
+        if not (self._options.markers or self._options.hop or self._source.has_stim_channel):
+            markers = spell("markers", Placeholder("NAME"))
+            stim = spell("stim", Placeholder("CHANNEL"))
+            hop = spell("hop", Placeholder("SECONDS"))
             raise InputError(
                 f"Nothing says when to decide: '{declared.stream}' has no stim channel. "
-                "Give --markers NAME, --stim CHANNEL or --hop SECONDS."
+                f"Give {markers}, {stim} or {hop}."
             )
-        self._drop_placed("the source was replaced")
-        self._source, self._hops, self._heard = source, 0, self._clock()
+        self._skip_located_trials("the source was replaced")
+        self._n_hops = 0
 
-    def connect_markers(self, declared: Connected) -> None:
-        self._markers = MarkerStream(declared.channels, declared.sfreq)
-        self._events.explain(declared.meanings)
+    def disconnect(self) -> None:
+        """Skip the markers that lie in the lost samples.
+
+        Those not yet located stay: their samples may be the first of a source that returns.
+        """
+        self._skip_located_trials("the source vanished")
+        super().disconnect()
+
+    def finish(self) -> None:
+        """Skip the markers that are still waiting, and log the counts of windows."""
+        for trial in list(self._pending):
+            self._skip_trial(trial, "the run ended before its window was complete")
+        _log.info("Decided on %d windows and skipped %d.", self.n_decided, self.n_skipped)
 
     def check_decided(self) -> None:
         """Raise InputError if the run decided nothing because no marker was an event."""
-        if not self.decided and (why := self._events.mismatch()):
-            raise InputError(f"Nothing was decided: {why}")
+        mismatch = self._events.describe_mismatch()
+        if mismatch and not self.n_decided:
+            raise InputError(f"Nothing was decided: {mismatch}")
 
-    def disconnect(self) -> None:
-        """Markers not yet placed stay: their samples may be the first of a source that returns."""
-        self._drop_placed("the source vanished")
-        self._source = None
+    def _faults(self) -> dict[str, str]:
+        return self._monitor.faults
 
-    def finish(self) -> None:
-        for marker in list(self._pending):
-            self._skip_marker(marker, "the run ended before its window was complete")
-        _log.info("Decided on %d windows and skipped %d.", self.decided, self.skipped)
+    def _add_event(self, marker: LiveMarker, label: str) -> None:
+        self._pending.append(_PendingTrial(marker, label, marker.onset))
+        if len(self._pending) > _MAX_PENDING:
+            self._skip_trial(self._pending[0], "too many markers are waiting for samples")
 
-    def status(self) -> Status:
-        is_waiting = self._source is None or self._heard is None
-        return Status(state="waiting" if is_waiting else "decoding", faults=self._monitor.faults)
-
-    def add_samples(self, chunk: Chunk) -> None:
-        assert self._source is not None
-        if self._heard is None:
-            _log.warning("Samples are arriving again.")
-        self._heard = chunk.arrival
-        self._source.append(chunk)
-        for found in self._source.triggers(chunk):
-            time = self._source.time(found.at)
-            self._expect(found.name, found.raw, time, chunk.arrival, found.at)
-
-    def add_markers(self, chunk: Chunk) -> None:
-        for values, stamp in zip(chunk.values, chunk.times.tolist(), strict=True):
-            if names := self._markers.read(values, stamp):
-                self._expect(*names, stamp + chunk.clock_offset, chunk.arrival)
-
-    def decisions(self) -> Iterator[Decision]:
-        """Those that the samples so far allow."""
-        for marker in list(self._pending):
+    def _decode(self) -> Iterator[Decision]:
+        for trial in list(self._pending):
             try:
-                if decision := self._at_marker(marker):
-                    yield decision
-            except BrokenWindow as broken:
-                self._skip_marker(marker, str(broken))
-        if self._source is None:
-            return
-        if self._options.hop:
-            yield from self._sliding(self._source, self._options.hop)
-        if self._heard is not None and self._clock() - self._heard > SILENCE_SECONDS:
-            _log.warning("No samples have arrived for %g s.", SILENCE_SECONDS)
-            self._heard = None
-
-    def _expect(
-        self, text: str, alias: str, time: float, arrival: float, onset: int | None = None
-    ) -> None:
-        if (label := self._events.label(text, alias)) is not None:
-            self._pending.append(_Marker(text, label, time, arrival, onset))
-        if len(self._pending) > _MOST_PENDING:
-            self._skip_marker(self._pending[0], "too many markers are waiting for samples")
-
-    def _drop_placed(self, why: str) -> None:
-        for marker in [marker for marker in self._pending if marker.onset is not None]:
-            self._skip_marker(marker, why)
-
-    def _skip_marker(self, marker: _Marker, why: str) -> None:
-        self._pending.remove(marker)
-        self.skipped += 1
-        _log.warning("Skipped marker %r at %.3f: %s.", marker.text, marker.time, why)
-
-    def _at_marker(self, marker: _Marker) -> Decision | None:
-        source, (start, stop) = self._source, self._decoder.window
-        if not np.isfinite(marker.time):
-            raise BrokenWindow("it has no valid timestamp")
-        if source and marker.onset is None:
-            source.check_clock(marker.time)
-        due = marker.time + stop - _PLACING_SECONDS
-        if source and marker.onset is None and source.has_reached(due):
-            marker.onset = source.locate(marker.time, near=marker.time + (start + stop) / 2)
-        if source is None or marker.onset is None:
-            if self._clock() - marker.arrival > max(stop, 0) + _PATIENCE_SECONDS:
-                raise BrokenWindow("its samples never came; do both streams use the LSL clock?")
-            return None
-        if (window := source.window(marker.onset)) is None:
-            return None
-        self._pending.remove(marker)
-        arrival = source.timeline.arrival(marker.onset + source.stop - 1)
-        if (lag := self._clock() - max(arrival, marker.arrival)) > self._options.max_lag:
-            _log.warning("Falling behind: marker %r is decided %.1f s late.", marker.text, lag)
-        return self._decide(window, marker.time, arrival, marker)
-
-    def _sliding(self, source: Connection, hop: float) -> Iterator[Decision]:
-        step = max(1.0, hop * source.sfreq)
-        while True:
-            onset = round(self._hops * step) - source.start
-            last = onset + source.stop - 1
-            if last >= source.timeline.end:
-                return
-            arrival = source.timeline.arrival(last)
-            try:
-                self._check_fresh(arrival)
-                if (window := source.window(onset)) is None:
-                    return
-            except BrokenWindow as broken:
-                self._hops += 1
-                self._skip_sliding(str(broken))
+                decision = self._decide_trial(trial)
+            except BrokenWindow as problem:
+                self._skip_trial(trial, str(problem))
                 continue
-            self._hops += 1
-            if self._skipping:
-                _log.warning("Deciding again, %d skipped.", self.skipped - self._skipping[1])
-                self._skipping = None
-            yield self._decide(window, source.time(last), arrival)
-
-    def _check_fresh(self, arrival: float) -> None:
-        limit = self._options.max_lag
-        why = f"decoding has fallen more than {limit:g} s behind; try a longer --hop"
-        # Once behind, catch up properly, or every later decision would be nearly `limit` old.
-        catching_up = self._skipping is not None and self._skipping[0] == why
-        if self._clock() - arrival > (limit / 4 if catching_up else limit):
-            raise BrokenWindow(why)
-
-    def _skip_sliding(self, why: str) -> None:
-        if self._skipping is None or self._skipping[0] != why:
-            _log.warning("Skipping windows: %s.", worded(why))
-            self._skipping = (why, self._skipping[1] if self._skipping else self.skipped)
-        self.skipped += 1
+            if decision is not None:
+                yield decision
+        if self._source is not None and self._options.hop:
+            yield from self._decide_sliding(self._source, self._options.hop)
 
     def _decide(
-        self, window: np.ndarray, time: float, arrival: float, marker: _Marker | None = None
+        self, window: np.ndarray, time: float, arrival: float, trial: _PendingTrial | None = None
     ) -> Decision:
-        scores = self._score(self._monitor.checked(window)[None])[0]
-        self.decided += 1
+        """Score one raw window, whose last sample came at `arrival`."""
+        checked = self._monitor.checked(window)
+        scores = self._score(checked[None])[0]
+        self.n_decided += 1
         return Decision(
             time=time,
-            marker=marker.text if marker else None,
-            label=marker.label if marker else None,
+            marker=trial.marker.name if trial else None,
+            label=trial.label if trial else None,
             predicted=self._classes[scores.argmax()],
             scores=dict(zip(self._classes, probabilities(scores).tolist(), strict=True)),
             latency_ms=round((self._clock() - arrival) * 1e3, 3),
         )
+
+    # Windows at markers
+
+    def _decide_trial(self, trial: _PendingTrial) -> Decision | None:
+        """Decide at a marker, or return None if its window is not yet complete.
+
+        Raises BrokenWindow if there will never be a decision for it.
+        """
+        marker = trial.marker
+        source = self._source
+        if not np.isfinite(marker.time):
+            raise BrokenWindow("it has no valid timestamp")
+        if source is not None and trial.onset is None:
+            trial.onset = self._locate(marker, source)
+        if source is None or trial.onset is None:
+            self._check_still_expected(marker)
+            return None
+
+        window = source.window(trial.onset)
+        if window is None:
+            return None
+        self._pending.remove(trial)
+        arrival = source.timeline.arrival(trial.onset + source.window_stop - 1)
+        lag = self._clock() - max(arrival, marker.arrival)
+        if lag > self._options.max_lag:
+            _log.warning("Falling behind: marker %r is decided %.1f s late.", marker.name, lag)
+        return self._decide(window, marker.time, arrival, trial)
+
+    def _locate(self, marker: LiveMarker, source: Connection) -> int | None:
+        """Find the number of a marker's sample, or return None until its window is nearly over."""
+        start, stop = self._window
+        source.check_same_clock(marker.time)
+        if not source.has_reached(marker.time + stop - _LOCATE_AHEAD_SECONDS):
+            return None
+        return source.locate(marker.time, near=marker.time + (start + stop) / 2)
+
+    def _check_still_expected(self, marker: LiveMarker) -> None:
+        """Raise BrokenWindow if a marker has waited too long for its samples."""
+        longest_wait = max(self._window[1], 0) + _MARKER_TIMEOUT_SECONDS
+        if self._clock() - marker.arrival > longest_wait:
+            raise BrokenWindow("its samples never came; do both streams use the LSL clock?")
+
+    def _skip_located_trials(self, reason: str) -> None:
+        """Skip the markers whose onset is a sample of a connection that has ended."""
+        for trial in list(self._pending):
+            if trial.onset is not None:
+                self._skip_trial(trial, reason)
+
+    def _skip_trial(self, trial: _PendingTrial, reason: str) -> None:
+        self._pending.remove(trial)
+        self.n_skipped += 1
+        _log.warning("Skipped marker %r at %.3f: %s.", trial.marker.name, trial.marker.time, reason)
+
+    # Sliding windows
+
+    def _decide_sliding(self, source: Connection, hop: float) -> Iterator[Decision]:
+        """Decide on each complete window that is due. They begin every `hop` seconds."""
+        hop_samples = max(1.0, hop * source.sfreq)
+        while True:
+            onset = round(self._n_hops * hop_samples) - source.window_start
+            last_sample = onset + source.window_stop - 1
+            if last_sample >= source.timeline.end:
+                return
+            arrival = source.timeline.arrival(last_sample)
+            try:
+                self._check_not_stale(arrival)
+                window = source.window(onset)
+            except BrokenWindow as problem:
+                self._n_hops += 1
+                self._skip_sliding(problem)
+                continue
+            if window is None:
+                return
+            self._n_hops += 1
+            self._end_skipping()
+            yield self._decide(window, source.time(last_sample), arrival)
+
+    def _check_not_stale(self, arrival: float) -> None:
+        """Raise BrokenWindow if a sliding window that was complete at `arrival` is too old."""
+        max_lag = self._options.max_lag
+        # Once behind, catch up properly, or every later decision would be nearly `max_lag` old.
+        allowed_lag = CAUGHT_UP_SHARE * max_lag if self._is_catching_up else max_lag
+        if self._clock() - arrival > allowed_lag:
+            raise _StaleWindow(
+                f"decoding has fallen more than {max_lag:g} s behind; try a longer {spell('hop')}"
+            )
+
+    def _skip_sliding(self, problem: BrokenWindow) -> None:
+        """Count a skipped sliding window, and warn unless the one before had the same problem."""
+        if self._skip_reason is None:
+            self._n_skipped_before = self.n_skipped
+        if self._skip_reason != str(problem):
+            self._skip_reason = str(problem)
+            _log.warning("Skipping windows: %s.", self._skip_reason)
+        self._is_catching_up = isinstance(problem, _StaleWindow)
+        self.n_skipped += 1
+
+    def _end_skipping(self) -> None:
+        """Say that sliding windows are decided again, if they were being skipped."""
+        if self._skip_reason is not None:
+            _log.warning("Deciding again, %d skipped.", self.n_skipped - self._n_skipped_before)
+            self._skip_reason = None
+            self._is_catching_up = False

@@ -1,59 +1,69 @@
-"""What a source declares about its channels, and what stands in where it is silent."""
+"""Interpret what a source declares about its channels, and fill in what it leaves out."""
 
 import logging
 from collections.abc import Sequence
 
 import numpy as np
 
-from lava_eeg._wording import worded
+from lava_eeg._spelling import spell
 from lava_eeg.data.units import microvolts_per
 from lava_eeg.errors import InputError
 from lava_eeg.io.lsl_conventions import declared_microvolts, declared_scaling
 from lava_eeg.live.messages import Connected
 
-_LARGEST_SPREAD_IN_VOLTS = 0.01
+_LARGEST_STD_IN_VOLTS = 0.01
 
 _log = logging.getLogger(__name__)
 
 
 def check_sampled(declared: Connected) -> None:
+    """Refuse a source that carries text, or has no regular rate."""
     if declared.is_text or not declared.sfreq > 0:
         raise InputError(
-            f"'{declared.stream}' does not carry samples at a regular rate. If it carries "
-            "markers, give it to --markers and the amplifier's stream to --source."
+            f"'{declared.stream}' does not carry samples at a regular rate. If it carries markers, "
+            f"give it to {spell('markers')} and the amplifier's stream to {spell('source')}."
         )
 
 
 def channel_names(declared: Connected, given: Sequence[str] | None) -> list[str]:
-    names, count = list(given or declared.channels), len(declared.channels)
-    if len(names) != count:
+    """Name each channel of a source, by the user's names if any are given, or as it declares."""
+    names = list(given or declared.channels)
+    n_channels = len(declared.channels)
+    if len(names) != n_channels:
         raise InputError(
-            f"'{declared.stream}' has {count} channels, but --channel-names gives {len(names)}. "
-            "Name them all, in the stream's order."
+            f"'{declared.stream}' has {n_channels} channels, but {spell('channel_names')} gives "
+            f"{len(names)}. Name them all, in the stream's order."
         )
     if not any(names):
         raise InputError(
-            f"'{declared.stream}' declares no channel names. Give its {count} channels' names, "
-            "in order, with --channel-names."
+            f"'{declared.stream}' declares no channel names. Give its {n_channels} channels' "
+            f"names, in order, with {spell('channel_names')}."
         )
     return [name or f"unnamed {index}" for index, name in enumerate(names)]
 
 
-def scalings(declared: Connected) -> np.ndarray:
-    """Each channel's factor from the numbers that are sent to its unit."""
-    texts = declared.scalings or ("",) * len(declared.channels)
-    return np.array([declared_scaling(text) for text in texts])
+def scaling_factors(declared: Connected) -> np.ndarray:
+    """Return each channel's factor from the numbers that are sent to its unit."""
+    if not declared.scalings:
+        return np.ones(len(declared.channels))
+    return np.array([declared_scaling(text) for text in declared.scalings])
 
 
-def microvolts(declared: Connected, unit: str | None) -> np.ndarray:
-    """Each channel's factor from its unit, or `unit`, to microvolts; NaN if that is unknown."""
+def microvolt_factors(declared: Connected, unit: str | None) -> np.ndarray:
+    """Return each channel's factor from its unit to microvolts, or NaN where that is unknown.
+
+    `unit`, if it is given, replaces the declared units.
+    """
     if unit:
         return np.full(len(declared.channels), microvolts_per(unit))
-    return np.array([declared_microvolts(own) or np.nan for own in declared.units])
+    return np.array([declared_microvolts(text) or np.nan for text in declared.units])
 
 
-def assumed_microvolts(spread: float) -> float:
-    """The factor for channels of no known unit, whose standard deviation is `spread`."""
-    unit = "V" if spread < _LARGEST_SPREAD_IN_VOLTS else "uV"
-    _log.warning(worded("The source declares no known unit: assuming %s. Set --unit."), unit)
+def guess_microvolt_factor(std: float) -> float:
+    """Guess from a standard deviation whether samples are in volts or microvolts, and say so.
+
+    The result is the factor from that unit to microvolts.
+    """
+    unit = "V" if std < _LARGEST_STD_IN_VOLTS else "uV"
+    _log.warning("The source declares no known unit: assuming %s. Set %s.", unit, spell("unit"))
     return microvolts_per(unit)

@@ -1,20 +1,41 @@
-"""The settings of a live run."""
+"""The options of a live run, and their checks."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from lava_eeg.errors import InputError
+from lava_eeg._spelling import spell
+from lava_eeg.errors import InputError, OptionError
 
 
-def check_amount(flag: str, value: float | None, *, zero: bool = False) -> None:
-    if value is not None and not (math.isfinite(value) and (value > 0 or (zero and value == 0))):
-        raise InputError(f"{flag} must be {'0 or more' if zero else 'above 0'}, not {value:g}.")
+def check_positive(option: str, value: float | None) -> None:
+    """Refuse an option that is given and is not a finite number above 0."""
+    if value is not None and not 0 < value < math.inf:
+        raise OptionError(option, f"must be above 0, not {value:g}.")
+
+
+def check_not_negative(option: str, value: float | None) -> None:
+    """Refuse an option that is given and is not a finite number of 0 or more."""
+    if value is not None and not 0 <= value < math.inf:
+        raise OptionError(option, f"must be 0 or more, not {value:g}.")
+
+
+def check_time_limits(timeout: float, duration: float | None, reconnect: float | None) -> None:
+    """Check the limits in seconds that `stream` and `record` share."""
+    check_positive("timeout", timeout)
+    check_positive("duration", duration)
+    check_not_negative("reconnect", reconnect)
+
+
+def check_publish_name(publish: str | None, source: str, markers: str | None) -> None:
+    """Refuse to publish under the name of a stream that the same run reads."""
+    if publish is not None and publish in (source, markers):
+        raise InputError(f"'{publish}' is a stream to read. Give {spell('publish')} another name.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class StreamOptions:
-    """As the arguments of `stream` that have these names."""
+    """The arguments of `stream` that say how a source is read and when to decide."""
 
     markers: str | None = None
     stim: str | None = None
@@ -27,7 +48,10 @@ class StreamOptions:
     every_step: bool = False
 
     def __post_init__(self) -> None:
-        check_amount("--hop", self.hop)
-        check_amount("--max-lag", self.max_lag)
+        check_positive("hop", self.hop)
+        check_positive("max_lag", self.max_lag)
         if self.markers and self.stim:
-            raise InputError("Give --markers or --stim, not both: each trial would count twice.")
+            raise InputError(
+                f"Give {spell('markers')} or {spell('stim')}, not both: each trial would count "
+                "twice."
+            )

@@ -1,78 +1,90 @@
-"""Join the readers, the decider, a backend and the published stream."""
+"""Decode a live source: `stream` joins its inputs, a decoder and the published results."""
 
 import contextlib
 import gc
 import logging
 import math
-import queue
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from lava_eeg._wording import worded
-from lava_eeg.errors import InputError
-from lava_eeg.io.lsl_conventions import marker_rank
-from lava_eeg.live.decider import Decider, Decision
+from lava_eeg._spelling import Placeholder, spell, spell_command
+from lava_eeg.errors import InputError, OptionError
+from lava_eeg.live.decider import Decider
+from lava_eeg.live.decoding import LiveDecoding
 from lava_eeg.live.follower import Follower, check_options
-from lava_eeg.live.lsl import Wanted, liblsl, open_outlet, use_loopback
-from lava_eeg.live.messages import Chunk, Connected
-from lava_eeg.live.options import StreamOptions, check_amount
-from lava_eeg.live.reader import INBOX_SIZE, Inbox, Reader, deliver
+from lava_eeg.live.inputs import Inputs, open_inputs
+from lava_eeg.live.lsl import liblsl, open_outlet, use_loopback
+from lava_eeg.live.options import StreamOptions, check_publish_name, check_time_limits
+from lava_eeg.live.outputs import LiveOutput, is_published
 from lava_eeg.live.status import Status
-from lava_eeg.live.steps import Estimate, Step, is_news
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
-from lava_eeg.tasks.classes import SLIDING
 
-_BACKENDS = {"fast": "fast", "lava": "lava-windowed", "lava-windowed": "lava-windowed"}
-_TICK_SECONDS = 0.1  # between calls of `watch`, and looks at the time limits
+# For each name that `stream` takes, the backend that runs a cued decoder a window at a time.
+_CUED_BACKENDS = {"fast": "fast", "lava": "lava-windowed", "lava-windowed": "lava-windowed"}
+_TICK_SECONDS = 0.1  # between calls of `watch`, and between looks at the time limits
 
 _log = logging.getLogger(__name__)
 
 
-def _decisions(
-    decider: Decider | Follower,
-    inbox: Inbox,
-    source: Reader,
-    duration: float,
-    reconnect: float,
-    watch: Callable[[Status], None] | None,
-) -> Iterator[Decision | Step | Estimate]:
-    clock = liblsl().local_clock
-    end, give_up, watch_at = clock() + duration, math.inf, 0.0
-    while (left := min(end, give_up) - clock()) > 0:
-        with contextlib.suppress(queue.Empty):
-            reader, message = inbox.get(timeout=min(left, _TICK_SECONDS))
-            if reader is source and not isinstance(message, Chunk):
-                give_up = math.inf if isinstance(message, Connected) else clock() + reconnect
-            deliver(decider, message, reader is source)
-        yield from decider.decisions()
-        if watch and clock() >= watch_at:
-            watch_at = clock() + _TICK_SECONDS
-            watch(decider.status())
+def _warn_of_sliding() -> None:
+    """Warn that a cued decoder is not made for sliding windows."""
+    _log.warning(
+        "This decoder was trained on windows that start at a cue. Slid along a signal it also "
+        "meets windows that do not, and names a class for each, so its output may flicker and be "
+        "wrong. To decode without cues, train one with %s.",
+        spell_command("train --continuous", idle=Placeholder("CLASS")),
+    )
 
 
 @contextlib.contextmanager
-def _warmed_up(
-    decoder: Decoder | ContinuousDecoder, backend: str, options: StreamOptions
-) -> Iterator[Decider | Follower]:
-    clock = liblsl().local_clock
-    if isinstance(decoder, ContinuousDecoder):
-        check_options(decoder, options)
-        with decoder.stream("fast" if backend == "fast" else "lava") as steps:
-            yield Follower(decoder, steps, clock, options)
-        return
+def _open_cued(decoder: Decoder, backend: str, options: StreamOptions) -> Iterator[Decider]:
+    """Start a cued decoder's backend and warm it up, for as long as the context lasts."""
     if options.every_step:
-        raise InputError("--every-step is for continuous decoders. For this one, give --hop.")
+        raise OptionError(
+            "every_step", f"is for continuous decoders. For this one, give {spell('hop')}."
+        )
     if options.hop:
-        _log.warning("%s", worded(SLIDING))
-    with decoder.open(_BACKENDS[backend]) as running:
-        decider = Decider(decoder, running.scores, clock, options)
+        _warn_of_sliding()
+    with decoder.open(_CUED_BACKENDS[backend]) as running:
+        decider = Decider(decoder, running.scores, liblsl().local_clock, options)
         # The first window compiles the kernels and starts the graph.
-        samples = decoder.preprocessor.span.n_samples
-        running.scores(np.random.default_rng(0).random((1, len(decoder.channels), samples), "f4"))
+        shape = (1, *decoder.preprocessor.layout.shape)
+        running.scores(np.random.default_rng(0).random(shape, np.float32))
         yield decider
+
+
+@contextlib.contextmanager
+def _open_continuous(
+    decoder: ContinuousDecoder, backend: str, options: StreamOptions
+) -> Iterator[Follower]:
+    """Start a continuous decoder's backend, for as long as the context lasts."""
+    check_options(decoder, options)
+    with decoder.stream("fast" if backend == "fast" else "lava") as running:
+        yield Follower(decoder, running, liblsl().local_clock, options)
+
+
+def _decode_until_end(
+    decoding: LiveDecoding,
+    inputs: Inputs,
+    duration: float | None,
+    watch: Callable[[Status], None] | None,
+) -> Iterator[LiveOutput]:
+    """Deliver messages and yield results, until `duration` is over or the source is given up."""
+    clock = liblsl().local_clock
+    end_time = clock() + (duration or math.inf)
+    next_watch_time = 0.0
+    while True:
+        seconds_left = min(end_time, inputs.reconnect_deadline) - clock()
+        if seconds_left <= 0:
+            return
+        inputs.deliver_next(decoding, timeout=min(seconds_left, _TICK_SECONDS))
+        yield from decoding.decisions()
+        if watch is not None and clock() >= next_watch_time:
+            next_watch_time = clock() + _TICK_SECONDS
+            watch(decoding.status())
 
 
 def stream(
@@ -114,11 +126,11 @@ def stream(
     hop : float, optional
         For a cued decoder: decide every so many seconds, on the latest window.
     events : dict or str, optional
-        Each marker's class, or "T1=left,T2=right". By default, the decoder's own events.
+        Each marker's class, or "T1=left,T2=right". By default, the events of training.
     unit : {"V", "mV", "uV", "nV"}, optional
-        Of the samples, in place of what the source declares.
+        The unit of the samples, in place of what the source declares.
     channel_names : sequence of str, optional
-        Of all the source's channels in order, in place of what it declares.
+        The names of all the source's channels in order, in place of what it declares.
     backend : {"fast", "lava"}, default "fast"
         Compiled kernels, or Lava's simulator.
     publish : str or None, default "lava-eeg-decisions"
@@ -158,9 +170,9 @@ def stream(
     >>> from lava_eeg import SpikingClassifier, simulate_ssvep
     >>> from lava_eeg.live import simulated_headset, stream
     >>> flickers = simulate_ssvep(sfreq=128, channels=["O1", "Oz", "O2"], rest=False)
-    >>> own = SpikingClassifier("resonator").fit(flickers).decoder_
+    >>> decoder = SpikingClassifier("resonator").fit(flickers).decoder_
     >>> with simulated_headset("demo-stream", intentions=["17Hz"], speed=5, local=True):
-    ...     for decision in stream(own, "demo-stream", markers="demo-stream-markers"):
+    ...     for decision in stream(decoder, "demo-stream", markers="demo-stream-markers"):
     ...         print(decision.label, decision.predicted)
     ...         break
     17Hz 17Hz
@@ -176,34 +188,37 @@ def stream(
         interpolate=interpolate,
         every_step=every_step,
     )
-    check_amount("--timeout", timeout)
-    check_amount("--duration", duration)
-    check_amount("--reconnect", reconnect, zero=True)
-    if backend not in _BACKENDS:
+    check_time_limits(timeout, duration, reconnect)
+    if backend not in _CUED_BACKENDS:
         raise InputError(f"A live stream runs on the fast or lava backend, not {backend!r}.")
-    if publish is not None and publish in (source, markers):
-        raise InputError(f"'{publish}' is a stream to read. Give --publish another name.")
+    check_publish_name(publish, source, markers)
     if local:
         use_loopback()
+    liblsl()  # if it is not installed, say so before a backend starts
+
     with contextlib.ExitStack() as stack:
-        decider = stack.enter_context(_warmed_up(decoder, backend, options))
+        decoding: LiveDecoding
+        if isinstance(decoder, ContinuousDecoder):
+            decoding = stack.enter_context(_open_continuous(decoder, backend, options))
+        else:
+            decoding = stack.enter_context(_open_cued(decoder, backend, options))
         outlet = None if publish is None else open_outlet(publish, "Markers")
         gc.collect()  # now, or the first full collection would stall a decision by 0.1 s
 
-        inbox: Inbox = queue.Queue(INBOX_SIZE)
-        _log.info("Looking for %s.", " and ".join(f"'{n}'" for n in (source, markers) if n))
-        if markers:  # first, because a replay begins when its samples have a consumer
-            cues = stack.enter_context(Reader(Wanted(markers, rank=marker_rank), inbox, timeout))
-            decider.connect_markers(cues.declared)
-        reader = stack.enter_context(Reader(Wanted(source, source_type), inbox, timeout))
-        decider.connect(reader.declared)
-        patience = math.inf if reconnect is None else reconnect
-        decisions = _decisions(decider, inbox, reader, duration or math.inf, patience, watch)
+        opening = open_inputs(
+            source, source_type=source_type, markers=markers, timeout=timeout, reconnect=reconnect
+        )
+        inputs = stack.enter_context(opening)
+        if inputs.markers is not None:
+            decoding.connect_markers(inputs.markers.declared)
+        decoding.connect(inputs.source.declared)
+
         try:
-            for decision in decisions:
-                if outlet is not None and is_news(decision):
-                    outlet.push_sample([decision.to_json()])
-                yield decision
+            for output in _decode_until_end(decoding, inputs, duration, watch):
+                if outlet is not None and is_published(output):
+                    outlet.push_sample([output.to_json()])
+                yield output
         finally:
-            decider.finish()
-        decider.check_decided()
+            decoding.finish()
+        if isinstance(decoding, Decider):  # a continuous decoder needs no marker to decide
+            decoding.check_decided()

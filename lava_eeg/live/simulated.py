@@ -1,96 +1,121 @@
-"""A simulated person in a simulated headset, for trying the whole loop with no hardware."""
+"""Publish a simulated person as a headset would, for trying the whole loop with no hardware."""
 
 import contextlib
 import itertools
 import queue
-import re
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from lava_eeg.data.channels import positions
-from lava_eeg.datasets.simulated_head import Head
 from lava_eeg.errors import InputError
-from lava_eeg.live.lsl import Wanted, liblsl, open_outlet, resolve, use_loopback
+from lava_eeg.live.discovery import StreamQuery, resolve
+from lava_eeg.live.lsl import liblsl, open_eeg_outlet, open_outlet, use_loopback
 from lava_eeg.live.messages import Chunk
-from lava_eeg.live.options import check_amount
+from lava_eeg.live.options import check_positive
+from lava_eeg.live.person import CHANNELS, PACKET_SAMPLES, SFREQ, Person
 from lava_eeg.live.reader import Inbox, Reader
 from lava_eeg.live.recording.cues import PAUSE
 
-CHANNELS = ("C3", "Cz", "C4", "Pz", "PO3", "PO4", "O1", "Oz", "O2")
-SFREQ = 128
-_PACKET = 4  # samples
-_NOISE_SAMPLES = 60 * SFREQ  # that are made at a time
 _REACTION_SECONDS = 0.7
-_TRYING_SECONDS, _PAUSE_SECONDS = 4.0, 3.0  # for each of the person's own intentions
-_FLICKER = re.compile(r"(\d+(?:\.\d+)?) ?(?:hz)?", re.IGNORECASE)
-_MU_HZ, _MU_UV, _IMAGERY, _FLICKER_UV = (9.0, 12.0), 10.0, 0.75, 4.0
+# An unprompted person rests for so long, and then holds an intention for so long.
+_REST_SECONDS = 3.0
+_INTENTION_SECONDS = 4.0
+_POLL_SECONDS = 0.2
+_CUE_TIMEOUT_SECONDS = 10.0
 
 
-class Person:
-    """Looks at a flicker for "13Hz", imagines a hand for "left" or "right", and else rests."""
+class _Change(NamedTuple):
+    """A new intention, and its time in seconds from the first sample."""
 
-    def __init__(self, seed: int, session: int) -> None:
-        self._head = Head((seed,), SFREQ, CHANNELS)
-        places = positions(CHANNELS)
-        self._head.add_sources(np.array([places[name] for name in ("C4", "C3", "Oz")]), 1.0)
-        self._head.random = np.random.default_rng((seed, session))
-        self._sent = 0
-
-    def packet(self, doing: str) -> np.ndarray:
-        """The next (n_chans, 4) microvolts."""
-        if not (at := self._sent % _NOISE_SAMPLES):
-            self._background = self._head.background(_NOISE_SAMPLES)
-            self._mu = _MU_UV * self._head.rhythms(2, _NOISE_SAMPLES, _MU_HZ)
-        part, seconds = slice(at, at + _PACKET), (self._sent + np.arange(_PACKET)) / SFREQ
-        self._sent += _PACKET
-        quiet = _IMAGERY * (np.array([["left"], ["right"]]) == doing)
-        hertz = float(found[1]) if (found := _FLICKER.fullmatch(doing)) else 0.0
-        flicker = _FLICKER_UV * np.sin(2 * np.pi * hertz * seconds)
-        sources = self._mu[:, part] * (1 - quiet), flicker
-        return self._head.at_electrodes(self._background[:, part], *sources)
+    seconds: float
+    intention: str
 
 
-def _own_changes(intentions: Sequence[str]) -> Iterator[tuple[float, str]]:
-    for number, name in enumerate(itertools.cycle(intentions)):
-        start = _PAUSE_SECONDS + number * (_TRYING_SECONDS + _PAUSE_SECONDS)
-        yield from ((start, name), (start + _TRYING_SECONDS, PAUSE))
+def _unprompted_changes(intentions: Sequence[str]) -> Iterator[_Change]:
+    """Yield the start and the end of each intention in turn, for ever."""
+    for number, intention in enumerate(itertools.cycle(intentions)):
+        start = _REST_SECONDS + number * (_INTENTION_SECONDS + _REST_SECONDS)
+        yield _Change(start, intention)
+        yield _Change(start + _INTENTION_SECONDS, PAUSE)
 
 
-def _play(
-    person: Person,
-    outlets: Sequence[Any],
-    intentions: Sequence[str] | None,
-    cues: str,
-    speed: float,
-    stop: threading.Event,
-) -> None:
-    (signal, markers), clock = outlets, liblsl().local_clock
-    inbox: Inbox = queue.Queue()
-    while not (signal.wait_for_consumers(0.2) and (intentions or resolve(Wanted(cues)))):
-        if stop.is_set():
-            return
-    with contextlib.nullcontext() if intentions else Reader(Wanted(cues), inbox, 10):
-        own, changes, doing = _own_changes(intentions or ()), deque[tuple[float, str]](), PAUSE
-        began = clock()
-        for first in itertools.count(0, _PACKET):
-            seconds = (first + np.arange(_PACKET)) / SFREQ
-            if stop.wait(max(0, began + seconds[-1] / speed - clock())):
+def _cued_changes(inbox: Inbox, start_time: float) -> Iterator[_Change]:
+    """Yield the cues that are waiting in a reader's inbox, timed from `start_time`."""
+    while not inbox.empty():
+        _, message = inbox.get()
+        if isinstance(message, Chunk):
+            cue_time = message.times[0] + message.clock_offset
+            yield _Change(cue_time - start_time, str(message.values[0, 0]))
+
+
+class _Headset:
+    """A simulated person and the outlets of their EEG and their intentions.
+
+    The parameters are those of `simulated_headset`.
+    """
+
+    def __init__(
+        self, name: str, intentions: Sequence[str] | None, cues: str, seed: int, speed: float
+    ) -> None:
+        self._signal_outlet = open_eeg_outlet(name, CHANNELS, SFREQ, simulated=True)
+        self._marker_outlet = open_outlet(f"{name}-markers", "Markers")
+        self._person = Person(seed, session=1 if intentions else 0)
+        self._intentions = intentions or ()
+        self._cue_query = StreamQuery(cues)
+        self._cue_inbox: Inbox = queue.Queue()
+        self._speed = speed
+        self.stopping = threading.Event()
+
+    def run(self) -> None:
+        """Wait for a consumer, and for the cues if they are needed. Then send until stopped."""
+        while not self._is_wanted():
+            if self.stopping.is_set():
                 return
-            if intentions and not changes:
-                changes.append(next(own))
-            while not inbox.empty():
-                if isinstance(cue := inbox.get()[1], Chunk):
-                    changes.append((cue.times[0] + cue.clock_offset - began, str(cue.values[0, 0])))
-            while changes and changes[0][0] + _REACTION_SECONDS <= seconds[0]:
-                since, doing = changes.popleft()
-                if doing != PAUSE:
-                    markers.push_sample([doing], began + since)
-            signal.push_chunk(person.packet(doing).T.astype(float, order="C"), began + seconds)
+        if self._intentions:
+            self._send_packets()
+        else:
+            with Reader(self._cue_query, self._cue_inbox, _CUE_TIMEOUT_SECONDS):
+                self._send_packets()
+
+    def _is_wanted(self) -> bool:
+        """Wait briefly for a consumer, and tell whether there is one and something to do."""
+        if not self._signal_outlet.wait_for_consumers(_POLL_SECONDS):
+            return False
+        return bool(self._intentions or resolve(self._cue_query))
+
+    def _send_packets(self) -> None:
+        """Send the person's EEG at its pace, and a marker for each intention, until stopped."""
+        clock = liblsl().local_clock
+        unprompted = _unprompted_changes(self._intentions)
+        upcoming: deque[_Change] = deque()
+        intention = PAUSE
+        start_time = clock()
+        for first_sample in itertools.count(0, PACKET_SAMPLES):
+            seconds = (first_sample + np.arange(PACKET_SAMPLES)) / SFREQ
+            due_time = start_time + seconds[-1] / self._speed
+            if self.stopping.wait(max(0, due_time - clock())):
+                return
+
+            if self._intentions and not upcoming:
+                upcoming.append(next(unprompted))
+            upcoming.extend(_cued_changes(self._cue_inbox, start_time))
+            while upcoming and upcoming[0].seconds + _REACTION_SECONDS <= seconds[0]:
+                change = upcoming.popleft()
+                intention = change.intention
+                if intention != PAUSE:
+                    self._marker_outlet.push_sample([intention], start_time + change.seconds)
+
+            packet = self._person.next_packet(intention).T.astype(float, order="C")
+            self._signal_outlet.push_chunk(packet, start_time + seconds)
+
+    def close(self) -> None:
+        """Close the outlets, which mne-lsl does when nothing refers to them."""
+        del self._signal_outlet
+        del self._marker_outlet
 
 
 @contextlib.contextmanager
@@ -112,7 +137,7 @@ def simulated_headset(
     Parameters
     ----------
     name : str, default "simulated"
-        Of the stream. This name with "-markers" added says what the person does.
+        The name of the stream. One of this name with "-markers" added says what the person does.
     intentions : sequence of str, optional
         What the person does unprompted, in turn and over again: each for 4 s, after 3 s of rest.
     cues : str, default "lava-eeg-cues"
@@ -120,7 +145,7 @@ def simulated_headset(
     seed : int, default 0
         Chooses the person. The noise with `intentions` is not that with cues.
     speed : float, default 1
-        Times real time. The timestamps keep the signal's own pace.
+        Times real time. The timestamps keep the signal's pace.
     local : bool, default False
         Call `use_loopback` first.
 
@@ -137,22 +162,17 @@ def simulated_headset(
     >>> len(saved.channels), saved.sfreq
     (9, 128.0)
     """
-    check_amount("The speed", speed)
+    check_positive("speed", speed)
     if isinstance(intentions, str):
         raise InputError(f"Give the intentions as a list, such as {intentions.split(',')}.")
     if local:
         use_loopback()
-    channels = [{"label": label, "type": "EEG", "unit": "microvolts"} for label in CHANNELS]
-    outlets = [
-        open_outlet(name, "EEG", sfreq=SFREQ, channels=channels, simulated=True),
-        open_outlet(f"{name}-markers", "Markers"),
-    ]
-    person, stop = Person(seed, session=bool(intentions)), threading.Event()
+    headset = _Headset(name, intentions, cues, seed, speed)
     with ThreadPoolExecutor(1) as pool:
-        playing = pool.submit(_play, person, outlets, intentions, cues, speed, stop)
+        sending = pool.submit(headset.run)
         try:
             yield
         finally:
-            stop.set()
-        playing.result()
-    outlets.clear()  # closes them, even if something still holds this frame
+            headset.stopping.set()
+        sending.result()  # raises whatever ended the thread
+    headset.close()

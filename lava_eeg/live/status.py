@@ -1,18 +1,18 @@
-"""How a live run is going, for whatever shows it."""
+"""The reports of a live run's state that `record` and `stream` give to a display."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
 class Progress:
-    """How a recording is going: what `record` gives to its `watch`.
+    """The state of a recording under way, which `record` passes to its `watch` function.
 
     Attributes
     ----------
     state : {"recording", "waiting", "saving"}
         It waits while no samples come.
     seconds : float
-        Of samples so far.
+        The length of the samples so far.
     cue : str or None
         What the person should be doing now.
     cue_left : float
@@ -46,7 +46,7 @@ class Progress:
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """How live decoding is going: what `stream` gives to its `watch`.
+    """The state of live decoding, which `stream` passes to its `watch` function.
 
     Attributes
     ----------

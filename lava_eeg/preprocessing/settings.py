@@ -18,9 +18,8 @@ _VERSION_2_FIELDS = ("highpass", "causal")  # the first format of decoder files 
 
 def _checked_names(value: Any, option: str) -> tuple[str, ...]:
     """Return an option's value as channel names, and refuse it if it holds none."""
-    names: tuple[str, ...] = ()
-    if isinstance(value, str | list | tuple | np.ndarray):
-        names = split_names(value)
+    can_hold_names = isinstance(value, str | list | tuple | np.ndarray)
+    names = split_names(value) if can_hold_names else ()
     if not names:
         raise OptionError(option, f"is {value!r}. Give channel names.")
     return names

@@ -119,7 +119,7 @@ def test_a_source_returns_with_its_channels_in_another_order(rig, decoder, signa
     live.connect(decoder.channels[::-1])
     live.send(signal[::-1], ONSET + 30)
     assert_array_equal(live.windows, [window_at(1500)])
-    assert live.decider.skipped == 1
+    assert live.decider.n_skipped == 1
 
 
 def test_a_clock_that_starts_again_places_markers_in_the_new_samples(rig, signal, window_at):
@@ -138,7 +138,7 @@ def test_markers_on_a_foreign_clock_and_silence_are_reported(rig, signal, caplog
     live.send(signal)
     live.now += 60
     live.decide()
-    assert (live.decisions, live.decider.skipped) == ([], 2)
+    assert (live.decisions, live.decider.n_skipped) == ([], 2)
     assert "LSL clock" in caplog.text and "No samples have arrived" in caplog.text
 
 
@@ -162,7 +162,7 @@ def test_a_slow_decoder_skips_sliding_windows_but_no_marker(rig, signal, caplog)
         live.send(signal, first, first + 8, size=8, arrival=first / live.sfreq)
     assert max(d.latency_ms for d in live.decisions if d.marker is None) <= 1301
     assert [d.marker for d in live.decisions if d.marker] == ["left"]
-    assert live.decider.skipped > 100 and "behind" in caplog.text
+    assert live.decider.n_skipped > 100 and "behind" in caplog.text
 
 
 def test_memory_does_not_grow(rig, signal):

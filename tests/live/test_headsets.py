@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lava_eeg import InputError
 from lava_eeg.live import replay, stream
-from lava_eeg.live.lsl import Wanted, find, liblsl, open_outlet
+from lava_eeg.live.discovery import StreamQuery, find
+from lava_eeg.live.lsl import liblsl, open_outlet
 from lava_eeg.live.messages import Chunk, Connected
 
 pytestmark = pytest.mark.timeout(120)
@@ -110,9 +111,9 @@ def test_muselsl_streams_share_a_name_and_stamp_in_unix_time(decoder, signal, wi
         powers = np.exp(backend.scores(window_at(800)[None])[0])
     assert list(scores.values()) == pytest.approx(powers / powers.sum())
     assert "Unix time" in caplog.text
-    assert find(Wanted(name, "gyro"), 5).stype == others[0].stype
+    assert find(StreamQuery(name, "gyro"), 5).stype == others[0].stype
     with pytest.raises(InputError, match=r"of type PPG.*\(ACC\)"):
-        find(Wanted(name, "PPG"), 0.1)
+        find(StreamQuery(name, "PPG"), 0.1)
 
 
 def test_a_run_in_which_no_marker_matched_fails(cli, decoder_path, write_recording):

@@ -12,7 +12,6 @@ import pytest
 
 import lava_eeg
 from lava_eeg.live import simulated_headset
-from lava_eeg.tasks.classes import SLIDING
 
 pytestmark = pytest.mark.timeout(300)
 ROOT = Path(__file__).parents[2]
@@ -64,8 +63,9 @@ def test_record_train_and_stream(cli, start, name, tmp_path, monkeypatch):
 
 def test_sliding_a_cued_decoder_gets_a_warning(cli, name):
     outcome = cli("stream", "eegmmidb-imagery", "--source", name, "--hop", 1, "--timeout", 0.1)
-    assert SLIDING in outcome.err
-    assert "train --continuous" in outcome.err
+    assert "trained on windows that start at a cue" in outcome.err
+    assert "its output may flicker and be wrong" in outcome.err
+    assert "train one with 'lava-eeg train --continuous --idle CLASS'." in outcome.err
 
 
 def test_the_script():

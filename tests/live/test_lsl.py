@@ -14,7 +14,8 @@ import psutil
 import pytest
 
 from lava_eeg.live import replay, stream
-from lava_eeg.live.lsl import find, liblsl, open_outlet
+from lava_eeg.live.discovery import StreamQuery, find
+from lava_eeg.live.lsl import liblsl, open_outlet
 
 pytestmark = pytest.mark.timeout(120)
 EVENTS = ("--events", "T1=left,T2=right")
@@ -71,7 +72,7 @@ def test_a_source_returns_and_decisions_are_published(decoder, signal, window_at
     decisions = stream(decoder, name, duration=60, **settings)
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, decisions)
-        listener = lsl.StreamInlet(find(f"{name}-d", 30))
+        listener = lsl.StreamInlet(find(StreamQuery(f"{name}-d"), 30))
         listener.open_stream(30)
         outlet = send(1, 100.0)
         first = coming.result()

@@ -76,7 +76,7 @@ def test_a_cue_that_the_signal_did_not_outlast_is_given_again():
     assert not any(prompter.advance(now, min(now, 6)) for now in (0, 3, 7, 9))
     prompter.hold()
     shown = [prompter.advance(now, now) for now in (50, 53, 57, 57.1)]
-    assert (shown[-1][1:], prompter.done) == ((53, 4), 1)
+    assert (shown[-1][1:], prompter.n_done) == ((53, 4), 1)
 
 
 def test_samples_cues_and_markers_come_back_and_need_no_flags(journal, saved, out):
@@ -177,8 +177,8 @@ def test_a_broken_channel_is_named_while_recording(journal, caplog):
     signal[1000:2000, 1], signal[1900, 2] = 7, np.nan
     for first in (0, 1000, 2000):
         send(recorder, slice(first, first + 1000), signal)
-        recorder.watch_signal()
-        seen.append(recorder.faults)
+        recorder.electrodes.update()
+        seen.append(recorder.electrodes.faults)
     assert seen == [{}, {"Cz": "flat", "C4": "NaN"}, {}]
     assert "Cz is flat" in caplog.text
     assert "Good again: C4, Cz" in caplog.text

@@ -1,1 +1,1 @@
-"""What the live commands share: their flags, and their views on a terminal."""
+"""The flags and the terminal displays of the live commands."""

@@ -3,11 +3,12 @@
 import argparse
 
 
-def _names(text: str) -> list[str]:
+def _split_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
 def add_local_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the flag that keeps LSL on this machine."""
     parser.add_argument(
         "--local",
         action="store_true",
@@ -18,12 +19,18 @@ def add_local_argument(parser: argparse.ArgumentParser) -> None:
 def add_source_arguments(
     parser: argparse.ArgumentParser, *, required: bool
 ) -> argparse._ArgumentGroup:
+    """Add the flags about the source that `stream` and `record` share, and return their group."""
     group = parser.add_argument_group("source")
     add = group.add_argument
     add("--source", required=required, metavar="NAME", help="the LSL stream's name or source id")
     add("--source-type", metavar="TYPE", help="among streams of one name (default: EEG if any)")
     add("--unit", help="of the samples, such as uV or V (default: what the source declares)")
-    add("--channel-names", type=_names, metavar="A,B,...", help="all the source's, in its order")
+    add(
+        "--channel-names",
+        type=_split_names,
+        metavar="A,B,...",
+        help="all the source's, in its order",
+    )
     add("--timeout", type=float, default=30, metavar="SECONDS", help="to find it (default: 30)")
     add(
         "--reconnect",

@@ -1,110 +1,140 @@
-"""A few lines at the foot of a terminal that are drawn again and again, under the notices."""
+"""Keep a few lines up to date at the foot of a terminal, below the log's notices, with rich."""
 
 import contextlib
 import logging
 import os
-import unicodedata
-from collections.abc import Mapping, Sequence
-from typing import TextIO
+import threading
+from collections.abc import Sequence
+from typing import IO, TextIO, cast
 
-_ERASE_BELOW, _ERASE_RIGHT, _UP = "\x1b[J", "\x1b[K", "\x1b[A"
-_WRAP_OFF, _WRAP_ON = "\x1b[?7l", "\x1b[?7h"
-_ASCII = str.maketrans("█░▁▂▃▄▅▆▇…", "#._.,-=+*~")
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
 
+from lava_eeg.cli._live.text import printable
 
-def is_terminal(stream: TextIO | None) -> bool:
-    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
-
-
-def _cells(character: str) -> int:
-    if unicodedata.category(character) in ("Mn", "Me"):
-        return 0
-    return 1 + (unicodedata.east_asian_width(character) in "WF")
+_DUMB_TERMINALS = ("dumb", "unknown")
+_DEFAULT_SIZE = os.terminal_size((80, 24))
+_ASCII_STAND_INS = str.maketrans("█░▁▂▃▄▅▆▇…", "#._.,-=+*~")
 
 
-def printable(text: str) -> str:
-    """A name from a file or a stream must not move the cursor or change the terminal."""
-    return "".join(each if each.isprintable() else "?" for each in text)
+def can_show_panel(stream: TextIO | None) -> bool:
+    """Tell whether a stream is a terminal that can move its cursor."""
+    if stream is None or not stream.isatty():
+        return False
+    return os.environ.get("TERM", "").lower() not in _DUMB_TERMINALS
 
 
-def width_of(text: str) -> int:
-    return sum(map(_cells, printable(text)))
+def plain_line(text: str) -> Text:
+    """Make one line that shows `text` literally, and ends in an ellipsis if it is too wide."""
+    return Text(printable(text), no_wrap=True, overflow="ellipsis")
 
 
-def fitted(text: str, width: int) -> str:
-    """Exactly `width` cells: padded, or cut with an ellipsis."""
-    text = printable(text)
-    if width_of(text) > width:
-        text = text[: 4 * width]
-        while text and width_of(text) >= width:
-            text = text[:-1]
-        text += "…" * (width > 0)
-    return text + " " * (width - width_of(text))
+class _TerminalWriter:
+    """A file for rich to write to, which survives a closed terminal and one without Unicode."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self.encoding = stream.encoding or "ascii"
+
+    def write(self, text: str) -> None:
+        if "utf" not in self.encoding.lower():
+            text = text.translate(_ASCII_STAND_INS)
+            text = text.encode(self.encoding, "replace").decode(self.encoding)
+        with contextlib.suppress(OSError):  # a closed terminal must not end a recording
+            self._stream.write(text)
+
+    def flush(self) -> None:
+        with contextlib.suppress(OSError):
+            self._stream.flush()
 
 
-def bar(share: float, width: int) -> str:
-    full = round(min(max(share, 0), 1) * width)
-    return "█" * full + "░" * (width - full)
+class _NoticeHandler(logging.Handler):
+    """A log handler that clears a panel, and then lets the log's usual handlers write."""
+
+    def __init__(self, panel: "Panel", handlers: list[logging.Handler]) -> None:
+        super().__init__()
+        self._panel = panel
+        self._handlers = handlers
+
+    def emit(self, record: logging.LogRecord) -> None:
+        notice = logging.makeLogRecord(vars(record))
+        notice.msg = printable(record.getMessage())  # it may quote a stream's names
+        notice.args = None
+        with self._panel.lock:
+            self._panel.clear()
+            for handler in self._handlers:
+                if notice.levelno >= handler.level:
+                    handler.handle(notice)
 
 
-def minutes(seconds: float) -> str:
-    return "{}:{:02d}".format(*divmod(int(seconds), 60))
+class Panel:
+    """Lines at the foot of a terminal that are redrawn in place, as a context manager.
 
-
-def signal_line(state: str, faults: Mapping[str, str]) -> str:
-    if state == "waiting":
-        return "signal: NONE, waiting for samples"
-    bad = ", ".join(f"{name} {fault}" for name, fault in faults.items())
-    return f"signal: {len(faults)} BAD: {bad}" if faults else "signal: no fault seen"
-
-
-class Panel(logging.Handler):
-    """A context manager. As the first handler of the log, it makes way for each notice.
-
-    The cursor rests on its first line, so that it can be erased however the window has changed.
+    While it is open, each notice of the "lava_eeg" log takes the panel's place, and the next `draw`
+    puts the panel below it. Notices still go to their own stream, and no output is redirected.
     """
 
     def __init__(self, stream: TextIO) -> None:
-        super().__init__()
-        self._stream, self._logger = stream, logging.getLogger("lava_eeg")
+        self._stream = stream
+        self._console = Console(
+            file=cast(IO[str], _TerminalWriter(stream)),
+            force_terminal=True,
+            force_interactive=True,
+            force_jupyter=False,
+        )
+        self._live = Live(
+            console=self._console,
+            auto_refresh=False,  # a thread that drew would compete with the decoding
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+            vertical_overflow="crop",
+        )
+        self._logger = logging.getLogger("lava_eeg")
+        self._usual_handlers: list[logging.Handler] = []
+        self.lock = threading.RLock()  # the threads that read streams log too
 
     def __enter__(self) -> "Panel":
-        self._logger.handlers.insert(0, self)
+        self._fit_to_terminal()
+        self._live.start()
+        self._console.show_cursor(True)  # or a process that is killed would leave it hidden
+        self._usual_handlers = self._logger.handlers
+        self._logger.handlers = [_NoticeHandler(self, self._usual_handlers)]
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._logger.removeHandler(self)
-        self.erase()
+        self._logger.handlers = self._usual_handlers
+        self.clear()
+        self._live.stop()
 
     @property
     def size(self) -> tuple[int, int]:
-        """The columns and rows to fill. The last column is left, as writing there may wrap."""
-        with contextlib.suppress(OSError):
-            columns, rows = os.get_terminal_size(self._stream.fileno())
-            if columns and rows:
-                return columns - 1, rows
-        return 79, 24
+        """The columns and rows that may be filled, without the last column, which may wrap."""
+        # rich would measure standard input, or believe COLUMNS, whatever this stream's size is.
+        try:
+            size = os.get_terminal_size(self._stream.fileno())
+        except OSError:
+            size = _DEFAULT_SIZE
+        if not size.columns or not size.lines:
+            size = _DEFAULT_SIZE
+        return max(1, size.columns - 1), size.lines
 
-    def _write(self, text: str) -> None:
-        encoding = self._stream.encoding or "ascii"
-        if "utf" not in encoding.lower():
-            text = text.translate(_ASCII).encode(encoding, "replace").decode(encoding)
-        with contextlib.suppress(OSError):  # a closed terminal must not end a recording
-            self._stream.write(text)
-            self._stream.flush()
+    def _fit_to_terminal(self) -> None:
+        self._console.size = self.size
 
-    def emit(self, record: logging.LogRecord) -> None:
-        self.erase()
+    def draw(self, lines: Sequence[Text]) -> None:
+        """Replace the panel by these lines. Those that do not fit the terminal are left out."""
+        with self.lock:
+            self._fit_to_terminal()
+            self._live.update(Group(*lines), refresh=True)
 
-    def erase(self) -> None:
-        self._write(f"\r{_ERASE_BELOW}")
+    def clear(self) -> None:
+        """Erase the panel until the next `draw`, and leave the cursor where it began."""
+        self.draw([Text()])
 
-    def keep(self, line: str) -> None:
+    def print_above(self, line: str) -> None:
         """Leave a line above the panel for good."""
-        self._write(f"\r{_ERASE_BELOW}{printable(line)}\n")
-
-    def draw(self, lines: Sequence[str]) -> None:
-        columns, rows = self.size
-        shown = [fitted(line, columns).rstrip() + _ERASE_RIGHT for line in lines[:rows]]
-        body = "\r\n".join(shown) + _ERASE_BELOW + _UP * (len(shown) - 1)
-        self._write(f"\r{_WRAP_OFF}{body}{_WRAP_ON}\r")
+        with self.lock:
+            self._fit_to_terminal()
+            self._console.print(Text(printable(line)))

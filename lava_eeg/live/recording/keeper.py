@@ -1,4 +1,4 @@
-"""A small process that saves the recording if the recorder is killed."""
+"""Run a small process that saves the recording if the recorder is killed."""
 
 import contextlib
 import subprocess
@@ -18,15 +18,16 @@ _STANDARD_ERROR = 2
 
 
 @contextlib.contextmanager
-def kept(out: Path) -> Iterator[None]:
+def watchdog(out: Path) -> Iterator[None]:
+    """Have another process save the journal of `out` if this one dies inside the context."""
     with subprocess.Popen(
         [sys.executable, "-c", _PROGRAM, "--out", out.absolute()],
         cwd=Path(lava_eeg.__file__).parent.parent,  # so that it runs this very package
         stdin=subprocess.PIPE,
         stdout=_STANDARD_ERROR,
         start_new_session=True,  # out of reach of what ends the recorder's group or terminal
-    ) as keeper:
+    ) as process:
         try:
             yield
         finally:
-            keeper.kill()
+            process.kill()
