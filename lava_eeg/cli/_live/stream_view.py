@@ -31,7 +31,7 @@ def _trace_level(value: float, mean: float, std: float) -> str:
 class StreamView:
     """The display of live decoding on a panel. Commands and cued decisions stay above it.
 
-    The rows are lines of `Text`. A rich `Table` would take several times as long to draw, and
+    The rows are lines of `Text`. A rich `Table` would take over twice as long to draw, and
     decoding waits meanwhile.
     """
 
