@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg._spelling import spell
 from lava_eeg.data.channels import split_names
 from lava_eeg.data.checks import interval, positive, rate
 from lava_eeg.errors import InputError, OptionError
@@ -129,7 +128,7 @@ class Preprocessing:
         for name, check in number_checks.items():
             value = getattr(self, name)
             if value is not None:
-                self._store(name, check(value, spell(name)))
+                self._store(name, check(value, name))
         if self.band and self.band[0] < 0:
             raise OptionError("band", f"starts at {self.band[0]:g} Hz. Give 0 or more.")
 
