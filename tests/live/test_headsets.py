@@ -121,6 +121,7 @@ def test_a_run_in_which_no_marker_matched_fails(cli, decoder_path, write_recordi
     source = ("--source", name, "--markers", f"{name}-markers", "--reconnect", 0, "--duration", 20)
     with ThreadPoolExecutor(1) as pool:
         pool.submit(replay, write_recording(80), name=name, speed=40)
+        find(StreamQuery(name), 30)  # the file is read by then, so the command runs alone
         live = cli("stream", decoder_path, *source)
     assert (live.status, live.out) == (2, "")
     assert "'T1' (3), 'T2' (3)" in live.err and "--events" in live.err

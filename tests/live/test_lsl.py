@@ -108,6 +108,7 @@ def test_signals_end_both_commands(start, decoder_path, write_recording, name, n
 def test_max_decisions(cli, decoder_path, write_recording, name):
     with ThreadPoolExecutor(1) as pool:
         playing = pool.submit(replay, write_recording(80), name=name, speed=40)
+        find(StreamQuery(name), 30)  # the file is read by then, so the command runs alone
         live = cli("stream", decoder_path, "--source", name, "--hop", 1, "--max-decisions", 3)
     assert (live.status, len(live.out.splitlines())) == (0, 3)
     assert playing.result() == {"samples": 24 * 80, "markers": 6}
