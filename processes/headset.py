@@ -20,6 +20,7 @@ CUES = ["13Hz", "17Hz", "rest"]
 
 
 def whole_loop(speed):
+    """Record a cued run, train a decoder of commands on it, and decode the person live."""
     with tempfile.TemporaryDirectory() as folder:
         with live.simulated_headset(speed=speed):
             recorded = live.record("simulated", Path(folder, "run_raw.fif"), cues=CUES, trials=6)

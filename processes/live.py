@@ -19,6 +19,7 @@ DECISIONS = 30
 
 
 def run_graph(decoder, signal):
+    """Return each window's end in seconds, its class number, and the seconds that it took."""
     from lava_eeg import proc  # isort: skip  (before Lava)
     from lava.magma.core.run_conditions import RunSteps
 
@@ -29,21 +30,26 @@ def run_graph(decoder, signal):
     encoder.s_out.connect(network.s_in)
     network.s_out.connect(readout.s_in)
     encoder.bypass_out.connect(readout.bypass_in)
-    feed, tap = proc.Feed(encoder.window_in), proc.Tap(readout.scores_out)
+    feed = proc.Feed(encoder.window_in)
+    tap = proc.Tap(readout.scores_out)
 
-    length, hop = encoder.window_in.shape[1], max(1, round(HOP * decoder.sfreq))
-    ends = range(length, signal.shape[1] + 1, hop)[:DECISIONS]
-    encoder.run(RunSteps(1 + len(ends), blocking=False), proc.simulator_config())
-    feed.send(signal[:, :length])  # the first step compiles the kernels
+    window_samples = encoder.window_in.shape[1]
+    hop_samples = max(1, round(HOP * decoder.sfreq))
+    window_ends = range(window_samples, signal.shape[1] + 1, hop_samples)[:DECISIONS]
+    encoder.run(RunSteps(1 + len(window_ends), blocking=False), proc.simulator_config())
+    feed.send(signal[:, :window_samples])  # the first step compiles the kernels
     tap.receive()
 
-    began, decisions = time.perf_counter(), []
-    for end in ends:
-        due = began + (end - length) / decoder.sfreq  # when a live source would have these samples
+    began = time.perf_counter()
+    decisions = []
+    for end in window_ends:
+        # A live source would have these samples only at this time.
+        due = began + (end - window_samples) / decoder.sfreq
         time.sleep(max(0, due - time.perf_counter()))
-        feed.send(signal[:, end - length : end])
+        feed.send(signal[:, end - window_samples : end])
         scores = tap.receive()
-        decisions.append((end / decoder.sfreq, scores.argmax(), time.perf_counter() - due))
+        latency = time.perf_counter() - due
+        decisions.append((end / decoder.sfreq, scores.argmax(), latency))
     encoder.wait()
     encoder.stop()
     return decisions
@@ -52,7 +58,6 @@ def run_graph(decoder, signal):
 if __name__ == "__main__":
     decoder, trials = decoder_and_trials(sys.argv[1:])
     signal = np.concatenate(decoder.windows(trials), axis=1)
-    for end, best, latency in run_supervised(run_graph, decoder, signal):
-        print(
-            f"window ending at {end:.2f} s: {decoder.classes[best]}, {latency * 1e3:.1f} ms later"
-        )
+    for end, class_number, latency in run_supervised(run_graph, decoder, signal):
+        predicted = decoder.classes[class_number]
+        print(f"window ending at {end:.2f} s: {predicted}, {latency * 1e3:.1f} ms later")

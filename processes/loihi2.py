@@ -16,6 +16,7 @@ BOARD = Loihi2(reset_offset=1, output_latency=0)
 
 
 def run_graph(decoder, windows, board):
+    """Return each window's scores, and what the board measured for a decision."""
     from lava_eeg import proc  # isort: skip  (before Lava)
     from lava.magma.core.run_conditions import RunSteps
 
@@ -25,7 +26,8 @@ def run_graph(decoder, windows, board):
         output_latency=board.output_latency,
         power_of_two=True,  # the chip resets only at such intervals
     )
-    encoder, readout = proc.SpikeEncoder(decoder, timing), proc.Readout(decoder, timing)
+    encoder = proc.SpikeEncoder(decoder, timing)
+    readout = proc.Readout(decoder, timing)
     chip = proc.chip_network(decoder, timing)
     bits = {"num_message_bits": chip.input_message_bits} if chip.input_message_bits else {}
     to_chip = board.input_adapter(chip.inp.shape, **bits)
@@ -39,7 +41,8 @@ def run_graph(decoder, windows, board):
     feed = proc.Feed(encoder.window_in, capacity=len(windows))
     tap = proc.Tap(readout.scores_out, capacity=len(windows))
 
-    steps, config = len(windows) * timing.period, board.run_config()
+    steps = len(windows) * timing.period
+    config = board.run_config()
     profiler = board.profiler(config, steps)
     encoder.run(RunSteps(steps, blocking=False), config)
     for window in windows:

@@ -12,6 +12,7 @@ from lava_eeg.runtime import run_supervised
 
 
 def run_graph(decoder, windows):
+    """Wire the encoder, the chip's network and the readout, and return each window's scores."""
     from lava_eeg import proc  # isort: skip  (before Lava)
     from lava.magma.core.run_conditions import RunSteps
 
@@ -23,7 +24,8 @@ def run_graph(decoder, windows):
     encoder.s_out.connect(chip.inp)
     chip.readout_port.connect(readout.s_in)
     encoder.bypass_out.connect(readout.bypass_in)  # used by models with a residual or fusion
-    feed, tap = proc.Feed(encoder.window_in), proc.Tap(readout.scores_out)
+    feed = proc.Feed(encoder.window_in)
+    tap = proc.Tap(readout.scores_out)
 
     encoder.run(RunSteps(len(windows) * timing.period, blocking=False), proc.simulator_config())
     scores = []
@@ -36,22 +38,27 @@ def run_graph(decoder, windows):
 
 
 def decoder_and_trials(arguments):
+    """Load the decoder and eight trials that the arguments name, or else simulate the trials."""
     if not arguments:
         print("The trials are simulated.")
         decoder = lava_eeg.load("eegmmidb-imagery-motor")
-        signal = {
-            "sfreq": decoder.sfreq,
-            "duration": decoder.window[1],
-            "channels": decoder.channels,
-        }
-        return decoder, lava_eeg.simulate_trials(n_subjects=1, n_trials=8, **signal)
-    decoder = lava_eeg.load(arguments[0])
-    events = decoder.preprocessor.events
-    return decoder, lava_eeg.read_trials(arguments[1:], events=events, window=decoder.window)[:8]
+        trials = lava_eeg.simulate_trials(
+            n_subjects=1,
+            n_trials=8,
+            sfreq=decoder.sfreq,
+            duration=decoder.window[1],
+            channels=decoder.channels,
+        )
+        return decoder, trials
+    model, *files = arguments
+    decoder = lava_eeg.load(model)
+    trials = lava_eeg.read_trials(files, events=decoder.preprocessor.events, window=decoder.window)
+    return decoder, trials[:8]
 
 
 if __name__ == "__main__":
     decoder, trials = decoder_and_trials(sys.argv[1:])
     # Supervision turns Lava's hangs into errors, and cleans up after Ctrl-C.
-    for index, scores in enumerate(run_supervised(run_graph, decoder, decoder.windows(trials))):
+    all_scores = run_supervised(run_graph, decoder, decoder.windows(trials))
+    for index, scores in enumerate(all_scores):
         print(f"trial {index}: {trials.y[index]} decoded as {decoder.classes[scores.argmax()]}")

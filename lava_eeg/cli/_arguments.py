@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share, and the functions that read them."""
 
 import argparse
 from collections.abc import Sequence
@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from lava_eeg._lazy import has_lava, require_lava
 from lava_eeg.cli._reading import add_reading_arguments, trials_from
-from lava_eeg.errors import InputError, warn
+from lava_eeg.errors import OptionError, warn
+from lava_eeg.runtime.registry import check_backend
 
 if TYPE_CHECKING:
     from lava_eeg.data.trials import Trials
+    from lava_eeg.modelfile.decoder_file import DecoderFile
     from lava_eeg.runtime.decoder import Decoder
     from lava_eeg.runtime.targets import Loihi2
 
@@ -32,6 +34,7 @@ def decoder_from(args: argparse.Namespace) -> Any:
 
 
 def add_recordings(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that name recordings and say how to read them."""
     add_reading_arguments(parser)
     parser.add_argument(
         "--interpolate",
@@ -54,7 +57,10 @@ def add_duration_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _mended(trials: "Trials", args: argparse.Namespace, decoder: "Decoder | None") -> "Trials":
+def _interpolated(
+    trials: "Trials", args: argparse.Namespace, decoder: "Decoder | None"
+) -> "Trials":
+    """Rebuild the channels that --interpolate asks for, if it is given."""
     from lava_eeg.preprocessing.interpolation import interpolate
 
     if args.interpolate is None:
@@ -65,7 +71,8 @@ def _mended(trials: "Trials", args: argparse.Namespace, decoder: "Decoder | None
 def check_installed(models: Sequence[str]) -> None:
     """Refuse, before any recording is read, a cued model that this install cannot train.
 
-    With none named, `auto` does not stand in: one command trains one model on every install.
+    If no model is named, `auto` does not take the default's place, so that a command trains the
+    same model on every install.
     """
     if has_lava():
         return
@@ -73,27 +80,32 @@ def check_installed(models: Sequence[str]) -> None:
         require_lava("The default model, filterbank,", "Here, give --model auto.")
     from lava_eeg.models.registry import MODELS, described_by
 
-    for name in filter(MODELS.__contains__, models):
-        described_by(name)
+    for name in models:
+        if name in MODELS:
+            described_by(name)  # raises if the model needs torch
 
 
 def training_trials(args: argparse.Namespace) -> "Trials":
-    return _mended(trials_from(args), args, None)
+    """Read the trials that a new decoder is to be trained or evaluated on."""
+    return _interpolated(trials_from(args), args, None)
 
 
 def trials_for(args: argparse.Namespace, decoder: "Decoder") -> "Trials":
-    for name in ("duration", "report"):
-        if args.command != "explain" and getattr(args, name, None) is not None:
-            raise InputError(
-                f"--{name} is for continuous decoders, and this is cued. Leave it out."
-            )
+    """Read trials for a cued decoder, in the way that its training data was read."""
+    continuous_options = ["duration"]
+    if args.command == "predict":  # `explain` has a report for cued decoders
+        continuous_options.append("report")
+    for name in continuous_options:
+        if getattr(args, name, None) is not None:
+            raise OptionError(name, "is for continuous decoders, and this is cued. Leave it out.")
     trials = trials_from(args, decoder.preprocessor, classes=decoder.classes)
     if decoder.provenance.get("ocular_removed") and not trials.ocular_removed:
         warn("The decoder was trained with --remove-ocular. Give that here too.")
-    return _mended(trials, args, decoder)
+    return _interpolated(trials, args, decoder)
 
 
-def _assignment(text: str) -> tuple[str, str]:
+def _parse_assignment(text: str) -> tuple[str, str]:
+    """Split KEY=VALUE, and spell the key with underscores."""
     key, equals, value = text.partition("=")
     if not (key and equals):
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
@@ -104,7 +116,7 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("training")
     group.add_argument(
         "--set",
-        type=_assignment,
+        type=_parse_assignment,
         action="append",
         default=[],
         metavar="KEY=VALUE",
@@ -116,15 +128,19 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def options_from(args: argparse.Namespace) -> dict[str, object]:
-    return dict(args.set) | ({} if args.epochs is None else {"epochs": args.epochs})
+    """Collect the options of the model and of training, from --set and --epochs."""
+    options: dict[str, object] = dict(args.set)
+    if args.epochs is not None:
+        options["epochs"] = args.epochs
+    return options
 
 
-def add_backend_arguments(parser: argparse.ArgumentParser, *choices: str) -> None:
-    """The first choice is the default."""
+def add_backend_arguments(
+    parser: argparse.ArgumentParser, choices: Sequence[str], *, default: str
+) -> None:
+    """Add the arguments that `backend_from` reads."""
     group = parser.add_argument_group("backend")
-    group.add_argument(
-        "--backend", choices=choices, default=choices[0], help=f"default: {choices[0]}"
-    )
+    group.add_argument("--backend", choices=choices, default=default, help=f"default: {default}")
     group.add_argument(
         "--reset-offset",
         type=int,
@@ -142,11 +158,11 @@ def add_backend_arguments(parser: argparse.ArgumentParser, *choices: str) -> Non
     group.add_argument("--no-probes", action="store_true", help="loihi2: measure no energy or time")
 
 
-def backend_from(args: argparse.Namespace) -> "str | Loihi2":
-    from lava_eeg.runtime.backends import check_backend
+def backend_from(args: argparse.Namespace, decoder: "DecoderFile") -> "str | Loihi2":
+    """Return the chosen backend's name or settings, after checking that it can run `decoder`."""
     from lava_eeg.runtime.targets import Loihi2
 
-    check_backend(args.backend)
+    check_backend(args.backend, continuous=decoder.continuous)
     if args.backend != "loihi2":
         return args.backend
     return Loihi2(

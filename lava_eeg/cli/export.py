@@ -1,3 +1,5 @@
+"""`lava-eeg export`: write a decoder's chip layers for other simulators and chips."""
+
 import argparse
 
 from lava_eeg._file_kinds import NIR
@@ -18,14 +20,20 @@ def run(args: argparse.Namespace) -> int:
     decoder = decoder_from(args)
     export_nir(decoder, out)
     network = decoder.network
-    names = {
-        part: [stage.name for stage in getattr(network, part)]
-        for part in ("encoder", "chip", "readout")
-    }
+    encoder = [stage.name for stage in network.encoder]
+    chip = [layer.name for layer in network.chip]
+    readout = [stage.name for stage in network.readout]
     if args.json:
-        print_json({"out": str(out), "steps": network.steps, **names})
-        return 0
-    say(f"Wrote {out}: {', '.join(names['chip'])}, for {network.steps} steps a decision.")
-    say(f"Before it, Decoder.encode runs preprocessing, {', '.join(names['encoder'])}.")
-    say(f"After it, Decoder.read_out runs {', '.join(names['readout'])}.")
+        result = {
+            "out": str(out),
+            "steps": network.steps,
+            "encoder": encoder,
+            "chip": chip,
+            "readout": readout,
+        }
+        print_json(result)
+    else:
+        say(f"Wrote {out}: {', '.join(chip)}, for {network.steps} steps a decision.")
+        say(f"Before it, Decoder.encode runs preprocessing, {', '.join(encoder)}.")
+        say(f"After it, Decoder.read_out runs {', '.join(readout)}.")
     return 0

@@ -1,3 +1,5 @@
+"""`lava-eeg verify`: check that torch, the fast backend and a third backend agree."""
+
 import argparse
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -10,95 +12,51 @@ from lava_eeg.cli._arguments import (
     add_model_and_recordings,
     backend_from,
     decoder_from,
-    trials_for,
 )
-from lava_eeg.cli._continuous.arguments import recordings_for
+from lava_eeg.cli._decoder_input import data_for
+from lava_eeg.runtime.registry import BACKENDS, REFERENCE
 
 if TYPE_CHECKING:
     from lava_eeg.runtime.verdict import Verification
 
+_TOTALS = ("spikes", "spike_mismatches", "value_mismatches", "score_mismatches", "passed")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_and_recordings(parser)
-    add_backend_arguments(parser, "lava", "lava-windowed", "loihi2")
+    others = [name for name in BACKENDS if name != REFERENCE]
+    add_backend_arguments(parser, others, default="lava")
     add_duration_argument(parser)
 
 
 def as_json(result: "Verification") -> dict[str, Any]:
-    totals = ("spikes", "spike_mismatches", "value_mismatches", "score_mismatches", "passed")
-    return {name: getattr(result, name) for name in totals} | asdict(result)
+    """Give a verification's totals and fields as plain values."""
+    record = {name: getattr(result, name) for name in _TOTALS}
+    record.update(asdict(result))
+    return record
 
 
-def _print_checks(result: "Verification") -> None:
-    layers = result.layers + result.unread_layers
-    print_table(
-        ("layer", "place", "spikes", "rate", "mismatches", "compared"),
-        [
-            (
-                *(layer.name, layer.place, layer.spikes, f"{layer.spikes / layer.slots:.1%}"),
-                *(layer.mismatches, ", ".join(layer.runs)),
-            )
-            for layer in layers
-        ],
-    )
+def print_text(result: "Verification", backend: str = "", unit: str = "trial") -> None:
+    """Print a verification's tables and verdict. The result itself names its backend."""
+    from lava_eeg.report.text import verification as text
+
+    print_table(*text.layers_table(result))
     say()
-    print_table(
-        ("host stage", "values", "largest error", "mismatches", "compared"),
-        [
-            (
-                stage.name + " (scores)" * (stage is result.stages[-1]),
-                *(stage.values, f"{stage.largest_error:.1g}", stage.mismatches),
-                ", ".join(stage.runs),
-            )
-            for stage in result.stages
-        ],
-    )
+    print_table(*text.stages_table(result))
     say()
-    for layer in layers:
-        if not layer.spikes:
-            say(f"Layer '{layer.name}' never fired, so these trials say little about it.")
-
-
-def print_text(result: "Verification", backend: str, unit: str = "trial") -> None:
-    _print_checks(result)
     print_probes(result.probes)
-    if backend == "lava-windowed":
-        say("lava-windowed runs the fast backend's kernels. Only --backend lava checks netx.")
-    if result.passed:
-        count = len(result.layers)
-        say(
-            f"Identical: torch, fast and {backend} agree on all {result.spikes:,} spikes of the "
-            f"{count} layer{'s' * (count != 1)} read from {backend}, and on the scores and "
-            f"decisions of {result.trials} {unit}{'s' * (result.trials != 1)}."
-        )
-        return
-    say(
-        f"DIFFERENT: {result.spike_mismatches:,} spike mismatches, {result.value_mismatches:,} "
-        f"in host stages ({result.score_mismatches:,} of them scores), and "
-        f"{result.decision_mismatches} decision mismatches in {result.trials} {unit}s."
-    )
-    if difference := result.first_difference:
-        say(f"{difference}.")
-        if difference.late_by and backend == "loihi2":
-            say("The adapters' latency is set wrongly: adjust --reset-offset or --output-latency.")
-    for name in result.altered:
-        say(f"What the file holds for '{name}' is not what was trained.")
+    say(*text.caveats(result), *text.verdict(result, unit))
 
 
 def run(args: argparse.Namespace) -> int:
     require_lava("verify")
-    from lava_eeg.runtime.decoder import Decoder
-
-    decoder = decoder_from(args)
-    data = (
-        trials_for(args, decoder) if isinstance(decoder, Decoder) else recordings_for(args, decoder)
-    )
-
     from lava_eeg.runtime.verification import verify
 
-    result = verify(decoder, data, backend=backend_from(args))
+    decoder = decoder_from(args)
+    backend = backend_from(args, decoder)
+    result = verify(decoder, data_for(args, decoder), backend=backend)
     if args.json:
         print_json(as_json(result))
     else:
-        print_text(result, args.backend, "unbroken run" if decoder.continuous else "trial")
+        print_text(result, unit="unbroken run" if decoder.continuous else "trial")
     return 0 if result.passed else 1

@@ -1,4 +1,4 @@
-"""Whether a chip layer fits Loihi 2, by its published limits. Cores are a rough estimate."""
+"""Check a chip layer against Loihi 2's published limits, and roughly estimate its cores."""
 
 import math
 from dataclasses import dataclass
@@ -12,8 +12,11 @@ _CORE_NEURONS = 8192
 # In lava-dl's `oxford` tutorial, Intel's compiler reports 12,000 words of synapse memory a core,
 # and 16,200 for a 256 x 200 matrix. The words for a neuron are fitted: with them, that network
 # and the `mnist` tutorial's come to the five cores that each was given.
-_CORE_WORDS, _WEIGHT_WORDS, _NEURON_WORDS = 12_000, 16_200 / (256 * 200), 32
-_STATE_LIMIT, _INPUT_LIMIT = (1 << 23) - 1, (1 << 15) - 1
+_CORE_WORDS = 12_000
+_WEIGHT_WORDS = 16_200 / (256 * 200)
+_NEURON_WORDS = 32
+_STATE_LIMIT = (1 << 23) - 1
+_INPUT_LIMIT = (1 << 15) - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,57 +55,80 @@ class LayerFit:
     problems: tuple[str, ...]
 
 
-def run_with_peaks(layer: ChipLayer, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`layer.run`, and (trial, 2): the largest synaptic input and state, as shares of limits."""
-    state = np.empty(len(x))
-    if layer.graded:  # whose state is its input
-        out, largest = layer.run(x, state), state
+def run_with_peaks(layer: ChipLayer, layer_input: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Run a layer, and return its output and how close it came to overflowing.
+
+    The peaks are (trials, 2): the largest synaptic input and the largest state, each as a share of
+    what the chip can hold.
+    """
+    n_trials = len(layer_input)
+    largest_state = np.empty(n_trials)  # the layer fills it in
+    if layer.graded:
+        output = layer.run(layer_input, largest_state)
+        largest_input = largest_state  # its state is its input
     else:
-        drive = layer.synaptic_input(x)
-        out, largest = layer.fire(drive, state), np.abs(drive).reshape(len(x), -1).max(axis=1)
-    return out, np.column_stack([largest / _INPUT_LIMIT, state / _STATE_LIMIT])
+        synaptic_input = layer.synaptic_input(layer_input)
+        output = layer.fire(synaptic_input, largest_state)
+        largest_input = np.abs(synaptic_input).reshape(n_trials, -1).max(axis=1)
+    peaks = np.column_stack([largest_input / _INPUT_LIMIT, largest_state / _STATE_LIMIT])
+    return output, peaks
 
 
-def _problems(layer: ChipLayer, weights: np.ndarray, delay: int, shares: np.ndarray) -> list[str]:
+def _decays_differ(layer: ChipLayer) -> bool:
+    """Tell whether any population of the layer has neurons with different decays."""
+    for population in layer.populations():
+        if any(np.ptp(getattr(population, name)) for name in population.decay_fields):
+            return True
+    return False
+
+
+def _problems(
+    layer: ChipLayer, weights: np.ndarray, longest_delay: int, peaks: np.ndarray
+) -> list[str]:
+    """List the reasons why the layer does not fit the chip."""
     problems = []
     if weights.min() < WEIGHT_RANGE[0] or weights.max() > WEIGHT_RANGE[1]:
         problems.append("its weights exceed 8 bits")
-    if delay > MAX_DELAY:
+    if longest_delay > MAX_DELAY:
         problems.append(f"its delays exceed {MAX_DELAY} steps")
-    for what, column in zip(("16-bit synaptic input", "24-bit state"), shares.T, strict=True):
-        if over := int((column > 1).sum()):
-            problems.append(f"its {what} overflows in {over} of {len(column)} trials")
-    if any(np.ptp(getattr(part, n)) for part in layer.populations() for n in part.decay_fields):
+    for column, register in enumerate(["16-bit synaptic input", "24-bit state"]):
+        n_overflows = int((peaks[:, column] > 1).sum())
+        if n_overflows:
+            problems.append(f"its {register} overflows in {n_overflows} of {len(peaks)} trials")
+    if _decays_differ(layer):
         problems.append("its decays differ by neuron, and Lava's LIF declares one per population")
     if layer.graded:
         problems.append("the host reads its sums, and the chip's adapters carry only spikes")
     return problems
 
 
-def _cores(layer: ChipLayer) -> int:
-    """Zeros are stored like any weight, and a delay takes as much again."""
-    neurons, n_weights = math.prod(layer.shape), sum(matrix.size for matrix in layer.matrices)
-    words = n_weights * _WEIGHT_WORDS * (1 if layer.delay is None else 2)
-    if not layer.is_conv:
-        return math.ceil((words + neurons * _NEURON_WORDS) / _CORE_WORDS)
+def _estimate_cores(population: ChipLayer) -> int:
+    """Estimate the cores that a population takes, from the memory of its weights and neurons."""
+    n_neurons = math.prod(population.shape)
+    n_weights = sum(matrix.size for matrix in population.matrices)  # zeros are stored too
+    words = n_weights * _WEIGHT_WORDS
+    if population.delay is not None:  # a delay takes as much memory as a weight
+        words *= 2
+    if not population.is_conv:
+        return math.ceil((words + n_neurons * _NEURON_WORDS) / _CORE_WORDS)
     # Neither known case has a convolution, whose neurons share one kernel.
-    return math.ceil(neurons / _CORE_NEURONS + words / _CORE_WORDS)
+    return math.ceil(n_neurons / _CORE_NEURONS + words / _CORE_WORDS)
 
 
-def fit_of(layer: ChipLayer, shares: np.ndarray) -> LayerFit:
-    """`shares` are the peaks of `run_with_peaks`."""
-    neurons = math.prod(layer.shape)
+def fit_of(layer: ChipLayer, peaks: np.ndarray) -> LayerFit:
+    """Check a layer against the chip's limits. `peaks` are those of `run_with_peaks`."""
+    n_neurons = math.prod(layer.shape)
+    n_positions = n_neurons // layer.shape[-1]  # at which a convolution repeats its kernel
     weights = np.concatenate([matrix.ravel() for matrix in layer.matrices])
-    stored = int(np.count_nonzero(weights))
     delays = np.zeros(1) if layer.delay is None else layer.delay
     return LayerFit(
-        neurons=neurons,
-        synapses=stored * (neurons // layer.shape[-1]),
-        cores=sum(map(_cores, layer.populations())),
+        neurons=n_neurons,
+        synapses=int(np.count_nonzero(weights)) * n_positions,
+        cores=sum(_estimate_cores(population) for population in layer.populations()),
         weight_range=(int(weights.min()), int(weights.max())),
         delay_range=(int(delays.min()), int(delays.max())),
-        input_peak=float(shares[:, 0].max()),
-        state_peak=float(shares[:, 1].max()),
-        overflowing_trials=int((shares > 1).any(axis=1).sum()),
-        problems=tuple(_problems(layer, weights, int(delays.max()), shares)),
+        input_peak=float(peaks[:, 0].max()),
+        state_peak=float(peaks[:, 1].max()),
+        overflowing_trials=int((peaks > 1).any(axis=1).sum()),
+        problems=tuple(_problems(layer, weights, int(delays.max()), peaks)),
     )

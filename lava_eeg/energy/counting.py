@@ -1,4 +1,4 @@
-"""A deployed network's operations, in the cheapest order that gives the same scores."""
+"""Count a deployed network's operations, in the cheapest order that gives the same scores."""
 
 import numpy as np
 
@@ -11,125 +11,171 @@ from lava_eeg.stages.linear import Affine, DepthwiseConv, Linear, TemporalConv, 
 from lava_eeg.stages.network import INPUT, Network
 from lava_eeg.stages.routing import Join, Pool, Reshape
 
-Counts = dict[str, Operations]
+Counts = dict[str, Operations]  # by the name of a stage
+# One way to compute something: pieces of work, each with the stage that pays for it.
+_Plan = list[tuple[str, Operations]]
 
 
 def _readers(network: Network, name: str) -> list[Stage]:
+    """List the stages that take the output of the stage `name`."""
     return [stage for stage in network.stages if name in stage.inputs]
 
 
 def _only_reader(network: Network, name: str) -> Stage | None:
+    """Return the stage that takes the output of `name`, or None unless there is exactly one."""
     readers = _readers(network, name)
     return readers[0] if len(readers) == 1 else None
 
 
-def _averages(stage: Stage | None) -> bool:
+def _is_mean_pool(stage: Stage | None) -> bool:
     return isinstance(stage, Pool) and stage.mode == "mean"
 
 
-def _mixes(network: Network, name: str) -> bool:
-    """Whether all that reads `name` comes, by steps along time, to weights over every channel."""
-    return all(
-        isinstance(stage, Linear | TemporalConv)
-        or (
-            (isinstance(stage, TimeWeights | Reshape) or _averages(stage))
-            and network.shapes[stage.name][-1] % network.n_chans == 0
-            and _mixes(network, stage.name)
-        )
-        for stage in _readers(network, name)
-    )
+def _mixes_channels(network: Network, name: str) -> bool:
+    """Tell whether the output of `name` only ever goes into weights over all the channels.
+
+    On the way it may pass linear steps along time, which keep the channels apart.
+    """
+    for stage in _readers(network, name):
+        if isinstance(stage, Linear | TemporalConv):
+            continue
+        is_along_time = isinstance(stage, TimeWeights | Reshape) or _is_mean_pool(stage)
+        keeps_channels = network.shapes[stage.name][-1] % network.n_chans == 0
+        if not (is_along_time and keeps_channels and _mixes_channels(network, stage.name)):
+            return False
+    return True
 
 
 def opening_of(network: Network) -> tuple[Opening, dict[str, str]]:
-    """How `network` begins, and the stage that each of `FrontEnd`'s last steps stands for."""
-    stage, means, names = _only_reader(network, INPUT), 0, {}
-    if isinstance(stage, Pool) and _averages(stage) and len(stage.size) == 1:
-        means, names = network.shapes[stage.name][0], {"means": stage.name}
+    """Find the linear steps with which a network begins, which `front_end` prices.
+
+    Also returns the names of the stages that do those steps, under the fields of `FrontEnd`
+    ("means", "weights") that hold their work.
+    """
+    stage = _only_reader(network, INPUT)
+    n_means = 0
+    stage_names = {}
+    if isinstance(stage, Pool) and _is_mean_pool(stage) and len(stage.size) == 1:
+        n_means = network.shapes[stage.name][0]
+        stage_names["means"] = stage.name
         stage = _only_reader(network, stage.name)
     if isinstance(stage, Linear) and network.n_chans > 1:
-        return Opening(means=means, filters=len(stage.weight)), names | {"weights": stage.name}
-    return Opening(mixes=_mixes(network, INPUT)), {}
+        stage_names["weights"] = stage.name
+        return Opening(means=n_means, filters=len(stage.weight)), stage_names
+    return Opening(mixes=_mixes_channels(network, INPUT)), {}
 
 
-def _folds_away(network: Network, stage: Stage) -> bool:
-    """Whether the stage is a gain that its neighbour's weights can take up."""
+def _is_absorbed_gain(network: Network, stage: Stage) -> bool:
+    """Tell whether the stage is a gain that can be multiplied into its neighbour's weights."""
     if isinstance(stage, Affine):
-        before = next((s for s in network.stages if s.name == stage.inputs[0]), None)
-        return (
-            isinstance(before, Linear | TemporalConv)
-            and _only_reader(network, before.name) is stage
-        )
-    one_input = isinstance(stage, Linear) and stage.weight.shape[1] == 1
-    return one_input and isinstance(_only_reader(network, stage.name), DepthwiseConv)
+        source_name = stage.inputs[0]
+        source = {other.name: other for other in network.stages}.get(source_name)
+        has_weights = isinstance(source, Linear | TemporalConv)
+        return has_weights and _only_reader(network, source_name) is stage
+    has_one_input = isinstance(stage, Linear) and stage.weight.shape[1] == 1
+    return has_one_input and isinstance(_only_reader(network, stage.name), DepthwiseConv)
 
 
 def _linear_tail(network: Network) -> dict[str, Stage]:
-    """The linear stages from which only linear stages lead to the scores."""
+    """Find the linear stages from which only linear stages lead to the scores, by name."""
     tail: dict[str, Stage] = {}
     for stage in reversed(network.stages):
-        linear = isinstance(stage, Linear | TimeWeights | Reshape | Join | Affine)
-        readers = _readers(network, stage.name)
-        if (linear or _averages(stage)) and all(reader.name in tail for reader in readers):
+        is_linear = isinstance(stage, Linear | TimeWeights | Reshape | Join | Affine)
+        leads_into_tail = all(reader.name in tail for reader in _readers(network, stage.name))
+        if (is_linear or _is_mean_pool(stage)) and leads_into_tail:
             tail[stage.name] = stage
     return tail
 
 
-def _merged_tail(network: Network, trace: dict[str, np.ndarray], counts: Counts) -> Counts:
-    """Each branch of the tail runs as written up to some stage, and is one matrix from there."""
-    tail, last = _linear_tail(network), network.stages[-1].name
+def _plan_energy(plan: _Plan) -> float:
+    operations = total(work for _, work in plan)
+    return energy_uj(operations.mac, operations.ac)
 
-    def as_written(name: str) -> list[tuple[str, Operations]]:
+
+def _merged_tail(network: Network, trace: dict[str, np.ndarray], counts: Counts) -> Counts:
+    """Count the linear stages before the scores, merged wherever that is cheapest.
+
+    Each branch runs as written up to some stage. From there to the scores it is one matrix, which
+    the last stage pays for.
+    """
+    tail = _linear_tail(network)
+    last_chip_layer = network.chip[-1]
+    output = network.stages[-1].name
+    n_scores = trace[output].shape[-1]
+
+    def as_written(name: str) -> _Plan:
+        """Run the tail's stages up to and including `name` as they are."""
         if name not in tail:
             return []
-        return [(name, counts[name]), *(c for n in tail[name].inputs for c in as_written(n))]
+        plan = [(name, counts[name])]
+        for source in tail[name].inputs:
+            plan += as_written(source)
+        return plan
 
-    def cheapest(name: str) -> list[tuple[str, Operations]]:
-        plans = [as_written(name)]
-        if name != last:
-            value = network.chip[-1].used(trace[name]) if name == chip else trace[name]
-            plans[0].append((last, weighted_sum_operations(value, width, name in network.spiking)))
-        if name in tail:
-            plans.append([cost for source in tail[name].inputs for cost in cheapest(source)])
-        return min(plans, key=lambda plan: energy_uj(*total(cost for _, cost in plan)[:2]))
+    def matrix_to_scores(name: str) -> _Plan:
+        """Go from the output of `name` to the scores in one matrix."""
+        if name == output:
+            return []
+        values = trace[name]
+        if name == last_chip_layer.name:
+            values = last_chip_layer.used(values)
+        return [(output, weighted_sum_operations(values, n_scores, name in network.spiking))]
 
-    chip, width = network.chip[-1].name, trace[last].shape[-1]
-    plan = cheapest(last)
-    return {name: total(cost for owner, cost in plan if owner == name) for name in tail}
+    def cheapest(name: str) -> _Plan:
+        """Start the matrix after `name` or at earlier stages, whichever costs less."""
+        start_here = as_written(name) + matrix_to_scores(name)
+        if name not in tail:
+            return start_here
+        start_earlier = []
+        for source in tail[name].inputs:
+            start_earlier += cheapest(source)
+        return min(start_here, start_earlier, key=_plan_energy)
+
+    merged = dict.fromkeys(tail, Operations())
+    for name, work in cheapest(output):
+        merged[name] = total([merged[name], work])
+    return merged
 
 
-def _on_events(network: Network, trace: dict[str, np.ndarray], events: np.ndarray) -> Counts:
-    """The work of the stages that the recorded spikes can reach as they are."""
-    values, counts = {INPUT: events}, {}
+def _count_with_spike_input(
+    network: Network, trace: dict[str, np.ndarray], recorded_spikes: np.ndarray
+) -> Counts:
+    """Count the work of the stages that recorded spikes reach unchanged, as spikes."""
+    still_spikes = {INPUT: recorded_spikes}
+    counts = {}
     for stage in network.stages:
-        if (x := values.get(stage.inputs[0])) is None or len(stage.inputs) > 1:
+        if len(stage.inputs) > 1 or stage.inputs[0] not in still_spikes:
             continue
-        if isinstance(stage, Integers) and np.array_equal(trace[stage.name], x):
-            values[stage.name], counts[stage.name] = x, Operations()
+        spikes = still_spikes[stage.inputs[0]]
+        if isinstance(stage, Integers) and np.array_equal(trace[stage.name], spikes):
+            still_spikes[stage.name] = spikes
+            counts[stage.name] = Operations()
             continue
         if isinstance(stage, Reshape):
-            values[stage.name] = stage.run(x)
+            still_spikes[stage.name] = stage.run(spikes)
         if stage.place == "chip":
-            x = network.input_of(stage, trace)
-        counts[stage.name] = stage.operations(x, trace[stage.name], True)
+            spikes = network.input_of(stage, trace)
+        counts[stage.name] = stage.operations(spikes, trace[stage.name], True)
     return counts
 
 
 def cheapest_operations(
-    network: Network, trace: dict[str, np.ndarray], events: np.ndarray | None = None
+    network: Network, trace: dict[str, np.ndarray], recorded_spikes: np.ndarray | None = None
 ) -> Counts:
-    """Each stage's work for the batch in `trace`, once linear neighbours are merged where it pays.
+    """Count each stage's work for the batch in `trace`, with linear neighbours merged if it pays.
 
     A stage that is merged into a later one costs nothing, and the later one pays for both.
-    `Network.operations` counts the stages as they are written. `events` are the recorded spike
+    `Network.operations` counts the stages as they are written. `recorded_spikes` are the spike
     counts (batch, time, channel), if the first weights can take them in place of the input.
     """
     counts = network.operations(trace)
-    if events is not None:
-        counts |= _on_events(network, trace, events)
+    if recorded_spikes is not None:
+        counts.update(_count_with_spike_input(network, trace, recorded_spikes))
     for stage in network.stages:
         if isinstance(stage, Attention):
             merged = stage.merged_operations(network.input_of(stage, trace))
             counts[stage.name] = min(counts[stage.name], merged)
-        elif _folds_away(network, stage):
+        elif _is_absorbed_gain(network, stage):
             counts[stage.name] = Operations()
-    return counts | _merged_tail(network, trace, counts)
+    counts.update(_merged_tail(network, trace, counts))
+    return counts

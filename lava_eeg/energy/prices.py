@@ -11,14 +11,18 @@ import numpy as np
 
 from lava_eeg.stages.chip import ChipLayer
 
-MAC_PJ, AC_PJ = 4.6, 0.9
+MAC_PJ = 4.6
+AC_PJ = 0.9
 # As SANA-FE (Boyle et al.) has them, after Davies et al. 2018.
-DENSE_SYNAPSE_PJ, CONV_SYNAPSE_PJ = 35.5, 24.0
+DENSE_SYNAPSE_PJ = 35.5
+CONV_SYNAPSE_PJ = 24.0
 UPDATE_PJ = 51.2 + 21.6  # to read a neuron's state, and to change it
-FIRING_PJ, MESSAGE_PJ = 69.3, 111.0
+FIRING_PJ = 69.3
+MESSAGE_PJ = 111.0
 
 
 def energy_uj(mac: float, ac: float) -> float:
+    """Price multiply-accumulates and additions, in microjoules."""
     return (mac * MAC_PJ + ac * AC_PJ) * 1e-6
 
 
@@ -33,11 +37,11 @@ class ChipEvents:
     updates : float
         Neurons times steps.
     spikes : float
-        That its neurons fire.
+        The spikes that its neurons fire.
     messages : float
         Those spikes, and for the first layer the ones that the host sends.
     energy_uj : float
-        Of all four, in microjoules.
+        The price of all four, in microjoules.
 
     Examples
     --------
@@ -55,23 +59,34 @@ class ChipEvents:
     energy_uj: float
 
 
-def count_events(layer: ChipLayer, x: np.ndarray, out: np.ndarray, first: bool) -> np.ndarray:
-    """The four counts of `ChipEvents` over a batch. A nonzero graded value is one spike."""
-    arriving = (x != 0).astype(np.float32)
-    _, synaptic, updates = layer.operations(arriving, out, spikes_in=True)
-    spikes = np.count_nonzero(out)
-    messages = spikes + first * np.count_nonzero(arriving)
+def count_events(
+    layer: ChipLayer, layer_input: np.ndarray, output: np.ndarray, first: bool
+) -> np.ndarray:
+    """Count a batch's synaptic events, neuron updates, spikes and messages, in that order.
+
+    A nonzero graded value counts as one spike. The `first` layer also pays for the messages that
+    the host sends it.
+    """
+    arriving = (layer_input != 0).astype(np.float32)
+    operations = layer.operations(arriving, output, spikes_in=True)
     # A graded layer's sums are read from neurons too, though they do no arithmetic.
-    return np.array([synaptic, updates or out.size, spikes, messages], float)
+    updates = operations.updates or output.size
+    spikes = np.count_nonzero(output)
+    messages = spikes
+    if first:
+        messages += np.count_nonzero(arriving)
+    return np.array([operations.ac, updates, spikes, messages], float)
 
 
 def priced_events(layer: ChipLayer, counts: np.ndarray) -> ChipEvents:
+    """Price the four counts of `count_events` by Loihi 1's costs."""
     synapse_pj = CONV_SYNAPSE_PJ if layer.is_conv else DENSE_SYNAPSE_PJ
+    prices_pj = [synapse_pj, UPDATE_PJ, FIRING_PJ, MESSAGE_PJ]
     synaptic, updates, spikes, messages = counts.tolist()
     return ChipEvents(
         synaptic=synaptic,
         updates=updates,
         spikes=spikes,
         messages=messages,
-        energy_uj=float(counts @ [synapse_pj, UPDATE_PJ, FIRING_PJ, MESSAGE_PJ]) * 1e-6,
+        energy_uj=float(counts @ prices_pj) * 1e-6,
     )

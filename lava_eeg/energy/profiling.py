@@ -1,142 +1,156 @@
-"""What a decision costs, stage by stage, and whether the chip layers fit Loihi 2."""
+"""Profile a decoder: what a decision costs, stage by stage, and whether it fits Loihi 2.
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+A decision is one window of a cued decoder, or one step of a continuous one. Both are counted by
+`_Profiler`. They differ in how their samples are cut and preprocessed.
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from lava_eeg.energy.chip_fit import CORES, LayerFit, fit_of, run_with_peaks
+from lava_eeg.energy.chip_fit import CORES, fit_of, run_with_peaks
 from lava_eeg.energy.counting import cheapest_operations, opening_of
-from lava_eeg.energy.front_end import front_end, passes_events
-from lava_eeg.energy.prices import ChipEvents, count_events, energy_uj, priced_events
+from lava_eeg.energy.front_end import front_end, front_operations, passes_events
+from lava_eeg.energy.neurobench import with_neurobench_figures
+from lava_eeg.energy.prices import count_events, energy_uj, priced_events
+from lava_eeg.energy.results import Profile, StageProfile, StepProfile
 from lava_eeg.errors import InputError
+from lava_eeg.runtime.backends import FastBackend, Trace, as_batch_of_one
+from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.stages.base import Operations, Stage, total
 from lava_eeg.stages.chip import ChipLayer
-from lava_eeg.stages.network import LayerRunner
+from lava_eeg.stages.network import Network
 
-# Is shown each chunk of trials: their rows, and every stage's output.
-Watcher = Callable[[slice, dict[str, np.ndarray]], None]
+# Is called with each batch of trials: their rows, and every stage's output.
+Watcher = Callable[[slice, Trace], None]
 
-
-@dataclass(frozen=True, kw_only=True)
-class StageProfile:
-    """One stage's means per decision.
-
-    Attributes
-    ----------
-    name, kind : str
-        The stage's name in the network, and what it computes.
-    place : {"host", "chip"}
-        Where it runs.
-    mac, ac, updates : float
-        Multiply-accumulates, additions and neuron updates.
-    energy_uj : float
-        Of ``mac`` and ``ac``, in microjoules.
-    spike_rate : float or None
-        Spikes per neuron and step; None if it has no neurons.
-    why_host : str or None
-        Why it is not on the chip.
-    fit : LayerFit or None
-        How a chip layer fits Loihi 2.
-    events : ChipEvents or None
-        A chip layer's events, priced as on Loihi 1.
-
-    Examples
-    --------
-    >>> from lava_eeg.energy import profile
-    >>> first = profile(decoder, trials[:2]).stages[0]
-    >>> first.name, first.place
-    ('preprocessing', 'host')
-    """
-
-    name: str
-    kind: str
-    place: str
-    mac: float
-    ac: float
-    updates: float
-    energy_uj: float
-    spike_rate: float | None = None
-    why_host: str | None = None
-    fit: LayerFit | None = None
-    events: ChipEvents | None = None
+_CHUNK_SAMPLES = 1 << 13  # of a continuous decoder's stretch, at a time
 
 
-@dataclass(frozen=True, kw_only=True)
-class Profile:
-    """Means per decision. Every energy is an estimate: nothing was measured on a chip.
-
-    Attributes
-    ----------
-    trials : int
-        How many were profiled.
-    mac, ac, updates : float
-        Multiply-accumulates, additions and neuron updates, in the cheapest equivalent order.
-    energy_uj, host_energy_uj : float
-        Microjoules for ``mac`` and ``ac`` at 45 nm: all, as ``evaluate`` has it, and the host's.
-    host_share, host_operation_share : float
-        The host's part of ``energy_uj``, and of ``mac + ac``, from 0 to 1.
-    loihi_energy_uj : float
-        The chip layers alone, by Loihi 1's costs per event. It is a second estimate of
-        ``energy_uj - host_energy_uj``.
-    cores : int
-        A rough estimate of the Loihi 2 cores that it takes.
-    fits : bool
-        Whether the chip layers keep to Loihi 2's published limits.
-    problems : tuple of str
-        Why it does not fit Loihi 2.
-    stages : tuple of StageProfile
-        Resampling if there is any, preprocessing, and then the network's.
-
-    Examples
-    --------
-    >>> from lava_eeg.energy import profile
-    >>> cost = profile(decoder, trials[:2])
-    >>> cost.trials, cost.fits
-    (2, True)
-    """
-
-    trials: int
-    mac: float
-    ac: float
-    updates: float
-    energy_uj: float
-    host_energy_uj: float
-    host_share: float = 0.0
-    host_operation_share: float = 0.0
-    loihi_energy_uj: float = 0.0
-    cores: int
-    fits: bool
-    problems: tuple[str, ...]
-    stages: tuple[StageProfile, ...]
-
-
-def priced_stage(name: str, operations: Operations, **rest: Any) -> StageProfile:
-    mac, ac, updates = map(float, operations)
+def _priced_stage(name: str, operations: Operations, **description: Any) -> StageProfile:
+    """Make a stage's profile from its operations, and from its other fields by name."""
     return StageProfile(
-        name=name, mac=mac, ac=ac, updates=updates, energy_uj=energy_uj(mac, ac), **rest
+        name=name,
+        mac=float(operations.mac),
+        ac=float(operations.ac),
+        updates=float(operations.updates),
+        energy_uj=float(energy_uj(operations.mac, operations.ac)),
+        **description,
     )
 
 
-def profile_of(stages: list[StageProfile], n_trials: int) -> Profile:
-    fits = {stage.name: stage.fit for stage in stages if stage.fit}
-    cores = sum(fit.cores for fit in fits.values())
-    problems = [f"layer '{name}': {text}" for name, fit in fits.items() for text in fit.problems]
+def _priced_front_step(name: str, operations: Operations) -> StageProfile:
+    """Make the profile of a step before the network: "resampling" or "preprocessing"."""
+    return _priced_stage(name, operations, kind=name, place="host", why_host=Stage.why_host)
+
+
+class _Profiler:
+    """The sums of a network's operations, spikes and chip events over batches of data.
+
+    Only with `check_fit` does it count the chip's events and follow its layers' largest values,
+    which take time that a comparison of models does not need.
+    """
+
+    def __init__(self, network: Network, *, check_fit: bool) -> None:
+        self._network = network
+        self._check_fit = check_fit
+        self.n_decisions = 0
+        self._operations = {stage.name: Operations() for stage in network.stages}
+        self._spikes = {stage.name: 0.0 for stage in network.stages if stage.fires}
+        self._neuron_steps = dict.fromkeys(self._spikes, 0)
+        self._events = {layer.name: np.zeros(4) for layer in network.chip}
+        self._peaks: dict[str, list[np.ndarray]] = {layer.name: [] for layer in network.chip}
+
+    def run_layer(self, layer: ChipLayer, layer_input: np.ndarray) -> np.ndarray:
+        """Run a chip layer from rest, and keep its largest values if the fit is checked."""
+        if not self._check_fit:
+            return layer.run(layer_input)
+        output, peaks = run_with_peaks(layer, layer_input)
+        self._peaks[layer.name].append(peaks)
+        return output
+
+    def add(
+        self, trace: Trace, n_decisions: int, recorded_spikes: np.ndarray | None = None
+    ) -> None:
+        """Count the work in a batch's trace. `recorded_spikes` is as for `cheapest_operations`."""
+        network = self._network
+        self.n_decisions += n_decisions
+        for name, operations in cheapest_operations(network, trace, recorded_spikes).items():
+            self._operations[name] = total([self._operations[name], operations])
+        for name in self._spikes:
+            self._spikes[name] += float(trace[name].sum(dtype=float))
+            self._neuron_steps[name] += trace[name].size
+        if self._check_fit:
+            for layer in network.chip:
+                layer_input = network.input_of(layer, trace)
+                is_first = layer is network.chip[0]
+                events = count_events(layer, layer_input, trace[layer.name], is_first)
+                self._events[layer.name] += events
+
+    def _mean_operations(self, name: str) -> Operations:
+        mac, ac, updates = self._operations[name]
+        return Operations(mac / self.n_decisions, ac / self.n_decisions, updates / self.n_decisions)
+
+    def _stage_profile(self, stage: Stage, operations: Operations) -> StageProfile:
+        spike_rate = None
+        if stage.fires:
+            spike_rate = self._spikes[stage.name] / self._neuron_steps[stage.name]
+        fit = None
+        events = None
+        if self._check_fit and isinstance(stage, ChipLayer):
+            fit = fit_of(stage, np.concatenate(self._peaks[stage.name]))
+            events = priced_events(stage, self._events[stage.name] / self.n_decisions)
+        return _priced_stage(
+            stage.name,
+            operations,
+            kind=stage.kind,
+            place=stage.place,
+            spike_rate=spike_rate,
+            why_host=stage.why_host or None,
+            fit=fit,
+            events=events,
+        )
+
+    def profile(self, front: list[StageProfile], reordered: Mapping[str, Operations]) -> Profile:
+        """Take the means per decision.
+
+        `front` are the steps before the network. `reordered` has the work of the stages that were
+        priced together with those steps, in place of what was counted for them here.
+        """
+        stages = list(front)
+        for stage in self._network.stages:
+            operations = reordered.get(stage.name, self._mean_operations(stage.name))
+            stages.append(self._stage_profile(stage, operations))
+        return _sum_up(stages, self.n_decisions)
+
+
+def _sum_up(stages: list[StageProfile], n_decisions: int) -> Profile:
+    """Add up the stages' costs, cores and problems."""
+    cores = 0
+    problems = []
+    for stage in stages:
+        if stage.fit:
+            cores += stage.fit.cores
+            problems += [f"layer '{stage.name}': {problem}" for problem in stage.fit.problems]
     if cores > CORES:
         problems.append(f"it needs about {cores} cores, and a chip has {CORES}")
-    mac, ac, updates = total(Operations(s.mac, s.ac, s.updates) for s in stages)
-    host = total(Operations(s.mac, s.ac) for s in stages if s.place == "host")
+
+    whole = total(Operations(stage.mac, stage.ac, stage.updates) for stage in stages)
+    host = total(Operations(stage.mac, stage.ac) for stage in stages if stage.place == "host")
+    whole_energy = energy_uj(whole.mac, whole.ac)
+    host_energy = energy_uj(host.mac, host.ac)
+    n_operations = whole.mac + whole.ac
     return Profile(
-        trials=n_trials,
-        mac=mac,
-        ac=ac,
-        updates=updates,
-        energy_uj=energy_uj(mac, ac),
-        host_energy_uj=energy_uj(host.mac, host.ac),
-        host_share=energy_uj(host.mac, host.ac) / (energy_uj(mac, ac) or 1),
-        host_operation_share=(host.mac + host.ac) / (mac + ac or 1),
+        trials=n_decisions,
+        mac=whole.mac,
+        ac=whole.ac,
+        updates=whole.updates,
+        energy_uj=whole_energy,
+        host_energy_uj=host_energy,
+        host_share=host_energy / whole_energy if whole_energy else 0.0,
+        host_operation_share=(host.mac + host.ac) / n_operations if n_operations else 0.0,
         loihi_energy_uj=sum(stage.events.energy_uj for stage in stages if stage.events),
         cores=cores,
         fits=not problems,
@@ -145,81 +159,80 @@ def profile_of(stages: list[StageProfile], n_trials: int) -> Profile:
     )
 
 
-def priced_stages(
+def profile_windows(
     decoder: Decoder,
     windows: np.ndarray,
     data: Any,
     watch: Watcher | None = None,
-    run_layer: LayerRunner | None = None,
-) -> list[StageProfile]:
-    """Arithmetic and spike rates for the `windows` cut from `data`, with no `fit` or `events`."""
-    network, share = decoder.network, 1 / len(windows)
-    counts = {stage.name: Operations() for stage in network.stages}
-    rates = {stage.name: 0.0 for stage in network.stages if stage.fires}
-    opening, opened_by = opening_of(network)
-    as_events = passes_events(decoder.preprocessor, opening, windows)
+    *,
+    check_fit: bool = True,
+) -> Profile:
+    """Profile a cued decoder on the `windows` that were already cut from `data`.
+
+    Each stage runs once, and `watch` sees the outputs. Without `check_fit`, only the arithmetic
+    and the spike rates are filled in.
+    """
+    network = decoder.network
+    profiler = _Profiler(network, check_fit=check_fit)
+    opening, opening_stages = opening_of(network)
+    input_is_spikes = passes_events(decoder.preprocessor, opening, windows)
     for rows in network.chunks(len(windows)):
-        trace = network.trace(decoder.preprocessor.transform(windows[rows]), run_layer)
-        recorded = windows[rows, :, -network.n_times :].swapaxes(1, 2) if as_events else None
-        for name, operations in cheapest_operations(network, trace, recorded).items():
-            counts[name] = total([counts[name], operations.times(share)])
-        for name in rates:
-            rates[name] += trace[name].sum(dtype=float) / trace[name][0].size * share
+        batch = windows[rows]
+        trace = network.trace(decoder.preprocessor.transform(batch), profiler.run_layer)
+        recorded_spikes = None
+        if input_is_spikes:
+            recorded_spikes = batch[:, :, -network.n_times :].swapaxes(1, 2)  # without the lead-in
+        profiler.add(trace, len(batch), recorded_spikes)
         if watch:
             watch(rows, trace)
 
-    front = front_end(decoder.preprocessor, opening, data)._asdict()
-    counts |= {name: front[step] for step, name in opened_by.items()}
-    before = [
-        priced_stage(step, front[step], kind=step, place="host", why_host=Stage.why_host)
-        for step in ("resampling", "preprocessing")
-        if step == "preprocessing" or front[step].mac
-    ]
-    return before + [
-        priced_stage(
-            stage.name,
-            counts[stage.name],
-            kind=stage.kind,
-            place=stage.place,
-            spike_rate=rates.get(stage.name),
-            why_host=stage.why_host or None,
-        )
-        for stage in network.stages
-    ]
+    front_work = front_end(decoder.preprocessor, opening, data)
+    front = [_priced_front_step("preprocessing", front_work.preprocessing)]
+    if front_work.resampling.mac:
+        front.insert(0, _priced_front_step("resampling", front_work.resampling))
+    reordered = {name: getattr(front_work, step) for step, name in opening_stages.items()}
+    return profiler.profile(front, reordered)
 
 
-def profile_windows(
-    decoder: Decoder, windows: np.ndarray, data: Any, watch: Watcher | None = None
+def _profile_stretches(
+    decoder: ContinuousDecoder, stretches: list[np.ndarray], *, check_fit: bool
 ) -> Profile:
-    """`profile`, for the `windows` that were already cut from `data`. Each stage runs once."""
+    """Profile a continuous decoder on unbroken stretches, a chunk of samples at a time."""
     network = decoder.network
-    events = {layer.name: np.zeros(4) for layer in network.chip}
-    shares: dict[str, list[np.ndarray]] = {layer.name: [] for layer in network.chip}
+    (layer,) = network.chip
+    samples_per_step = network.samples_per_step
+    chunk_length = samples_per_step * max(1, _CHUNK_SAMPLES // samples_per_step)
+    profiler = _Profiler(network, check_fit=check_fit)
+    for stretch in stretches:
+        advance = FastBackend(decoder).start_run()
+        for start in range(0, stretch.shape[1], chunk_length):
+            chunk = stretch[:, start : start + chunk_length]
+            trace = as_batch_of_one([advance(chunk)])
+            profiler.add(trace, chunk.shape[1] // samples_per_step)
+            if check_fit:  # a running layer keeps no peaks, so the chunk is run again, from rest
+                profiler.run_layer(layer, network.input_of(layer, trace))
 
-    def run_layer(layer: ChipLayer, x: np.ndarray) -> np.ndarray:
-        out, peaks = run_with_peaks(layer, x)
-        shares[layer.name].append(peaks)
-        events[layer.name] += count_events(layer, x, out, layer is network.chip[0])
-        return out
-
-    stages = priced_stages(decoder, windows, data, watch, run_layer)
-    on_chip: dict[str, dict[str, Any]] = {
-        layer.name: {
-            "fit": fit_of(layer, np.concatenate(shares[layer.name])),
-            "events": priced_events(layer, events[layer.name] / len(windows)),
-        }
-        for layer in network.chip
-    }
-    return profile_of([replace(s, **on_chip.get(s.name, {})) for s in stages], len(windows))
+    preprocessing = front_operations(decoder.preprocessor, samples_per_step)
+    return profiler.profile([_priced_front_step("preprocessing", preprocessing)], reordered={})
 
 
-def profile(decoder: Decoder, data: Any) -> Profile:
+def priced_stages(decoder: Decoder, windows: np.ndarray, data: Any) -> list[StageProfile]:
+    """Count each stage's arithmetic and spike rate, without checking the fit to the chip."""
+    return list(profile_windows(decoder, windows, data, check_fit=False).stages)
+
+
+def step_energy_uj(decoder: ContinuousDecoder, data: Any) -> float:
+    """Estimate the energy of a continuous decoder's step, without checking the fit to the chip."""
+    return _profile_stretches(decoder, decoder.segments(data), check_fit=False).energy_uj
+
+
+def profile(decoder: Decoder | ContinuousDecoder, data: Any) -> Profile:
     r"""Count the spikes and operations that data causes, and estimate their energy.
 
     Parameters
     ----------
-    decoder : Decoder
-        A cued decoder.
+    decoder : Decoder or ContinuousDecoder
+        A continuous one is profiled as by `profile_continuous`, and takes the same `data`.
     data : Trials, mne.Epochs or ndarray, shape (n_trials, n_channels, n_samples)
         Its labels are not used. If it was recorded at another rate, resampling is counted.
 
@@ -247,20 +260,51 @@ def profile(decoder: Decoder, data: Any) -> Profile:
     >>> round(cost.energy_uj / (4.6e-6 * cost.mac + 0.9e-6 * cost.ac), 6)
     1.0
     """
+    if isinstance(decoder, ContinuousDecoder):
+        return profile_continuous(decoder, data)
     windows = decoder.windows(data)
     if not len(windows):
         raise InputError("There are no trials to profile. Give at least one.")
     return profile_windows(decoder, windows, data)
 
 
+def profile_continuous(decoder: ContinuousDecoder, data: Any) -> StepProfile:
+    """Count the spikes and operations of a continuous decoder's step, and estimate its energy.
+
+    Parameters
+    ----------
+    decoder : ContinuousDecoder
+        Of commands or of targets.
+    data : path-like, Recording, ndarray of shape (n_channels, n_samples), or a list of them
+        Whole recordings, as its `decode` takes one.
+
+    Returns
+    -------
+    StepProfile
+        The means for one step, priced as in `profile`. Nothing is measured on a chip.
+
+    Examples
+    --------
+    >>> from lava_eeg.energy import profile_continuous
+    >>> cost = profile_continuous(commander, recording.X[:, :1280])
+    >>> microwatts = cost.energy_uj * cost.step_rate
+    >>> cost.stages[0].name, cost.fits
+    ('preprocessing', True)
+    """
+    result = _profile_stretches(decoder, decoder.segments(data), check_fit=True)
+    return with_neurobench_figures(result, decoder.network, decoder.step_rate)
+
+
 def energy_in_words(result: Profile, unit: str = "uJ", per: str = "decision") -> list[str]:
-    """What `profile` and `explain` both say."""
-    chip, loihi = result.energy_uj - result.host_energy_uj, result.loihi_energy_uj
+    """Write three sentences: the estimated energy, the host's share, and the Loihi 1 estimate."""
+    host = result.host_energy_uj
+    chip = result.energy_uj - host
+    loihi = result.loihi_energy_uj
     return [
-        f"Estimated energy: {result.energy_uj:.3g} {unit} a {per}, of which "
-        f"{result.host_energy_uj:.3g} on the host and {chip:.3g} on the chip.",
+        f"Estimated energy: {result.energy_uj:.3g} {unit} a {per}, of which {host:.3g} on the "
+        f"host and {chip:.3g} on the chip.",
         f"The host does {result.host_share:.1%} of the counted arithmetic by energy, and "
         f"{result.host_operation_share:.1%} by number of operations.",
         f"By Loihi 1's published costs per event, the chip's part is {loihi:.3g} {unit} instead, "
-        f"and the whole {result.host_energy_uj + loihi:.3g} {unit}.",
+        f"and the whole {host + loihi:.3g} {unit}.",
     ]

@@ -18,17 +18,32 @@ from lava_eeg.stages.chip import LARGEST_DECAY, ChipLayer
 from lava_eeg.stages.limits import refuse
 
 
-def _within_twelve_bits(layer: Any) -> ChipLayer:
+def _limit_voltage_decay(layer: Any) -> ChipLayer:
+    """Lower a voltage decay of 4096 to the largest that the chip holds, with a warning."""
+    if np.max(getattr(layer, "voltage_decay", 0)) <= LARGEST_DECAY:
+        return layer
     warn(
         f"Layer '{layer.name}' has a voltage decay of 4096, and the chip's twelve bits end at "
         "4095, which is written instead. A 4096th of the voltage is then kept, so a spike at the "
         "very threshold may differ. To be exact, train with voltage_decay=4095/4096, or with "
         "largest_decay=4095 if the decay is learned."
     )
-    return replace(layer, voltage_decay=np.asarray(np.minimum(layer.voltage_decay, LARGEST_DECAY)))
+    limited = np.minimum(layer.voltage_decay, LARGEST_DECAY)
+    return replace(layer, voltage_decay=np.asarray(limited))
 
 
-def _lower_all(blocks: Mapping[str, Any]) -> list[ChipLayer]:
+def _axon_delays(block: Any, layer: ChipLayer) -> np.ndarray | None:
+    """Return the steps by which a block delays each neuron's output, or None if it does not."""
+    if block.delay is None:
+        return None
+    if layer.is_conv:
+        raise refuse(layer.name, "netx drops the delays of a convolution. Set delay=False.")
+    whole_steps = block.delay.delay.detach().floor().clamp(min=0)
+    return whole_steps.long().cpu().numpy()
+
+
+def _lower_blocks(blocks: Mapping[str, Any]) -> list[ChipLayer]:
+    """Convert named SLAYER blocks to chip layers in netx's integers."""
     from lava_eeg.blocks._slayer import slayer
     from lava_eeg.blocks.lowering import lower_block
 
@@ -37,16 +52,10 @@ def _lower_all(blocks: Mapping[str, Any]) -> list[ChipLayer]:
     for name, block in blocks.items():
         if isinstance(block, slayer.block.base.AbstractFlatten):
             continue
-        layer = lower_block(name, block)
-        if np.max(getattr(layer, "voltage_decay", 0)) > LARGEST_DECAY:
-            layer = _within_twelve_bits(layer)
+        layer = _limit_voltage_decay(lower_block(name, block))
         if axon_delays is not None:  # SLAYER delays a block's output; Lava, the next one's synapses
             layer = replace(layer, delay=np.tile(axon_delays, (len(layer.weight), 1)))
-        axon_delays = None
-        if block.delay is not None:
-            if layer.is_conv:
-                raise refuse(name, "netx drops the delays of a convolution. Set delay=False.")
-            axon_delays = block.delay.delay.detach().floor().clamp(min=0).long().cpu().numpy()
+        axon_delays = _axon_delays(block, layer)
         layers.append(layer)
     if not layers:
         raise InputError("There is nothing to export. Give at least one block with neurons.")
@@ -96,12 +105,17 @@ def export_netx(
     require_lava("export_netx")
     from lava_eeg.blocks.lowering import link
 
-    named = blocks if isinstance(blocks, Mapping) else dict(enumerate(blocks))
-    layers = _lower_all({str(name): block for name, block in named.items()})
-    shape = tuple(input_shape)[::-1] if layers[0].is_conv else (int(np.prod(input_shape)),)
-    chip, lines, steps = link(layers, "input", shape)
+    if not isinstance(blocks, Mapping):
+        blocks = {str(number): block for number, block in enumerate(blocks)}
+    layers = _lower_blocks({str(name): block for name, block in blocks.items()})
+    shape: tuple[int, ...] = (int(np.prod(input_shape)),)
+    if layers[0].is_conv:
+        shape = tuple(input_shape)[::-1]
+    chip, rest_lines, rest_steps = link(layers, "input", shape)
+    shape_with_rest_lines = (*shape[:-1], shape[-1] + rest_lines)
+
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
-        write_layers(file, chip, (*shape[:-1], shape[-1] + lines))
+        write_layers(file, chip, shape_with_rest_lines)
     save_image(path, image.getvalue(), NETX)
-    return {"rest_lines": lines, "rest_steps": steps, "outputs": chip[-1].outputs}
+    return {"rest_lines": rest_lines, "rest_steps": rest_steps, "outputs": chip[-1].outputs}

@@ -1,4 +1,4 @@
-"""The chip layers as a NIR graph, for other simulators and chips. docs/ecosystem.md has more."""
+"""Export the chip layers as a NIR graph, for other simulators and chips (docs/ecosystem.md)."""
 
 import io
 from typing import Any
@@ -8,53 +8,117 @@ import numpy as np
 from lava_eeg._file_kinds import NIR
 from lava_eeg._files import PathLike
 from lava_eeg._lazy import import_extra
+from lava_eeg._spelling import spell
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.hdf5 import save_image
+from lava_eeg.stages.base import Stage
 from lava_eeg.stages.chip import ChipLayer
 
 DT = 1e-4  # seconds a step: NIR's time is continuous, and snnTorch's importer assumes this
 
 
-def _feed_forward(nir: Any, layer: ChipLayer, source: tuple[int, ...]) -> dict[str, Any]:
-    neurons, bias = layer.to_nir(nir, DT)
-    bias = np.broadcast_to(bias, layer.shape)
-    bias = bias.reshape(-1, layer.shape[-1]).mean(axis=0).astype(np.float32)
-    weight, nodes = layer.weight.astype(np.float32), {}
+def _synapse_nodes(
+    nir: Any, layer: ChipLayer, input_shape: tuple[int, ...], bias: np.ndarray
+) -> dict[str, Any]:
+    """Make the nodes from a layer's input to its neurons, in order, by the ends of their names."""
+    bias_by_channel = np.broadcast_to(bias, layer.shape).reshape(-1, layer.shape[-1])
+    bias = bias_by_channel.mean(axis=0).astype(np.float32)
+    weight = layer.weight.astype(np.float32)
     if layer.is_conv:
-        geometry = {key: getattr(layer, key)[::-1] for key in ("stride", "padding", "dilation")}
-        kernel = weight.transpose(0, 3, 2, 1)
-        nodes["synapses"] = nir.Conv2d(
-            input_shape=source[1::-1], weight=kernel, groups=layer.groups, bias=bias, **geometry
+        convolution = nir.Conv2d(
+            input_shape=input_shape[1::-1],
+            weight=weight.transpose(0, 3, 2, 1),
+            stride=layer.stride[::-1],
+            padding=layer.padding[::-1],
+            dilation=layer.dilation[::-1],
+            groups=layer.groups,
+            bias=bias,
         )
-    else:
-        if len(source) > 1:
-            # NIR's shapes have no batch, and importers hand this axis to torch, whose shapes do.
-            # Counted from the end it is right for both.
-            nodes["flatten"] = nir.Flatten(np.array(source[::-1]), start_dim=-len(source))
-        if layer.delay is not None:
-            nodes["delay"] = nir.Delay((layer.delay * (layer.weight != 0)).max(axis=0) * DT)
-        nodes["synapses"] = nir.Affine(weight, bias)
-    return nodes | {"lif": neurons}
+        return {"synapses": convolution}
+
+    nodes = {}
+    if len(input_shape) > 1:
+        # NIR's shapes have no batch, and importers hand this axis to torch, whose shapes do.
+        # Counted from the end it is right for both.
+        nodes["flatten"] = nir.Flatten(np.array(input_shape[::-1]), start_dim=-len(input_shape))
+    if layer.delay is not None:
+        delays_in_use = np.where(layer.weight != 0, layer.delay, 0)
+        nodes["delay"] = nir.Delay(delays_in_use.max(axis=0) * DT)
+    nodes["synapses"] = nir.Affine(weight, bias)
+    return nodes
+
+
+def _layer_nodes(nir: Any, layer: ChipLayer, input_shape: tuple[int, ...]) -> dict[str, Any]:
+    """Make a layer's chain of nodes, by name. The neurons come last."""
+    neurons, bias = layer.to_nir(nir, DT)
+    nodes = {}
+    for part, node in _synapse_nodes(nir, layer, input_shape, bias).items():
+        nodes[f"{layer.name}_{part}"] = node
+    # Importers take a name before a dot for that of a recurrent subgraph.
+    separator = "_" if layer.feedback is None else "."
+    nodes[f"{layer.name}{separator}lif"] = neurons
+    return nodes
+
+
+def _list_stages(stages: tuple[Stage, ...]) -> str:
+    return " > ".join(f"{stage.name} ({stage.kind})" for stage in stages)
 
 
 def _metadata(decoder: DecoderFile) -> dict[str, Any]:
+    """Record what an importer needs besides the graph, above all the host's stages."""
     network = decoder.network
-    before, after = (
-        " > ".join(f"{stage.name} ({stage.kind})" for stage in stages)
-        for stages in (network.encoder, network.readout)
-    )
+    encoder = _list_stages(network.encoder)
+    readout = _list_stages(network.readout)
     metadata = {
         "model": decoder.model,
         "dt": DT,
         "steps": network.steps,
-        "host_encoder": f"preprocessing > {before}. Decoder.encode runs these.",
-        "host_readout": f"{after}. Decoder.read_out runs these.",
+        "host_encoder": f"preprocessing > {encoder}. Decoder.encode runs these.",
+        "host_readout": f"{readout}. Decoder.read_out runs these.",
     }
     edited_parts = decoder.changed_entries()
     if edited_parts:
         metadata["edited"] = ", ".join(edited_parts)
     return metadata
+
+
+def _build_graph(nir: Any, decoder: DecoderFile) -> Any:
+    """Chain the nodes of all chip layers between an input and an output."""
+    shape = decoder.network.chip_input_shape
+    nodes = {"input": nir.Input(np.array(shape[::-1]))}
+    edges = []
+    previous = "input"
+    for layer in decoder.network.chip:
+        for name, node in _layer_nodes(nir, layer, shape).items():
+            nodes[name] = node
+            edges.append((previous, name))
+            previous = name
+        if layer.feedback is not None:
+            feedback = f"{layer.name}.feedback"
+            nodes[feedback] = nir.Linear(layer.feedback.astype(np.float32))
+            edges += [(previous, feedback), (feedback, previous)]
+        shape = layer.shape
+    nodes["output"] = nir.Output(np.array(shape[::-1]))
+    edges.append((previous, "output"))
+    return nir.NIRGraph(nodes, edges, metadata=_metadata(decoder))
+
+
+def _check_expressible(decoder: DecoderFile) -> None:
+    """Refuse a decoder that NIR cannot hold, and name the stages that are the reason."""
+    if decoder.continuous:
+        raise InputError(
+            f"NIR export is for cued decoders, and this {decoder.model} is continuous. Its file's "
+            "layer/ group is plain netx, which Lava loads as it is."
+        )
+    stages = decoder.network.chip + decoder.network.readout
+    refusals = [f"'{stage.name}' ({stage.nir_refusal})" for stage in stages if stage.nir_refusal]
+    if refusals:
+        raise InputError(
+            f"NIR cannot express {'; '.join(refusals)} of this {decoder.model} decoder. Train "
+            "filterbank, evoked, topo-loihi, plif, dense-lif, or topo with "
+            f"{spell('set', {'adaptation': False})}."
+        )
 
 
 def export_nir(decoder: DecoderFile, path: PathLike) -> None:
@@ -101,37 +165,8 @@ def export_nir(decoder: DecoderFile, path: PathLike) -> None:
     >>> sorted(type(node).__name__ for node in nir.read("hands.nir").nodes.values())
     ['Affine', 'CubaLIF', 'Input', 'Output']
     """
-    if decoder.continuous:
-        raise InputError(
-            f"NIR export is for cued decoders, and this {decoder.model} is continuous. Its file's "
-            "layer/ group is plain netx, which Lava loads as it is."
-        )
-    network = decoder.network
-    reasons = [(stage, stage.nir_refusal) for stage in (*network.chip, *network.readout)]
-    if refused := [f"'{stage.name}' ({why})" for stage, why in reasons if why]:
-        raise InputError(
-            f"NIR cannot express {'; '.join(refused)} of this {decoder.model} decoder. Train "
-            "filterbank, evoked, topo-loihi, plif, dense-lif, or topo with --set adaptation=false."
-        )
+    _check_expressible(decoder)
     nir = import_extra("nir", "nir", "Writing NIR")
-    source, last = network.chip_input_shape, "input"
-    nodes, edges = {last: nir.Input(np.array(source[::-1]))}, []
-    for layer in network.chip:
-        for part, node in _feed_forward(nir, layer, source).items():
-            # Importers take a name before a dot for a recurrent subgraph's.
-            name = (
-                f"{layer.name}{'.' if part == 'lif' and layer.kind == 'dense_rec' else '_'}{part}"
-            )
-            nodes[name] = node
-            edges.append((last, name))
-            last = name
-        if layer.feedback is not None:
-            name = f"{layer.name}.feedback"
-            nodes[name] = nir.Linear(layer.feedback.astype(np.float32))
-            edges += [(last, name), (name, last)]
-        source = layer.shape
-    nodes["output"] = nir.Output(np.array(source[::-1]))
-    graph = nir.NIRGraph(nodes, [*edges, (last, "output")], metadata=_metadata(decoder))
     image = io.BytesIO()
-    nir.write(image, graph)
+    nir.write(image, _build_graph(nir, decoder))
     save_image(path, image.getvalue(), NIR)

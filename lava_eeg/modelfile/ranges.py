@@ -1,4 +1,4 @@
-"""The range of every number in a decoder file, checked before any array is sized by one."""
+"""Check the range of every number in a decoder file, before any array is sized by one."""
 
 import math
 from dataclasses import fields
@@ -13,61 +13,89 @@ from lava_eeg.stages.chip import DECAY_UNITY, GRADED_THRESHOLD, MAX_DELAY, ChipL
 from lava_eeg.stages.network import Network
 from lava_eeg.stages.routing import Pool
 
-_WINDOW_VALUES = 1 << 27  # half a gigabyte for a single decision
-_STATE = 1 << 24
-_FACTOR = 1 << 16
-_DECAYS = dict.fromkeys(
-    ("decay", "current_decay", "voltage_decay", "cos_decay", "sin_decay"), (0, DECAY_UNITY)
-)
-_ANY = (-1e15, 1e15)  # a few products of these are still finite
-# By the name of a stage's field.
-_HOST_RANGES = _DECAYS | {
-    **dict.fromkeys(("unit", "threshold", "reset", "floor", "scale"), (0, _STATE)),
-    **dict.fromkeys(("stride", "size", "groups", "every"), (1, _FACTOR)),
-    "shape": (1, _WINDOW_VALUES),
+Ranges = dict[str, tuple[float, float]]  # the least and the greatest, by a stage's field
+
+_MAX_WINDOW_VALUES = 1 << 27  # half a gigabyte for a single decision
+_MAX_STATE = 1 << 24
+_MAX_FACTOR = 1 << 16
+_DEFAULT_RANGE = (-1e15, 1e15)  # a few products of these are still finite
+_SHARED_RANGES: Ranges = {
+    "decay": (0, DECAY_UNITY),
+    "current_decay": (0, DECAY_UNITY),
+    "voltage_decay": (0, DECAY_UNITY),
+    "cos_decay": (0, DECAY_UNITY),
+    "sin_decay": (0, DECAY_UNITY),
+    "groups": (1, _MAX_FACTOR),
+    "shape": (1, _MAX_WINDOW_VALUES),
+}
+_HOST_RANGES: Ranges = {
+    **_SHARED_RANGES,
+    "unit": (0, _MAX_STATE),
+    "threshold": (0, _MAX_STATE),
+    "reset": (0, _MAX_STATE),
+    "floor": (0, _MAX_STATE),
+    "scale": (0, _MAX_STATE),
+    "stride": (1, _MAX_FACTOR),
+    "size": (1, _MAX_FACTOR),
+    "every": (1, _MAX_FACTOR),
     "padding": (0, 256),
 }
-# Weights and biases get room beyond the chip's, so that `verify` can name an edited layer.
-_CHIP_RANGES = _DECAYS | {
-    **dict.fromkeys(("weight", "weight_imag", "feedback", "bias"), (-_FACTOR, _FACTOR)),
-    **dict.fromkeys(("stride", "dilation"), (1, 64)),
-    "groups": (1, _FACTOR),
-    "shape": (1, _WINDOW_VALUES),
+_CHIP_RANGES: Ranges = {
+    **_SHARED_RANGES,
+    # Weights and biases get room beyond the chip's, so that `verify` can name an edited layer.
+    "weight": (-_MAX_FACTOR, _MAX_FACTOR),
+    "weight_imag": (-_MAX_FACTOR, _MAX_FACTOR),
+    "feedback": (-_MAX_FACTOR, _MAX_FACTOR),
+    "bias": (-_MAX_FACTOR, _MAX_FACTOR),
+    "stride": (1, 64),
+    "dilation": (1, 64),
     "threshold": (0, GRADED_THRESHOLD),
     "delay": (0, MAX_DELAY),
 }
 
 
-def _check(what: str, value: Any, low: float, high: float) -> None:
+def _check_range(what: str, value: Any, low: float, high: float) -> None:
+    """Raise ValueError if any number in `value` is outside the range, or is NaN."""
     numbers = np.asarray(value, float)
-    outside = numbers[~((numbers >= low) & (numbers <= high))]
-    if outside.size:
-        raise ValueError(f"{what} is {outside[0]:g}, outside {low:g} to {high:g}")
+    is_inside = (numbers >= low) & (numbers <= high)
+    if not is_inside.all():
+        first_outside = numbers[~is_inside][0]
+        raise ValueError(f"{what} is {first_outside:g}, outside {low:g} to {high:g}")
+
+
+def _ranges_for(stage: Stage) -> Ranges:
+    """Return the ranges of a stage's fields. Some of a chip layer's follow from its size."""
+    if not isinstance(stage, ChipLayer):
+        return _HOST_RANGES
+    ranges = dict(_CHIP_RANGES)
+    ranges["outputs"] = (0, stage.shape[-1])
+    if stage.is_conv:
+        kernel_size = max(stage.weight.shape[1:3])
+        ranges["padding"] = (0, kernel_size * max(stage.dilation))
+    return ranges
 
 
 def _check_stage(stage: Stage) -> None:
-    ranges: dict[str, Any] = _HOST_RANGES
-    if isinstance(stage, ChipLayer):
-        ranges = _CHIP_RANGES | {"outputs": (0, stage.shape[-1])}
-        if stage.is_conv:
-            ranges["padding"] = (0, max(stage.weight.shape[1:3]) * max(stage.dilation))
+    ranges = _ranges_for(stage)
     for field in fields(stage):
         value = getattr(stage, field.name)
-        if field.name != "inputs" and not isinstance(value, str | None):
-            _check(f"{field.name} of stage '{stage.name}'", value, *ranges.get(field.name, _ANY))
+        if field.name == "inputs" or value is None or isinstance(value, str):
+            continue
+        low, high = ranges.get(field.name, _DEFAULT_RANGE)
+        _check_range(f"{field.name} of stage '{stage.name}'", value, low, high)
     if isinstance(stage, Pool):
-        _check(f"the block of stage '{stage.name}'", math.prod(stage.size), 1, _FACTOR)
+        _check_range(f"the block of stage '{stage.name}'", math.prod(stage.size), 1, _MAX_FACTOR)
 
 
 def check_ranges(network: Network, preprocessor: Preprocessor) -> None:
     """Raise ValueError, naming the number, for one that no decoder can hold."""
-    _check("rest_lines", network.rest_lines, 0, MOST_REST_LINES)
-    _check("rest_steps", network.rest_steps, 0, MOST_REST_STEPS)
-    _check("settle_steps", network.settle_steps, 0, _STATE)
-    channels, samples = preprocessor.layout.shape
-    longest = _WINDOW_VALUES // max(channels, 1)
-    _check("the number of samples in a window and its lead-in", samples, 1, longest)
-    trained_samples = preprocessor.trained_layout.shape[1]
-    _check("the number of samples in a training trial", trained_samples, 1, _WINDOW_VALUES)
+    _check_range("rest_lines", network.rest_lines, 0, MOST_REST_LINES)
+    _check_range("rest_steps", network.rest_steps, 0, MOST_REST_STEPS)
+    _check_range("settle_steps", network.settle_steps, 0, _MAX_STATE)
+    n_chans, n_samples = preprocessor.layout.shape
+    longest = _MAX_WINDOW_VALUES // max(n_chans, 1)
+    _check_range("the number of samples in a window and its lead-in", n_samples, 1, longest)
+    n_trained = preprocessor.trained_layout.shape[1]
+    _check_range("the number of samples in a training trial", n_trained, 1, _MAX_WINDOW_VALUES)
     for stage in network.stages:
         _check_stage(stage)

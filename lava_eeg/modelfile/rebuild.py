@@ -1,4 +1,4 @@
-"""The torch model that a decoder file was exported from."""
+"""Rebuild the torch model that a decoder file was exported from."""
 
 import numpy as np
 
@@ -12,15 +12,19 @@ from lava_eeg.stages.chip import DECAY_UNITY
 
 
 def torch_model(decoder: DecoderFile, *, as_stored: bool = False) -> Model:
-    """Files that name no limit were trained with decays of up to 4096. `as_stored` keeps those,
-    to give the file's own spikes; otherwise the model gets the chip's limit, to train on.
+    """Build the decoder's torch model, and load the trained state from its file.
+
+    A file that names no limit on decays was trained with decays of up to 4096. With `as_stored`
+    the model keeps that limit, and gives the file's spikes. Otherwise it gets the chip's limit,
+    for further training.
     """
     arrays = decoder.trained_state()
     if as_stored:
         arrays.setdefault(DECAY_LIMIT_KEY, np.array(DECAY_UNITY))
     architecture = model_class(decoder.model)
-    options, _ = resolve_options(decoder.model, {**architecture.older_options, **decoder.options})
-    with own_generator():
+    stored_options = {**architecture.older_options, **decoder.options}
+    options, _ = resolve_options(decoder.model, stored_options)
+    with own_generator():  # random initial weights must not move the caller's generator
         signal = signal_of(decoder.preprocessor, len(decoder.classes))
         model = architecture(signal, options)
     try:

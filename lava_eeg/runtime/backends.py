@@ -1,24 +1,59 @@
-"""Three ways to run a decoder, one answer."""
+"""The backends, which run a whole decoder from raw samples to scores and give the same answer.
+
+A backend is a subclass of `Backend` with an entry in `registry.BACKENDS`. It defines `run_windows`
+for cued decoders and, if its entry says so, `start_run` for continuous ones. Decoding, streaming
+and `verify` are built on those two methods.
+"""
 
 import logging
+import pkgutil
 import sys
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lava_eeg._lazy import require_lava
-from lava_eeg._progress import progress
-from lava_eeg.errors import BackendError, InputError, warn
+from lava_eeg._progress import ProgressBar, progress
+from lava_eeg.errors import BackendError, warn
 from lava_eeg.kernels.parallel import map_in_threads
 from lava_eeg.modelfile.decoder_file import DecoderFile
+from lava_eeg.preprocessing.causal import causal_front
+from lava_eeg.runtime.registry import BACKENDS, backend_name, check_backend
 from lava_eeg.runtime.targets import Loihi2
+from lava_eeg.stages.base import Running
+from lava_eeg.stages.network import INPUT
 
-BACKENDS = ("fast", "lava", "lava-windowed", "loihi2")
+if TYPE_CHECKING:
+    from lava_eeg.runtime.supervisor import Supervisor
+
+# The stages' outputs, by the stages' names.
 Trace = dict[str, np.ndarray]
+# Takes a continuous decoder's next raw samples (channels, samples), and keeps the state for the
+# following call. Each array of the trace is (steps, features).
+Advance = Callable[[np.ndarray], Trace]
+# Raw samples (channels, samples) that each run from rest: the windows of a cued decoder, or the
+# unbroken stretches of a continuous one.
+Segments = np.ndarray | Sequence[np.ndarray]
 
 _log = logging.getLogger(__name__)
-_RELEASE_SECONDS = 60  # without any CPU use, once the results are in
+_CHUNK_SAMPLES = 512  # of a stretch, at a time
+_RELEASE_SECONDS = 60  # that a board may take to stop without any CPU use
+
+
+def as_batch_of_one(traces: Sequence[Trace]) -> Trace:
+    """Join the traces of one run's consecutive chunks, and give each array a leading axis."""
+    joined = {}
+    for name in traces[0]:
+        chunks = [trace[name] for trace in traces]
+        joined[name] = np.concatenate(chunks)[None]
+    return joined
+
+
+def progress_over(what: str, decoder: DecoderFile, segments: Segments) -> ProgressBar:
+    """Make the bar that `Backend.traces` moves: by trials, or a continuous decoder's samples."""
+    if decoder.continuous:
+        return progress(what, sum(stretch.shape[1] for stretch in segments), "")
+    return progress(what, len(segments), "trial")
 
 
 class Backend:
@@ -30,9 +65,11 @@ class Backend:
         What a board measured for a decision, if anything: `energy_j` and `time_s`.
     """
 
-    def __init__(self, decoder: DecoderFile) -> None:
+    def __init__(self, decoder: DecoderFile, *, record: bool = False) -> None:
+        """With `record`, a trace also holds every stage that the backend is able to send out."""
         self._decoder = decoder
-        self.probes: dict[str, float] = {}  # the chip's own measurements, per decision
+        self._record = record
+        self.probes: dict[str, float] = {}
 
     def __enter__(self) -> "Backend":
         return self
@@ -42,19 +79,57 @@ class Backend:
 
     def close(self) -> None:
         """End its processes, if it has any."""
-        pass
 
-    def _run(self, windows: np.ndarray) -> Trace:
+    def run_windows(self, windows: np.ndarray) -> Trace:
+        """Internal: run a cued decoder on raw windows (trials, channels, samples).
+
+        The trace must hold the scores. It holds no stage that this backend does not run itself,
+        because `verify` credits the backend with all that is in it.
+        """
         raise NotImplementedError
 
-    def traces(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
-        """Internal: the stages' outputs, a few trials at a time."""
-        for chunk in self._decoder.network.chunks(len(windows)):
-            yield chunk, self._run(windows[chunk])
+    def start_run(self) -> Advance:
+        """Internal: start a continuous decoder from rest, which ends any earlier run.
 
-    def _scores(self, windows: np.ndarray) -> Iterator[np.ndarray]:
-        last = self._decoder.network.readout[-1].name
-        return (trace[last] for _, trace in self.traces(windows))
+        The traces must hold the scores and the chip layer's spikes.
+        """
+        raise NotImplementedError
+
+    def _trace_windows(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
+        """Run windows a few at a time, which bounds the memory of their traces."""
+        for rows in self._decoder.network.chunks(len(windows)):
+            yield rows, self.run_windows(windows[rows])
+
+    def _trace_stretch(self, samples: np.ndarray, bar: ProgressBar) -> Trace:
+        """Run one stretch from rest, in chunks as a stream would deliver it."""
+        advance = self.start_run()
+        traces = []
+        for start in range(0, samples.shape[1], _CHUNK_SAMPLES):
+            chunk = samples[:, start : start + _CHUNK_SAMPLES]
+            traces.append(advance(chunk))
+            bar.update(chunk.shape[1])
+        return as_batch_of_one(traces)
+
+    def traces(self, segments: Segments, bar: ProgressBar) -> Iterator[tuple[slice, Trace]]:
+        """Internal: run segments of either kind, and yield each batch's place and trace.
+
+        The first axis of every array is the batch. Stretches differ in length, so each is a batch
+        of its own. `bar` comes from `progress_over`.
+        """
+        if self._decoder.continuous:
+            for index, stretch in enumerate(segments):
+                yield slice(index, index + 1), self._trace_stretch(stretch, bar)
+        else:
+            windows = np.asarray(segments)
+            for rows, trace in self._trace_windows(windows):
+                bar.update(len(windows[rows]))
+                yield rows, trace
+
+    def _score_batches(self, windows: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the scores of a few windows at a time, in order."""
+        output = self._decoder.network.readout[-1].name
+        for _, trace in self._trace_windows(windows):
+            yield trace[output]
 
     def scores(self, windows: np.ndarray) -> np.ndarray:
         """Decode raw windows.
@@ -69,110 +144,177 @@ class Backend:
         ndarray, shape (n_trials, n_classes)
             The largest in a row is the decision.
         """
-        parts = [np.empty((0, len(self._decoder.classes)))]
-        with progress("decoding", len(windows), "trial") as bar:
-            for part in self._scores(windows):
-                parts.append(part)
-                bar.update(len(part))
-        return np.concatenate(parts)
+        batches = [np.empty((0, len(self._decoder.classes)))]
+        with progress_over("decoding", self._decoder, windows) as bar:
+            for scores in self._score_batches(windows):
+                batches.append(scores)
+                bar.update(len(scores))
+        return np.concatenate(batches)
+
+
+def _run_around_chip(decoder: DecoderFile, advance_chip: Running) -> Advance:
+    """Start a continuous decoder's host side in this process, around a running chip layer."""
+    network = decoder.network
+    preprocess = causal_front(decoder.preprocessor)
+    running_stages = {}
+    for stage in network.stages:
+        running_stages[stage.name] = advance_chip if stage.place == "chip" else stage.running()
+
+    def advance(samples: np.ndarray) -> Trace:
+        samples = np.ascontiguousarray(samples, np.float64)
+        signal = preprocess(samples, 0, samples.shape[1])
+        trace = {INPUT: signal}
+        for name, advance_stage in running_stages.items():
+            signal = advance_stage(signal)
+            trace[name] = signal
+        return trace
+
+    return advance
 
 
 class FastBackend(Backend):
-    """Compiled kernels in this process, with a chunk of trials on each core."""
+    """Compiled kernels in this process. Its traces hold every stage."""
 
-    def _run(self, windows: np.ndarray) -> Trace:
+    def run_windows(self, windows: np.ndarray) -> Trace:
         return self._decoder.network.trace(self._decoder.preprocessor.transform(windows))
 
-    def _scores(self, windows: np.ndarray) -> Iterator[np.ndarray]:
+    def start_run(self) -> Advance:
+        (layer,) = self._decoder.network.chip
+        return _run_around_chip(self._decoder, layer.running())
+
+    def _score_batches(self, windows: np.ndarray) -> Iterator[np.ndarray]:
+        """Score a batch on each core."""
         network = self._decoder.network
-        chunks = [windows[chunk] for chunk in network.chunks(len(windows))]
-        return map_in_threads(lambda chunk: self._run(chunk)[network.readout[-1].name], chunks)
+        output = network.readout[-1].name
+        batches = [windows[rows] for rows in network.chunks(len(windows))]
+        return map_in_threads(lambda batch: self.run_windows(batch)[output], batches)
 
 
 _graph: Any = None  # in the supervised interpreter: the graph that stays up between calls
 
 
-def _build_graph(decoder: DecoderFile, settings: dict[str, Any]) -> None:
+def _build_graph(decoder: DecoderFile, windowed: bool, record: bool, loihi: Loihi2 | None) -> None:
+    """Wire the decoder's Lava graph. This runs in the supervised interpreter."""
+    from lava_eeg.runtime.continuous.graph import UnbrokenRun
     from lava_eeg.runtime.graph import DecoderGraph
 
     global _graph
-    _graph = DecoderGraph(decoder, **settings)
+    if decoder.continuous:
+        _graph = UnbrokenRun(decoder)
+    else:
+        _graph = DecoderGraph(decoder, windowed=windowed, record=record, loihi=loihi)
 
 
 def _call_graph(method: str, *args: Any) -> Any:
+    """Call a method of the graph. This runs in the supervised interpreter."""
     return getattr(_graph, method)(*args)
 
 
 class LavaBackend(Backend):
-    """A supervised graph on Lava's simulator that stays up until it is closed."""
+    """Lava's own Processes on its simulator, in a supervised graph that stays up until closed."""
 
-    def __init__(self, decoder: DecoderFile, *, windowed: bool, record: bool) -> None:
+    _windowed = False
+
+    def __init__(self, decoder: DecoderFile, *, record: bool = False) -> None:
+        super().__init__(decoder, record=record)
+        self._supervisor = self._start_graph()
+        self._is_at_rest = True
+
+    def _start_graph(self) -> "Supervisor":
         from lava_eeg.runtime.supervisor import Supervisor
 
-        super().__init__(decoder)
         _log.info("Starting Lava's CPU simulator.")
-        self._supervisor = Supervisor()
-        settings = {"windowed": windowed, "record": record, "loihi": None}
-        self._supervisor.call(_build_graph, decoder, settings)
+        supervisor = Supervisor()
+        supervisor.call(_build_graph, self._decoder, self._windowed, self._record, None)
+        return supervisor
 
     def close(self) -> None:
         self._supervisor.close()
 
-    def _run(self, windows: np.ndarray) -> Trace:
+    def run_windows(self, windows: np.ndarray) -> Trace:
         return self._supervisor.call(_call_graph, "run", windows)
+
+    def _advance_chip(self, chip_input: np.ndarray) -> np.ndarray:
+        return self._supervisor.call(_call_graph, "advance", chip_input)
+
+    def start_run(self) -> Advance:
+        if not self._is_at_rest:  # nothing resets an unbroken run, so it takes a new graph
+            self.close()
+            self._supervisor = self._start_graph()
+        self._is_at_rest = False
+        network = self._decoder.network
+        advance_all = _run_around_chip(self._decoder, self._advance_chip)
+
+        def advance(samples: np.ndarray) -> Trace:
+            # The encoder ran in the fast backend's code, so it is no result of Lava's.
+            trace = advance_all(samples)
+            return {stage.name: trace[stage.name] for stage in network.chip + network.readout}
+
+        return advance
+
+
+class WindowedLavaBackend(LavaBackend):
+    """The fast backend's kernels inside a Lava graph that takes one step for each window."""
+
+    _windowed = True
 
 
 class Loihi2Backend(Backend):
-    """Each call is one run on the chip."""
+    """The chip layers on a Loihi 2 board, which is taken and freed again for each call."""
 
-    def __init__(self, decoder: DecoderFile, loihi: Loihi2, *, record: bool) -> None:
-        super().__init__(decoder)
-        loihi.check(decoder)
-        self._loihi = loihi
-        self._settings = {"windowed": False, "record": record, "loihi": loihi}
+    def __init__(
+        self, decoder: DecoderFile, *, record: bool = False, settings: Loihi2 | None = None
+    ) -> None:
+        super().__init__(decoder, record=record)
+        self._loihi = Loihi2() if settings is None else settings
+        self._loihi.check(decoder)
 
-    def traces(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
+    def _start_supervisor(self) -> "Supervisor":
         from lava_eeg.runtime.supervisor import Supervisor
 
         environment = self._loihi.environment()
         if environment:
-            settings = " ".join(f"{name}={value}" for name, value in environment.items())
-            _log.info("Running on Loihi 2 with %s.", settings)
-        with Supervisor(
+            variables = " ".join(f"{name}={value}" for name, value in environment.items())
+            _log.info("Running on Loihi 2 with %s.", variables)
+        return Supervisor(
             stall_seconds=None,  # waiting for a board uses no CPU
             stop_seconds=self._loihi.stop_seconds,
             echo=sys.stderr,  # the driver reports its queue there
             environment=environment,
-        ) as supervisor:
-            supervisor.call(_build_graph, self._decoder, self._settings)
-            trace, self.probes = supervisor.call(_call_graph, "run_on_chip", windows), {}
-            supervisor.stall_seconds = _RELEASE_SECONDS
-            try:
-                self.probes = supervisor.call(_call_graph, "release_chip", len(windows))
-            except BackendError as error:
-                warn(
-                    "The run's results are kept, but the board did not stop cleanly, so it "
-                    "measured nothing. Check that it is free. The cause: "
-                    f"{str(error).splitlines()[-1]}"
-                )
-        for chunk in self._decoder.network.chunks(len(windows)):
-            yield chunk, {name: values[chunk] for name, values in trace.items()}
+        )
 
+    def _release_board(self, supervisor: "Supervisor", n_trials: int) -> dict[str, float]:
+        """Free the board and return its probes' readings. A failure costs only the readings."""
+        supervisor.stall_seconds = _RELEASE_SECONDS
+        try:
+            return supervisor.call(_call_graph, "release_chip", n_trials)
+        except BackendError as error:
+            cause = str(error).splitlines()[-1]
+            warn(
+                "The run's results are kept, but the board did not stop cleanly, so it "
+                f"measured nothing. Check that it is free. The cause: {cause}"
+            )
+            return {}
 
-def check_backend(backend: str | Loihi2) -> None:
-    """Refuse a backend that does not exist, or that this install lacks."""
-    name = "loihi2" if isinstance(backend, Loihi2) else backend
-    if name not in BACKENDS:
-        raise InputError(f"There is no backend {backend!r}. Choose from {', '.join(BACKENDS)}.")
-    if name != "fast":
-        require_lava(f"The {name} backend", "Here, --backend fast gives the same scores.")
+    def run_windows(self, windows: np.ndarray) -> Trace:
+        with self._start_supervisor() as supervisor:
+            supervisor.call(_build_graph, self._decoder, False, self._record, self._loihi)
+            trace = supervisor.call(_call_graph, "run_on_chip", windows)
+            self.probes = self._release_board(supervisor, len(windows))
+        return trace
+
+    def _trace_windows(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
+        """Run all windows at once, since each run queues for the board anew."""
+        trace = self.run_windows(windows)
+        for rows in self._decoder.network.chunks(len(windows)):
+            yield rows, {name: values[rows] for name, values in trace.items()}
 
 
 def open_backend(decoder: DecoderFile, backend: str | Loihi2, *, record: bool = False) -> Backend:
-    check_backend(backend)
-    if isinstance(backend, Loihi2) or backend == "loihi2":
-        loihi = backend if isinstance(backend, Loihi2) else Loihi2()
-        return Loihi2Backend(decoder, loihi, record=record)
-    if backend == "fast":
-        return FastBackend(decoder)
-    return LavaBackend(decoder, windowed=backend == "lava-windowed", record=record)
+    """Start a backend for a cued or continuous decoder. It is given by name, or by its settings."""
+    check_backend(backend, continuous=decoder.continuous)
+    entry = BACKENDS[backend_name(backend)]
+    backend_class = pkgutil.resolve_name(entry.class_path)
+    if isinstance(backend, str):
+        return backend_class(decoder, record=record)
+    return backend_class(decoder, record=record, settings=backend)

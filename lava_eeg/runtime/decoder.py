@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lava_eeg._files import PathLike
-from lava_eeg._spelling import spell_command
+from lava_eeg._spelling import spell, spell_command
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.pretrained import pretrained_decoders
@@ -17,11 +17,13 @@ from lava_eeg.stages.network import run_stages
 from lava_eeg.tasks import Classes
 from lava_eeg.tasks.classes import probabilities as probabilities
 
-_LARGEST_FILE = 8 << 30
+_LARGEST_FILE_BYTES = 8 << 30
 
 
-def _reverse_maps(spikes: np.ndarray) -> np.ndarray:
-    return spikes.transpose(0, 1, *range(spikes.ndim - 1, 1, -1))
+def _reverse_map_axes(spikes: np.ndarray) -> np.ndarray:
+    """Convert between our (trials, steps, x, y, maps) and NIR's (trials, steps, maps, y, x)."""
+    reversed_axes = range(spikes.ndim - 1, 1, -1)
+    return spikes.transpose(0, 1, *reversed_axes)
 
 
 class Decoder(DecoderFile):
@@ -63,15 +65,15 @@ class Decoder(DecoderFile):
 
     @property
     def task(self) -> Classes:
-        """Its classes, with their loss, decision and scores."""
+        """The task of telling its classes apart, which turns scores into decisions."""
         assert isinstance(self._task, Classes)
         return self._task
 
     def stream(self, backend: str = "fast") -> NoReturn:
-        """Internal: refused, as only a `ContinuousDecoder` carries its state on."""
+        """Internal: refuse, since only a `ContinuousDecoder` carries its state on."""
         raise InputError(
             f"This {self.model} is a cued decoder, which takes one window at a time. For "
-            "stream().push(), train one with --continuous."
+            f"stream().push(), train one with {spell('continuous')}."
         )
 
     def windows(self, data: Any) -> np.ndarray:
@@ -96,6 +98,10 @@ class Decoder(DecoderFile):
             If `data` lacks a channel or a part of the window.
         """
         return self.preprocessor.checked_windows(data)
+
+    def segments(self, data: Any) -> np.ndarray:
+        """Internal: cut `data` into the parts that each run from rest, which are its windows."""
+        return self.windows(data)
 
     def open(self, backend: str | Loihi2 = "fast") -> Backend:
         """Start a backend and keep it up, so that Lava starts once for many decisions.
@@ -169,9 +175,11 @@ class Decoder(DecoderFile):
         ndarray of shape (n_trials,)
             The entry of `labels` that has the highest score.
         """
-        return self.labels[self.task.decide(self.scores(data, backend))]
+        class_numbers = self.task.decide(self.scores(data, backend))
+        return self.labels[class_numbers]
 
-    def _encoded(self, data: Any) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+    def _encode_batches(self, data: Any) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        """Yield the chip's input and every encoder stage's output, for a few trials at a time."""
         windows = self.windows(data)
         for rows in self.network.chunks(len(windows)):
             yield self.network.encode(self.preprocessor.transform(windows[rows]))
@@ -190,8 +198,8 @@ class Decoder(DecoderFile):
             Spikes as 0 and 1, or whole numbers for a model that takes samples on the chip. They
             are float32, and laid out as the graph of `export_nir` takes them.
         """
-        spikes = np.concatenate([spikes for spikes, _ in self._encoded(data)])
-        return np.ascontiguousarray(_reverse_maps(spikes), np.float32)
+        batches = [chip_input for chip_input, _ in self._encode_batches(data)]
+        return np.ascontiguousarray(_reverse_map_axes(np.concatenate(batches)), np.float32)
 
     def read_out(self, spikes: Any, data: Any = None) -> np.ndarray:
         """Run the host's readout on the last chip layer's spikes, wherever those were computed.
@@ -214,15 +222,22 @@ class Decoder(DecoderFile):
         InputError
             If the spikes have another shape, or the readout needs `data`.
         """
-        network, last = self.network, self.network.chip[-1]
-        spikes, wanted = np.asarray(spikes, np.float32), (network.steps, *last.shape[::-1])
-        if spikes.shape[1:] != wanted:
-            raise InputError(f"The spikes have shape {spikes.shape}. Give {wanted} for each trial.")
-        values = {last.name: last.used(_reverse_maps(spikes))}
-        if name := network.bypass:
+        network = self.network
+        last_layer = network.chip[-1]
+        spikes = np.asarray(spikes, np.float32)
+        trial_shape = (network.steps, *last_layer.shape[::-1])
+        if spikes.shape[1:] != trial_shape:
+            raise InputError(
+                f"The spikes have shape {spikes.shape}. Give {trial_shape} for each trial."
+            )
+        values = {last_layer.name: last_layer.used(_reverse_map_axes(spikes))}
+
+        bypass = network.bypass
+        if bypass:
             if data is None:
-                raise InputError(f"This readout also takes '{name}'. Give the trials as data.")
-            values[name] = np.concatenate([early[name] for _, early in self._encoded(data)])
+                raise InputError(f"This readout also takes '{bypass}'. Give the trials as data.")
+            batches = [outputs[bypass] for _, outputs in self._encode_batches(data)]
+            values[bypass] = np.concatenate(batches)
         return run_stages(network.readout, values)
 
 
@@ -237,7 +252,7 @@ def _read_file(model: PathLike) -> bytes:
             f"There is no decoder file {model}. Give the path of one, or a pretrained "
             f"decoder's name: {', '.join(pretrained)}."
         )
-    if path.stat().st_size > _LARGEST_FILE:
+    if path.stat().st_size > _LARGEST_FILE_BYTES:
         raise InputError(f"{path} is over 8 GB, too large to be a decoder. Give the .net file.")
     try:
         return path.read_bytes()

@@ -1,47 +1,59 @@
-"""What a decoder takes, gives and is made of, read from its file alone."""
+"""Describe what a decoder takes, gives and is made of, from its file alone."""
 
 import json
 import math
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from lava_eeg._files import PathLike
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.runtime.decoder import load_unchecked
+from lava_eeg.stages.base import Stage
 from lava_eeg.stages.chip import ChipLayer
 from lava_eeg.stages.network import Network
 
-_TOLD_APART = ("channels", "window", "sfreq")  # of the preprocessing, where they may be None
-_BY_EPOCH = ("history", "refit_history")
+# These settings of the preprocessing may be None, so their actual values have keys of their own.
+_SETTINGS_WITH_KEYS = ("channels", "window", "sfreq")
+_BULKY_PROVENANCE = ("history", "refit_history", "fingerprints")
 
 
-def _stages(network: Network) -> list[dict[str, Any]]:
-    entries = []
-    for stage in network.stages:
-        shape = stage.shape if isinstance(stage, ChipLayer) else network.shapes[stage.name][1:]
-        entries.append(
-            {
-                "name": stage.name,
-                "kind": stage.kind,
-                "place": stage.place,
-                "inputs": stage.inputs,
-                "neuron": stage.netx_type if isinstance(stage, ChipLayer) else None,
-                "neurons": math.prod(shape) * stage.fires,
-            }
-        )
-    return entries
+def _without(record: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: value for key, value in record.items() if key not in keys}
 
 
-def _timing(decoder: DecoderFile) -> dict[str, Any]:
-    preprocessor, network = decoder.preprocessor, decoder.network
+def _describe_stage(stage: Stage, network: Network) -> dict[str, Any]:
+    neuron_type = None
+    shape = network.shapes[stage.name][1:]  # without time
+    if isinstance(stage, ChipLayer):
+        neuron_type = stage.netx_type
+        shape = stage.shape
+    return {
+        "name": stage.name,
+        "kind": stage.kind,
+        "place": stage.place,
+        "inputs": stage.inputs,
+        "neuron": neuron_type,
+        "neurons": math.prod(shape) if stage.fires else 0,
+    }
+
+
+def _describe_timing(decoder: DecoderFile) -> dict[str, Any]:
+    """Say how the decoder cuts time. What belongs to the other kind of decoder is None."""
+    preprocessor = decoder.preprocessor
+    network = decoder.network
     timing = dict.fromkeys(("samples", "steps", "window", "lead_in_s", "step_rate", "settle_s"))
     if decoder.continuous:
-        rate = decoder.sfreq / network.samples_per_step
-        return timing | {"step_rate": rate, "settle_s": network.settle_steps / rate}
-    timing |= {"samples": preprocessor.n_lead + preprocessor.n_times, "steps": network.steps}
+        step_rate = decoder.sfreq / network.samples_per_step
+        timing["step_rate"] = step_rate
+        timing["settle_s"] = network.settle_steps / step_rate
+        return timing
+    timing["samples"] = preprocessor.n_lead + preprocessor.n_times
+    timing["steps"] = network.steps
     if preprocessor.sfreq_known:
-        timing |= {"window": decoder.window, "lead_in_s": preprocessor.n_lead / decoder.sfreq}
+        timing["window"] = decoder.window
+        timing["lead_in_s"] = preprocessor.n_lead / decoder.sfreq
     return timing
 
 
@@ -72,7 +84,7 @@ def describe(decoder: DecoderFile | PathLike) -> dict[str, Any]:
         - `preprocessing`: the fields of `Preprocessing`.
         - `stages`: each one's `name`, `kind`, `place` ("host" or "chip"), `inputs`, number of
           spiking `neurons` and, on the chip, their type as `neuron`.
-        - `provenance`: how it was trained, without the figures of each epoch.
+        - `provenance`: how it was trained, without the figures of each epoch or the fingerprints.
         - `altered`: the parts of the file that do not match their digests, or that did not in a
           file that it was made from.
 
@@ -95,7 +107,9 @@ def describe(decoder: DecoderFile | PathLike) -> dict[str, Any]:
             f"A {type(decoder).__name__} is no decoder. Give one, its path or its name; a fitted "
             "estimator has its own in decoder_."
         )
-    preprocessor, is_tracker = decoder.preprocessor, decoder.task.kind == "targets"
+    preprocessor = decoder.preprocessor
+    network = decoder.network
+    is_tracker = decoder.task.kind == "targets"
     facts = {
         "model": decoder.model,
         "options": decoder.options,
@@ -106,14 +120,12 @@ def describe(decoder: DecoderFile | PathLike) -> dict[str, Any]:
         "kind": preprocessor.kind,
         "channels": decoder.channels,
         "sfreq": decoder.sfreq if preprocessor.sfreq_known else None,
-        **_timing(decoder),
+        **_describe_timing(decoder),
         "events": preprocessor.events,
         "reading": preprocessor.reading,
-        "preprocessing": {
-            k: v for k, v in vars(preprocessor.settings).items() if k not in _TOLD_APART
-        },
-        "stages": _stages(decoder.network),
-        "provenance": {k: v for k, v in decoder.provenance.items() if k not in _BY_EPOCH},
+        "preprocessing": _without(vars(preprocessor.settings), _SETTINGS_WITH_KEYS),
+        "stages": [_describe_stage(stage, network) for stage in network.stages],
+        "provenance": _without(decoder.provenance, _BULKY_PROVENANCE),
         "altered": decoder.changed_entries(),
     }
-    return json.loads(json.dumps(facts))
+    return json.loads(json.dumps(facts))  # tuples become lists, as `inspect` prints them

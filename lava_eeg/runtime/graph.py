@@ -1,8 +1,7 @@
-"""A decoder as a running Lava graph. This module lives in the supervised interpreter."""
+"""A cued decoder as a running Lava graph. This module lives in the supervised interpreter."""
 
 import importlib
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,191 +21,268 @@ from lava_eeg.stages.linear import Affine
 from lava_eeg.stages.network import INPUT
 
 
-def _process_groups(stages: tuple[Stage, ...]) -> Iterator[list[Stage]]:
-    """Neurons and attention get a Process each; the stages between them share one."""
-    group: list[Stage] = []
+def _group_by_process(stages: tuple[Stage, ...]) -> list[list[Stage]]:
+    """Divide host stages among Processes.
+
+    Neurons and attention get a Process each, and the stages between them share one. If a stage's
+    Process needs its input scaled, that gain becomes the last stage of the Process before it.
+    """
+    groups: list[list[Stage]] = []
+    shared: list[Stage] = []
     for stage in stages:
         if stage.process:
             gain = stage.process.gain
-            group.append(Affine(name=stage.name, inputs=stage.inputs, gain=gain, shift=np.zeros(1)))
+            shift = np.zeros(1)
+            shared.append(Affine(name=stage.name, inputs=stage.inputs, gain=gain, shift=shift))
         if stage.stands_alone:
-            yield from filter(None, (group, [stage]))
-            group = []
+            groups += [shared, [stage]]
+            shared = []
         else:
-            group.append(stage)
-    if group:
-        yield group
+            shared.append(stage)
+    groups.append(shared)
+    return [group for group in groups if group]
 
 
-def _planned_process(plan: ProcessPlan, **place: Any) -> Any:
-    folder, _, name = plan.name.partition(".")
+def _make_process(plan: ProcessPlan, shape: tuple[int, ...], period: int, offset: int) -> Any:
+    """Make the Process that a stage names for itself, such as `NiLIF`."""
+    folder, _, class_name = plan.name.partition(".")
     module = importlib.import_module(f"lava_eeg.proc.{folder}.process")
-    return getattr(module, name)(**place, **plan.settings)
+    process_class = getattr(module, class_name)
+    return process_class(shape=shape, period=period, offset=offset, **plan.settings)
+
+
+def _through(adapter: Any, port: Any) -> Any:
+    """Connect a port to an adapter, and return the adapter's output port."""
+    port.connect(adapter.inp)
+    return adapter.out
+
+
+def _from_chip(loihi: Loihi2, port: Any) -> Any:
+    """Carry a port on the chip to the host, and return the port there."""
+    return _through(loihi.output_adapter(port.shape), port)
+
+
+def _timing_for(decoder: DecoderFile, loihi: Loihi2 | None) -> Any:
+    """Lay out a trial's steps, for the simulator or for a board and its adapters."""
+    if loihi is None:
+        return proc.Timing.of(decoder)
+    return proc.Timing.of(
+        decoder,
+        input_latency=loihi.reset_offset - 1,
+        output_latency=loihi.output_latency,
+        power_of_two=True,  # the chip resets only at such intervals
+    )
 
 
 class DecoderGraph:
-    """Encoder -> chip network -> readout. With `record`, every spiking stage is read out too.
+    """The Processes of a decoder's encoder, chip network and readout, connected in that order.
 
-    A host stage that names a Process, as NiLIF does, runs in it on every backend.
+    If `windowed`, a step of the graph is a whole window. With `record`, every spiking stage is
+    read out too. With `loihi`, the chip layers run on the board. A host stage that names a
+    Process, as NiLIF does, runs in it on every backend.
     """
 
     def __init__(
         self, decoder: DecoderFile, *, windowed: bool, record: bool, loihi: Loihi2 | None
     ) -> None:
-        self._decoder, self._record, self._loihi = decoder, record, loihi
-        self._timing = proc.Timing.of(
-            decoder,
-            input_latency=loihi.reset_offset - 1 if loihi else 0,
-            output_latency=loihi.output_latency if loihi else 0,
-            power_of_two=loihi is not None,
-        )
+        self._decoder = decoder
+        self._network = decoder.network
         self._windowed = windowed
+        self._record = record
+        self._loihi = loihi
+        self._timing = _timing_for(decoder, loihi)
         self._period = 1 if windowed else self._timing.period
+        # By the name of a stage, the function that receives its output for the next trial.
         self._readers: dict[str, Callable[[], np.ndarray]] = {}
-        self._uncleared: list[Any] = []  # Lava's variables that must be set to zero between trials
-        self._bypass: Any = None  # the port that carries the network's bypass, if it has one
-        self._encoder = self._wire_encoder()
-        spikes = self._wire_windowed() if windowed else self._wire_chip()
-        scores = self._wire_readout(spikes)
-        self._readers[decoder.network.readout[-1].name] = proc.Tap(scores).receive
-        self._config = loihi.run_config() if loihi else proc.simulator_config()
+        self._variables_to_clear: list[Any] = []  # Lava's, which are set to zero between trials
+        self._bypass_port: Any = None  # carries the network's bypass, if it has one
 
-    def _watch_window(self, name: str, port: Any) -> None:
+        self._encoder = self._wire_encoder()
+        spikes = self._wire_windowed_chip() if windowed else self._wire_chip()
+        scores = self._wire_readout(spikes)
+        self._readers[self._network.readout[-1].name] = proc.Tap(scores).receive
+        self._run_config = loihi.run_config() if loihi else proc.simulator_config()
+
+    def _record_window(self, name: str, port: Any) -> None:
+        """Read out a port that carries a whole trial at once, if recording."""
         if self._record:
             self._readers[name] = proc.Tap(port).receive
 
-    def _watch_steps(self, name: str, port: Any, steps: range) -> None:
-        def read(tap: proc.Tap) -> np.ndarray:
-            return np.stack([tap.receive() for _ in range(self._period)])[steps.start : steps.stop]
+    def _record_steps(self, name: str, port: Any, steps: range) -> None:
+        """Read out a trial's `steps` from a port that carries a step at a time, if recording."""
+        if not self._record or name in self._readers:
+            return
+        tap = proc.Tap(port, capacity=self._period)
 
-        if self._record and name not in self._readers:
-            self._readers[name] = partial(read, proc.Tap(port, capacity=self._period))
+        def read_trial() -> np.ndarray:
+            whole_period = np.stack([tap.receive() for _ in range(self._period)])
+            return whole_period[steps.start : steps.stop]
 
-    def _wire_encoder(self) -> Any:
-        """Returns the Process whose `s_out` is the chip's input."""
-        decoder, stages = self._decoder, self._decoder.network.encoder
-        if not any(stage.process for stage in stages):
-            encoder = proc.SpikeEncoder(decoder, self._timing, windowed=self._windowed)
-            self._feed, self._bypass = proc.Feed(encoder.window_in), encoder.bypass_out
-            return encoder
-        first, *_, last = self._chain(stages, INPUT, offset=0)
-        self._feed = proc.Feed(first.a_in)
-        sequence = SpikeSequence(decoder, self._timing, self._windowed)
-        last.s_out.connect(sequence.a_in)
-        return sequence
+        self._readers[name] = read_trial
 
-    def _chain(self, stages: tuple[Stage, ...], source: str, offset: int) -> list[Any]:
-        """Connected Processes that run `stages` on the output of `source`, at step `offset`."""
-        network, chain = self._decoder.network, list[Any]()
-        for group in _process_groups(stages):
-            last = group[-1]
-            if plan := last.process:
-                shape = network.shapes[last.name]
-                process = _planned_process(plan, shape=shape, period=self._period, offset=offset)
-            else:
-                process = HostStages(self._decoder, group, source, self._period, offset)
-                if process.takes_bypass:
-                    self._bypass.connect(process.bypass_in)
-                if process.gives_bypass:
-                    self._bypass = process.bypass_out
-            if chain:
-                chain[-1].s_out.connect(process.a_in)
-            if last.fires:
-                self._watch_window(last.name, process.s_out)
-            chain.append(process)
-            source = last.name
-        return chain
-
-    def _wire_windowed(self) -> Any:
-        chip = proc.WindowedNetwork(self._decoder)
-        self._encoder.s_out.connect(chip.s_in)
-        self._watch_window(self._decoder.network.chip[-1].name, chip.s_out)
-        return chip.s_out
-
-    def _wire_chip(self) -> Any:
-        """Returns the host-side port that carries the last chip layer's output."""
-        network, timing, loihi = self._decoder.network, self._timing, self._loihi
-        spikes, sent = self._encoder.s_out, range(timing.rest, timing.rest + timing.steps)
-        self._watch_steps(network.encoder[-1].name, spikes, sent)
-        if loihi:
-            bits: Any = {"num_message_bits": GRADED_BITS} if network.graded_input else {}
-            spikes = _through(partial(loihi.input_adapter, **bits), spikes)
-            if network.chip[0].uncleared:
-                return self._wire_populations(spikes, loihi)
-        chip = proc.chip_network(self._decoder, timing)
-        spikes.connect(chip.inp)
-        for index, (layer, block) in enumerate(zip(network.chip, chip.layers, strict=True)):
-            if loihi is None:
-                port = block.synapse.a_out if layer.graded else block.neuron.s_out
-                self._watch_steps(layer.name, port, timing.arrival(index))
-            elif self._record:
-                port = _through(loihi.output_adapter, block.out)
-                self._watch_window(layer.name, self._gathered(port, timing.arrival(index)))
-        return _through(loihi.output_adapter, chip.out) if loihi else chip.readout_port
-
-    def _wire_populations(self, spikes: Any, loihi: Loihi2) -> Any:
-        """The chip takes one band for a population, and a host Process cannot reach its state."""
-        layer, start = self._decoder.network.chip[0], 0
-        whole = Placement(range(layer.shape[0]), layer.shape[0])
-        for population in population_networks(self._decoder, self._timing):
-            part = Placement(range(start, start := start + population.out.size), layer.shape[0])
-            spikes.connect(population.inp)
-            _through(loihi.output_adapter, population.out).connect(part.inp)
-            part.out.connect(whole.inp)
-            self._uncleared += [getattr(population.layers[0].neuron, n) for n in layer.uncleared]
-        if self._record:
-            self._watch_window(layer.name, self._gathered(whole.out, self._timing.arrival()))
-        return whole.out
-
-    def _gathered(self, port: Any, steps: range) -> Any:
+    def _gather(self, port: Any, steps: range) -> Any:
+        """Collect a trial's `steps` from a port, and return the port that sends them at once."""
         window = SpikeWindow(port.shape, steps, self._period)
         port.connect(window.s_in)
         return window.out
 
+    def _host_process(self, stages: list[Stage], source: str, offset: int) -> Any:
+        """Make the Process for one group of host stages, and connect it to the bypass."""
+        last = stages[-1]
+        if last.process:
+            shape = self._network.shapes[last.name]
+            return _make_process(last.process, shape, self._period, offset)
+        process = HostStages(self._decoder, stages, source, self._period, offset)
+        if process.takes_bypass:
+            self._bypass_port.connect(process.bypass_in)
+        if process.gives_bypass:
+            self._bypass_port = process.bypass_out
+        return process
+
+    def _wire_host_stages(self, stages: tuple[Stage, ...], source: str, offset: int) -> list[Any]:
+        """Chain the Processes that run `stages` on the output of `source`, at step `offset`."""
+        chain: list[Any] = []
+        for group in _group_by_process(stages):
+            process = self._host_process(group, source, offset)
+            if chain:
+                chain[-1].s_out.connect(process.a_in)
+            chain.append(process)
+            last = group[-1]
+            if last.fires:
+                self._record_window(last.name, process.s_out)
+            source = last.name
+        return chain
+
+    def _wire_encoder(self) -> Any:
+        """Wire the stages before the chip, and return the Process whose `s_out` feeds the chip."""
+        stages = self._network.encoder
+        if not any(stage.process for stage in stages):
+            encoder = proc.SpikeEncoder(self._decoder, self._timing, windowed=self._windowed)
+            self._feed = proc.Feed(encoder.window_in)
+            self._bypass_port = encoder.bypass_out
+            return encoder
+        chain = self._wire_host_stages(stages, INPUT, offset=0)
+        self._feed = proc.Feed(chain[0].a_in)
+        sequence = SpikeSequence(self._decoder, self._timing, self._windowed)
+        chain[-1].s_out.connect(sequence.a_in)
+        return sequence
+
+    def _wire_windowed_chip(self) -> Any:
+        """Wire one Process for all the chip layers, and return its output port."""
+        chip = proc.WindowedNetwork(self._decoder)
+        self._encoder.s_out.connect(chip.s_in)
+        self._record_window(self._network.chip[-1].name, chip.s_out)
+        return chip.s_out
+
+    def _wire_chip(self) -> Any:
+        """Wire the chip layers, and return the port on the host that carries their output."""
+        chip_input = self._encoder.s_out
+        input_steps = range(self._timing.rest, self._timing.rest + self._timing.steps)
+        self._record_steps(self._network.encoder[-1].name, chip_input, input_steps)
+        if self._loihi is None:
+            return self._wire_simulator(chip_input)
+
+        graded = {"num_message_bits": GRADED_BITS} if self._network.graded_input else {}
+        chip_input = _through(self._loihi.input_adapter(chip_input.shape, **graded), chip_input)
+        if self._network.chip[0].uncleared:
+            return self._wire_populations(chip_input, self._loihi)
+        return self._wire_board(chip_input, self._loihi)
+
+    def _wire_simulator(self, chip_input: Any) -> Any:
+        """Wire the netx network for the simulator, where any layer's port can be read."""
+        chip = proc.chip_network(self._decoder, self._timing)
+        chip_input.connect(chip.inp)
+        for index, (layer, block) in enumerate(zip(self._network.chip, chip.layers, strict=True)):
+            port = block.synapse.a_out if layer.graded else block.neuron.s_out
+            self._record_steps(layer.name, port, self._timing.arrival(index))
+        return chip.readout_port
+
+    def _wire_board(self, chip_input: Any, loihi: Loihi2) -> Any:
+        """Wire the netx network for a board, where each layer that is read needs an adapter."""
+        chip = proc.chip_network(self._decoder, self._timing)
+        chip_input.connect(chip.inp)
+        if self._record:
+            layers = zip(self._network.chip, chip.layers, strict=True)
+            for index, (layer, block) in enumerate(layers):
+                spikes = _from_chip(loihi, block.out)
+                self._record_window(layer.name, self._gather(spikes, self._timing.arrival(index)))
+        return _from_chip(loihi, chip.out)
+
+    def _wire_populations(self, chip_input: Any, loihi: Loihi2) -> Any:
+        """Wire a layer of resonators for a board, as a netx network for each band.
+
+        The chip takes one band for a population. No Process on the host can reach its state, so
+        that is cleared between runs of one trial each.
+        """
+        layer = self._network.chip[0]
+        n_neurons = layer.shape[0]
+        whole_layer = Placement(range(n_neurons), n_neurons)
+        start = 0
+        for population in population_networks(self._decoder, self._timing):
+            stop = start + population.out.size
+            placement = Placement(range(start, stop), n_neurons)
+            chip_input.connect(population.inp)
+            _from_chip(loihi, population.out).connect(placement.inp)
+            placement.out.connect(whole_layer.inp)
+            neurons = population.layers[0].neuron
+            self._variables_to_clear += [getattr(neurons, name) for name in layer.uncleared]
+            start = stop
+        if self._record:
+            self._record_window(layer.name, self._gather(whole_layer.out, self._timing.arrival()))
+        return whole_layer.out
+
     def _wire_readout(self, spikes: Any) -> Any:
-        """Returns the port that carries the scores."""
-        network, steps = self._decoder.network, self._timing.arrival()
-        if any(stage.stands_alone for stage in network.readout):
-            offset = 0 if self._windowed else steps[-1]
-            chain = self._chain(network.readout, network.chip[-1].name, offset)
-            (spikes if self._windowed else self._gathered(spikes, steps)).connect(chain[0].a_in)
-            return chain[-1].s_out
-        readout = proc.Readout(self._decoder, self._timing, windowed=self._windowed)
-        spikes.connect(readout.s_in)
-        if network.bypass:
-            self._bypass.connect(readout.bypass_in)
-        return readout.scores_out
+        """Wire the stages after the chip, and return the port that carries the scores."""
+        network = self._network
+        if not any(stage.stands_alone for stage in network.readout):
+            readout = proc.Readout(self._decoder, self._timing, windowed=self._windowed)
+            spikes.connect(readout.s_in)
+            if network.bypass:
+                self._bypass_port.connect(readout.bypass_in)
+            return readout.scores_out
+
+        steps = self._timing.arrival()
+        offset = 0 if self._windowed else steps[-1]
+        chain = self._wire_host_stages(network.readout, network.chip[-1].name, offset)
+        if not self._windowed:
+            spikes = self._gather(spikes, steps)
+        spikes.connect(chain[0].a_in)
+        return chain[-1].s_out
+
+    def _exchange(self, windows: np.ndarray) -> dict[str, np.ndarray]:
+        """Start a run, feed it the windows and receive its outputs, without waiting for its end."""
+        condition = RunSteps(len(windows) * self._period, blocking=False)
+        self._encoder.run(condition=condition, run_cfg=self._run_config)
+        outputs: dict[str, list[np.ndarray]] = {name: [] for name in self._readers}
+        self._feed.send(windows[0])
+        for trial in range(len(windows)):
+            if trial + 1 < len(windows):  # send one ahead, so that the encoder never waits
+                self._feed.send(windows[trial + 1])
+            for name, read_trial in self._readers.items():
+                outputs[name].append(read_trial())
+        return {name: np.stack(values) for name, values in outputs.items()}
 
     def run(self, windows: np.ndarray) -> dict[str, np.ndarray]:
-        """The scores, and what is recorded, by stage. The graph stays up for the next call."""
-        results = self._results(windows)
+        """Return the scores and the recorded stages, by name. The graph stays up for more."""
+        trace = self._exchange(windows)
         self._encoder.wait()
-        return results
-
-    def _results(self, windows: np.ndarray) -> dict[str, np.ndarray]:
-        condition = RunSteps(len(windows) * self._period, blocking=False)
-        self._encoder.run(condition=condition, run_cfg=self._config)
-        results: dict[str, list[np.ndarray]] = {name: [] for name in self._readers}
-        self._feed.send(windows[0])
-        for index in range(1, len(windows) + 1):
-            if index < len(windows):  # one ahead, so that the encoder never waits
-                self._feed.send(windows[index])
-            for name, read in self._readers.items():
-                results[name].append(read())
-        return {name: np.stack(values) for name, values in results.items()}
+        return trace
 
     def run_on_chip(self, windows: np.ndarray) -> dict[str, np.ndarray]:
-        """As `run`, with the board's probes set. Call it once, and then `release_chip`."""
+        """Do as `run` does, with the board's probes set. Call it once, and then `release_chip`."""
         assert self._loihi is not None
-        self._profiler = self._loihi.profiler(self._config, len(windows) * self._period)
-        if not self._uncleared:
-            return self._results(windows)
-        trials = []
+        self._profiler = self._loihi.profiler(self._run_config, len(windows) * self._period)
+        if not self._variables_to_clear:
+            return self._exchange(windows)
+        traces = []
         for window in windows:
-            trials.append(self.run(window[None]))
-            for variable in self._uncleared:
+            traces.append(self.run(window[None]))
+            for variable in self._variables_to_clear:
                 variable.set(np.zeros(variable.shape, np.int32))
-        return {name: np.concatenate([trial[name] for trial in trials]) for name in self._readers}
+        joined = {}
+        for name in self._readers:
+            joined[name] = np.concatenate([trace[name] for trace in traces])
+        return joined
 
     def release_chip(self, n_trials: int) -> dict[str, float]:
         """Stop, which frees the board and completes the probes, and return their readings."""
@@ -214,9 +290,3 @@ class DecoderGraph:
         self._encoder.wait()
         self._encoder.stop()
         return self._loihi.readings(self._profiler, n_trials)
-
-
-def _through(make_adapter: Callable[[tuple[int, ...]], Any], port: Any) -> Any:
-    adapter = make_adapter(port.shape)
-    port.connect(adapter.inp)
-    return adapter.out

@@ -25,15 +25,19 @@ from lava_eeg._lazy import require_lava
 from lava_eeg._spelling import spelled_as_here
 from lava_eeg.errors import BackendError, InputError, warn
 
+# The worker's first four arguments are for `main`, and the others are the caller's import path.
 _BOOT = "import sys; sys.path[:] = sys.argv[5:]; from lava_eeg.runtime.worker import main; main()"
 _POLL_SECONDS = 0.2
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS = 1.0  # for the worker to exit by itself
+_BUSY_CPU_SECONDS = 0.05  # less than this does not count as work
+_LAST_OUTPUT_BYTES = 2000
 # Lava runs an OS process per Process, and forking after threads have run is unsafe.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 @contextlib.contextmanager
-def _temporary_space() -> Iterator[None]:
+def _explaining_full_disk() -> Iterator[None]:
+    """Turn a failure to write a temporary file into a message with the fix."""
     try:
         yield
     except OSError as error:
@@ -43,11 +47,19 @@ def _temporary_space() -> Iterator[None]:
         ) from error
 
 
-class Supervisor:
-    """A worker interpreter. A call fails if the group uses no CPU for `stall_seconds`.
+def _is_alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
-    Before the group is killed, Lava's `stop()` gets `stop_seconds`. What the group prints goes
-    to `echo` as it comes. `environment` adds to the worker's variables.
+
+class Supervisor:
+    """A worker interpreter that runs functions for the caller, and is watched meanwhile.
+
+    A call fails if the worker and its children use no CPU for `stall_seconds`. Before they are
+    killed, Lava's `stop()` gets `stop_seconds`. What they print goes to `echo` as it comes.
+    `environment` adds to their variables.
     """
 
     def __init__(
@@ -59,31 +71,35 @@ class Supervisor:
         environment: Mapping[str, str] | None = None,
     ) -> None:
         require_lava("A supervised Lava run")
-        self.stall_seconds, self._stop_seconds = stall_seconds, stop_seconds
-        self._echo, self._echoed = echo, 0
-        self._text = codecs.getincrementaldecoder("utf-8")(errors="replace")
-        with _temporary_space():
-            self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `close`)
+        self.stall_seconds = stall_seconds
+        self._stop_seconds = stop_seconds
+        self._echo = echo
+        self._n_echoed_bytes = 0
+        self._utf8 = codecs.getincrementaldecoder("utf-8")(errors="replace")
+        self._children: dict[int, str] = {}  # the name of each running Lava process, by its pid
+        self._unfinished_event = b""
+        with _explaining_full_disk():
+            self._output_file = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `close`)
             # Requests hold megabytes of samples, which cross a file faster than a pipe.
-            self._mailbox = tempfile.TemporaryFile()  # noqa: SIM115
-        self._children: dict[int, str] = {}
-        self._unparsed = b""
-        self._connection, theirs = Pipe()
-        self._events, event_end = os.pipe()
-        os.set_blocking(self._events, False)
-        handles = (theirs.fileno(), event_end, self._mailbox.fileno())
+            self._request_file = tempfile.TemporaryFile()  # noqa: SIM115
+
+        self._connection, worker_connection = Pipe()
+        self._event_pipe, worker_event_pipe = os.pipe()
+        os.set_blocking(self._event_pipe, False)
+        descriptors = (worker_connection.fileno(), worker_event_pipe, self._request_file.fileno())
+        arguments = [str(number) for number in (*descriptors, stop_seconds)]
         # Every process of the group exits when standard input closes, as it does if we die.
         self._worker = subprocess.Popen(
-            [sys.executable, "-u", "-c", _BOOT, *map(str, (*handles, stop_seconds)), *sys.path],
+            [sys.executable, "-u", "-c", _BOOT, *arguments, *sys.path],
             stdin=subprocess.PIPE,
-            stdout=self._log,
-            stderr=self._log,
-            pass_fds=handles,
+            stdout=self._output_file,
+            stderr=self._output_file,
+            pass_fds=descriptors,
             start_new_session=True,
             env={**os.environ, **(environment or {}), **_ONE_THREAD},
         )
-        theirs.close()
-        os.close(event_end)
+        worker_connection.close()
+        os.close(worker_event_pipe)
 
     def __enter__(self) -> "Supervisor":
         return self
@@ -92,72 +108,96 @@ class Supervisor:
         self.close()
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Call a function in the worker and return its result. Any failure ends the worker."""
         if self._connection.closed:
             raise BackendError("This Lava run has ended. Open the backend again.")
         try:
-            with _temporary_space(), open(self._mailbox.fileno(), "wb", closefd=False) as mailbox:
-                mailbox.seek(0)
-                cloudpickle.dump((spelled_as_here(function), args), mailbox)
-            self._connection.send_bytes(b"")
+            self._send_request(function, args)
             self._wait_for_reply()
-            outcome, value = cloudpickle.loads(self._connection.recv_bytes())
-            if outcome == "bad input":
-                raise InputError(value)
-            if outcome == "failed":
-                self._check_children()
-                raise BackendError(f"The Lava run failed:\n{value}")
-            self._read_events()
+            return self._read_reply()
         except (EOFError, ConnectionError):
-            self._worker_died()
+            self._report_dead_worker()
         except BaseException:
             self.close()
             raise
-        return value
 
-    def _printed(self, start: int = 0) -> bytes:
-        size = os.fstat(self._log.fileno()).st_size
-        return os.pread(self._log.fileno(), size - start, start)
-
-    def _pass_on_output(self) -> None:
-        if self._echo is not None and (new := self._printed(self._echoed)):
-            self._echoed += len(new)
-            print(self._text.decode(new), end="", file=self._echo, flush=True)
-
-    def _worker_died(self) -> NoReturn:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._worker.wait(_GRACE_SECONDS)
-        status = self._worker.returncode or 0
-        last_words = self._printed()[-2000:].decode(errors="replace").strip()
-        self.close()
-        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-        raise BackendError(f"Lava's main process {how}. {last_words}".strip()) from None
+    def _send_request(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        descriptor = self._request_file.fileno()
+        with _explaining_full_disk(), open(descriptor, "wb", closefd=False) as request:
+            request.seek(0)
+            cloudpickle.dump((spelled_as_here(function), args), request)
+        self._connection.send_bytes(b"")  # says that a request is in the file
 
     def _wait_for_reply(self) -> None:
-        busy_at, used = time.monotonic(), 0.0
+        """Wait for the worker, and raise if a Lava process fails or all of them stall."""
+        last_busy = time.monotonic()
+        cpu_seconds_then = 0.0
         while not wait([self._connection], _POLL_SECONDS):
-            self._pass_on_output()
+            self._echo_output()
             self._check_children()
-            if abs((total := self._cpu_seconds()) - used) > 0.05:
-                busy_at, used = time.monotonic(), total
-            elif self.stall_seconds and time.monotonic() - busy_at > self.stall_seconds:
+            cpu_seconds = self._cpu_seconds()
+            if abs(cpu_seconds - cpu_seconds_then) > _BUSY_CPU_SECONDS:
+                last_busy = time.monotonic()
+                cpu_seconds_then = cpu_seconds
+            elif self.stall_seconds and time.monotonic() - last_busy > self.stall_seconds:
                 raise BackendError(
                     f"The Lava graph has done nothing for {self.stall_seconds:g} s. "
                     "A process is probably waiting for input that never comes."
                 )
 
+    def _read_reply(self) -> Any:
+        """Return the function's result, or raise its error here."""
+        outcome, value = cloudpickle.loads(self._connection.recv_bytes())
+        if outcome == "bad input":
+            raise InputError(value)
+        if outcome == "failed":
+            self._check_children()  # a child's failure would be the real cause
+            raise BackendError(f"The Lava run failed:\n{value}")
+        self._read_events()
+        return value
+
+    def _read_output(self, start: int = 0) -> bytes:
+        """Read what the worker and its children have printed, from byte `start` on."""
+        descriptor = self._output_file.fileno()
+        size = os.fstat(descriptor).st_size
+        return os.pread(descriptor, size - start, start)
+
+    def _echo_output(self) -> None:
+        if self._echo is None:
+            return
+        new_output = self._read_output(self._n_echoed_bytes)
+        if new_output:
+            self._n_echoed_bytes += len(new_output)
+            print(self._utf8.decode(new_output), end="", file=self._echo, flush=True)
+
+    def _report_dead_worker(self) -> NoReturn:
+        """Clean up, and raise with the worker's exit status and its last output."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._worker.wait(_GRACE_SECONDS)
+        status = self._worker.returncode or 0
+        last_output = self._read_output()[-_LAST_OUTPUT_BYTES:].decode(errors="replace").strip()
+        self.close()
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        raise BackendError(f"Lava's main process {how}. {last_output}".strip()) from None
+
     def _cpu_seconds(self) -> float:
+        """Sum the CPU time of the worker and its running children."""
         total = 0.0
         for pid in (self._worker.pid, *self._children):
             with contextlib.suppress(psutil.Error):
-                total += sum(psutil.Process(pid).cpu_times()[:2])
+                times = psutil.Process(pid).cpu_times()
+                total += times.user + times.system
         return total
 
     def _read_events(self) -> None:
+        """Follow the children's starts and ends, repeat their warnings and raise their failures."""
+        received = self._unfinished_event
         with contextlib.suppress(BlockingIOError):
-            while data := os.read(self._events, 1 << 16):
-                self._unparsed += data
-        *lines, self._unparsed = self._unparsed.split(b"\n")
-        for event, pid, text in map(json.loads, lines):
+            while chunk := os.read(self._event_pipe, 1 << 16):
+                received += chunk
+        *lines, self._unfinished_event = received.split(b"\n")
+        for line in lines:
+            event, pid, text = json.loads(line)
             if event == "started":
                 self._children[pid] = text
             elif event == "ended":
@@ -168,6 +208,7 @@ class Supervisor:
                 raise BackendError(f"Lava process {self._children.get(pid, pid)} failed:\n{text}")
 
     def _check_children(self) -> None:
+        """Raise if a Lava process has failed, or is gone without having reported its end."""
         self._read_events()
         gone = [pid for pid in self._children if not _is_alive(pid)]
         self._read_events()  # a child reports a clean end just before it exits
@@ -179,6 +220,7 @@ class Supervisor:
                 )
 
     def close(self) -> None:
+        """Ask the worker to exit, and then kill whatever is left of its process group."""
         if self._connection.closed:
             return
         assert self._worker.stdin is not None
@@ -186,22 +228,15 @@ class Supervisor:
             self._worker.stdin.close()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._worker.wait(self._stop_seconds + _GRACE_SECONDS)
-            self._pass_on_output()
+            self._echo_output()
         finally:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._worker.pid, signal.SIGKILL)
             self._worker.wait()
             self._connection.close()
-            self._log.close()
-            self._mailbox.close()
-            os.close(self._events)
-
-
-def _is_alive(pid: int) -> bool:
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+            self._output_file.close()
+            self._request_file.close()
+            os.close(self._event_pipe)
 
 
 def run_supervised(

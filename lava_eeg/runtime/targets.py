@@ -7,25 +7,66 @@ import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from lava_eeg._spelling import spell, spell_command
 from lava_eeg.errors import InputError, warn
 from lava_eeg.modelfile.decoder_file import DecoderFile
 
 _EXTENSION = "lava.utils.loihi2_profiler"  # what `lava.utils.loihi.is_installed` looks for
 _HOST_CHOICES = ("SLURM", "NOSLURM", "NXSDKHOST")  # each tells Intel's driver where the board is
 _GENERATION = "N3B3"  # Lava's own default
+# Our name for each measurement, and that of Lava's profiler.
 _PROBES = {"energy_j": "energy", "time_s": "execution_time"}
 
 
 @contextlib.contextmanager
 def _warning_if_it_fails(what: str) -> Iterator[None]:
+    """Turn any error of a measurement on the board into a warning, so that the run is kept."""
     try:
         yield
     except Exception as error:  # the extension is closed, so its errors cannot be listed
         warn(f"The board's {what} failed ({error!r}). The run is kept, without that measurement.")
+
+
+def _check_spiking_output(decoder: DecoderFile) -> None:
+    """Refuse a decoder whose host reads synaptic sums, which the chip's adapters cannot carry."""
+    last = decoder.network.chip[-1]
+    if not last.graded:
+        return
+    host_neurons = [stage.kind for stage in decoder.network.readout if stage.fires]
+    reader = f"for its {host_neurons[0]} neurons, " if host_neurons else ""
+    fix = f"Use {spell('backend', 'lava')}"
+    if decoder.model == "nisnn":
+        fix += f", or train with {spell('set', {'placement': 'chip'})}"
+    raise InputError(
+        f"{decoder.model} cannot use the loihi2 backend: the host reads layer "
+        f"'{last.name}' as sums, {reader}and the chip's adapters carry spikes. {fix}."
+    )
+
+
+def _check_registers(decoder: DecoderFile) -> None:
+    """Refuse a decoder with a decay that the chip's registers cannot hold."""
+    for layer in decoder.network.chip:
+        if layer.register_refusal:
+            raise InputError(
+                f"Layer '{layer.name}' has {layer.register_refusal}, which the simulator takes "
+                "and the chip's twelve bits cannot hold. Train the decoder again, renew it with "
+                f"{spell_command('calibrate', fine_tune=1)}, or use {spell('backend', 'lava')}."
+            )
+
+
+def _read_probe(profiler: Any, probe: str) -> float | None:
+    """Return the sum of a probe's values over the run, or None if it holds none."""
+    values = getattr(profiler, probe, None)
+    if values is None or not np.size(values):
+        return None
+    total = float(np.sum(values))
+    if not math.isfinite(total):
+        raise ValueError(f"it read {total}")
+    return total
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +98,8 @@ class Loihi2:
     probes: bool = True
     stop_seconds: float = 10
 
+    backend_name: ClassVar[str] = "loihi2"
+
     def check(self, decoder: DecoderFile) -> None:
         """Check that this machine and this decoder can use the chip.
 
@@ -75,32 +118,16 @@ class Loihi2:
                 "The loihi2 backend needs Intel's proprietary Loihi extension for Lava "
                 "(lava-loihi) and access to a chip, both given to members of the Intel "
                 "Neuromorphic Research Community. The extension is not installed here. "
-                "Use --backend lava for the bit-accurate simulator."
+                f"Use {spell('backend', 'lava')} for the bit-accurate simulator."
             )
-        last = decoder.network.chip[-1]
-        if last.graded:
-            kinds = [stage.kind for stage in decoder.network.readout if stage.fires]
-            reader = f"for its {kinds[0]} neurons, " if kinds else ""
-            variant = ", or train with --set placement=chip" * (decoder.model == "nisnn")
-            raise InputError(
-                f"{decoder.model} cannot use the loihi2 backend: the host reads layer "
-                f"'{last.name}' as sums, {reader}and the chip's adapters carry spikes. "
-                f"Use --backend lava{variant}."
-            )
-        for layer in decoder.network.chip:
-            if number := layer.register_refusal:
-                raise InputError(
-                    f"Layer '{layer.name}' has {number}, "
-                    "which the simulator takes and the chip's twelve bits cannot hold. Train the "
-                    "decoder again, renew it with 'lava-eeg calibrate --fine-tune 1', or use "
-                    "--backend lava."
-                )
+        _check_spiking_output(decoder)
+        _check_registers(decoder)
 
     def _is_installed(self) -> bool:
         return importlib.util.find_spec(_EXTENSION) is not None
 
     def environment(self) -> dict[str, str]:
-        """The variables that Intel's driver needs and the user has not set.
+        """Choose values for the variables that Intel's driver needs and the user has not set.
 
         They are those of `lava.utils.loihi.use_slurm_host`. SLURM is chosen if it is installed
         and no variable says where the board is.
@@ -111,7 +138,8 @@ class Loihi2:
             Each variable's value.
         """
         wanted = {"LOIHI_GEN": _GENERATION}
-        if shutil.which("sinfo") and not any(name in os.environ for name in _HOST_CHOICES):
+        board_is_chosen = any(name in os.environ for name in _HOST_CHOICES)
+        if shutil.which("sinfo") and not board_is_chosen:
             wanted["SLURM"] = "1"
         return {name: value for name, value in wanted.items() if name not in os.environ}
 
@@ -169,6 +197,7 @@ class Loihi2:
         return Loihi2HwCfg(select_sub_proc_model=True, exception_proc_model_map=host_models)
 
     def _new_profiler(self, run_config: Any) -> Any:
+        """Make Lava's profiler, or return None if it has none for this configuration."""
         from lava.utils.profiler import Profiler
 
         with contextlib.suppress(NotImplementedError):
@@ -176,7 +205,7 @@ class Loihi2:
         return None
 
     def profiler(self, run_config: Any, steps: int) -> Any:
-        """Internal: Lava's profiler with its energy and time probes set, or None.
+        """Internal: make Lava's profiler and set its energy and time probes, or return None.
 
         Here and in `readings`, a probe that fails gives a warning and costs only its own figure.
         """
@@ -186,17 +215,16 @@ class Loihi2:
         if profiler is not None:
             for probe in _PROBES.values():
                 with _warning_if_it_fails(f"{probe} probe"):
-                    getattr(profiler, f"{probe}_probe")(num_steps=steps)
+                    set_probe = getattr(profiler, f"{probe}_probe")
+                    set_probe(num_steps=steps)
         return profiler
 
     def readings(self, profiler: Any, n_trials: int) -> dict[str, float]:
-        """Internal: joules and seconds per decision, from the probes that hold data."""
+        """Internal: read the joules and seconds per decision, from the probes that hold data."""
         readings = {}
         for key, probe in _PROBES.items():
             with _warning_if_it_fails(f"{probe} probe"):
-                values = getattr(profiler, probe, None)
-                if values is not None and np.size(values):
-                    if not math.isfinite(total := float(np.sum(values))):
-                        raise ValueError(f"it read {total}")
+                total = _read_probe(profiler, probe)
+                if total is not None:
                     readings[key] = total / n_trials
         return readings

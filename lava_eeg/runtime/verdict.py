@@ -1,4 +1,4 @@
-"""What `verify` found."""
+"""The results of `verify`."""
 
 from dataclasses import dataclass, field
 
@@ -14,9 +14,9 @@ class LayerCheck:
     place : {"host", "chip"}
         Where it runs.
     spikes : int
-        Of the model's own neurons, over all trials.
+        Their number over all trials, without those of the chip's helper neurons.
     slots : int
-        Those neurons times the steps and the trials.
+        How many there could have been: the neurons times the steps and the trials.
     mismatches : int
         Each is one neuron at one step on which the runs disagree.
     runs : tuple of str
@@ -82,16 +82,16 @@ class Difference:
     step: int
     neuron: int
     between: tuple[str, str]
-    late_by: int | None = None  # set if the second run is the first, that many steps later
+    late_by: int | None = None
 
     def __str__(self) -> str:
         text = (
             f"{self.between[0]} and {self.between[1]} first differ in layer '{self.layer}', "
             f"trial {self.trial}, step {self.step}, neuron {self.neuron}"
         )
-        return text + (
-            f"; the same spikes arrive {self.late_by:+d} steps off" if self.late_by else ""
-        )
+        if self.late_by:
+            text += f"; the same spikes arrive {self.late_by:+d} steps off"
+        return text
 
 
 @dataclass
@@ -101,17 +101,18 @@ class Verification:
     Attributes
     ----------
     trials : int
-        How many were compared.
+        How many were compared. For a continuous decoder, each is an unbroken stretch.
     layers : list of LayerCheck
         The spiking layers that all three produced.
     decision_mismatches : int
-        Trials on which the three do not choose one class.
+        Trials on which the three do not choose one class, or steps at which they do not give the
+        same command.
     first_difference : Difference or None
         Where two of the runs first disagree.
     altered : list of str
         The stages whose numbers in the file are not those that the trained model exports,
-        whether or not that changed these trials. Also "silencing inputs", and "preprocessing" or
-        "classes" if they changed after the file was written.
+        whether or not that changed these trials. Also "silencing inputs", and the parts of the
+        file that do not match their digests, such as "classes".
     probes : dict
         The board's `energy_j` (joules) and `time_s` (seconds) per decision, if it measured them.
     backend : str
@@ -134,7 +135,7 @@ class Verification:
 
     @property
     def spikes(self) -> int:
-        """The spikes that were compared three ways."""
+        """The number of spikes that all three runs were compared on."""
         return sum(layer.spikes for layer in self.layers)
 
     @property
@@ -149,7 +150,7 @@ class Verification:
 
     @property
     def score_mismatches(self) -> int:
-        """Scores, of one class in one trial, that differ beyond rounding."""
+        """The number of scores, of one class in one trial, that differ beyond rounding."""
         return self.stages[-1].mismatches if self.stages else 0
 
     @property

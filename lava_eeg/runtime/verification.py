@@ -5,15 +5,37 @@ from typing import Any
 import numpy as np
 
 from lava_eeg._lazy import require_lava
-from lava_eeg._progress import progress
 from lava_eeg.errors import InputError
-from lava_eeg.runtime.backends import open_backend
-from lava_eeg.runtime.comparison import TOLERANCE as TOLERANCE
-from lava_eeg.runtime.comparison import StageComparison, altered_parts
+from lava_eeg.modelfile.decoder_file import DecoderFile
+from lava_eeg.runtime.backends import (
+    FastBackend,
+    Segments,
+    Trace,
+    as_batch_of_one,
+    open_backend,
+    progress_over,
+)
+from lava_eeg.runtime.comparison import RunComparison, altered_parts
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
+from lava_eeg.runtime.registry import REFERENCE, backend_name, check_backend
 from lava_eeg.runtime.targets import Loihi2
-from lava_eeg.runtime.verdict import StageCheck, Verification
+from lava_eeg.runtime.verdict import Verification
+from lava_eeg.stages.network import INPUT
+
+
+def _trace_on_fast(decoder: DecoderFile, batch: Segments) -> Trace:
+    """Run a batch of segments on the fast backend.
+
+    A stretch is run whole, while the third backend gets it in chunks. So the comparison also shows
+    that chopping the samples changes nothing.
+    """
+    fast = FastBackend(decoder)
+    if not decoder.continuous:
+        return fast.run_windows(np.asarray(batch))
+    (stretch,) = batch
+    advance = fast.start_run()
+    return as_batch_of_one([advance(stretch)])
 
 
 def verify(
@@ -24,16 +46,19 @@ def verify(
     The trained torch model runs on SLAYER's own neurons, and is compared with the "fast" backend
     at every stage. `backend` is compared with those at each stage that it sends out, and in its
     scores and decisions. Spikes must be equal, and real values within a billionth of their
-    trial's largest. The file's numbers must also be those that the trained model exports.
+    trial's largest. The file's numbers must also be those that the trained model exports, and
+    match its digests.
 
     Parameters
     ----------
     decoder : Decoder or ContinuousDecoder
-        A continuous one takes whole recordings, and runs each on "lava" as one unbroken run.
+        The one to check.
     data : Trials, mne.Epochs, or ndarray of shape (n_trials, n_channels, n_samples)
-        Labels are not used.
+        Labels are not used. A continuous decoder takes whole recordings instead, as its `decode`
+        does. Each unbroken stretch of them runs from rest, and counts as a trial.
     backend : {"lava", "lava-windowed", "loihi2"} or Loihi2, default "lava"
-        "lava" is Lava's own processes, which netx loads from the file.
+        "lava" is Lava's own processes, which netx loads from the file. A continuous decoder runs
+        on no other.
 
     Returns
     -------
@@ -48,45 +73,26 @@ def verify(
     (True, 0)
     """
     require_lava("verify")
-    import torch
+    from lava_eeg.runtime.trained_model import TrainedModel
 
-    from lava_eeg.blocks import stock_slayer
-    from lava_eeg.modelfile.rebuild import torch_model
-    from lava_eeg.runtime.continuous.verification import verify_continuous
-
-    if isinstance(decoder, ContinuousDecoder):
-        return verify_continuous(decoder, decoder.read(data), backend)
-    if backend == "fast":
+    check_backend(backend, continuous=decoder.continuous)
+    name = backend_name(backend)
+    if name == REFERENCE:
         raise InputError("verify compares the fast backend with another. Use lava or loihi2.")
-    network, windows = decoder.network, decoder.windows(data)
-    if not len(windows):
+    segments = decoder.segments(data)
+    if not len(segments):
         raise InputError("There are no trials to verify the decoder on. Give at least one.")
-    name, last = backend if isinstance(backend, str) else "loihi2", network.readout[-1].name
-    comparisons = [
-        StageComparison(s, s.fires or s.place == "chip" or s is network.encoder[-1], name)
-        for s in network.stages
-    ]
+
+    comparison = RunComparison(decoder, name)
     with open_backend(decoder, backend, record=True) as running:
-        model = torch_model(decoder, as_stored=True)
-        altered = altered_parts(decoder, model.export())
-        result = Verification(len(windows), [], altered=altered, backend=name)
-        with progress("verifying", len(windows), "trial") as bar:
-            for chunk, third in running.traces(windows):
-                prepared = decoder.preprocessor.transform(windows[chunk])
-                with torch.no_grad(), stock_slayer():
-                    trained = {k: v.numpy() for k, v in model.trace(torch.tensor(prepared)).items()}
-                stored = network.trace(prepared)
-                for comparison in comparisons:
-                    found = comparison.add(trained, stored, third, chunk.start)
-                    result.first_difference = result.first_difference or found
-                scores = (trained[next(reversed(trained))], stored[last], third[last])
-                decisions = np.stack([each.argmax(axis=1) for each in scores])
-                result.decision_mismatches += int((decisions != decisions[0]).any(axis=0).sum())
-                bar.update(len(prepared))
-        result.probes = running.probes
-    for check in (comparison.check for comparison in comparisons):
-        if isinstance(check, StageCheck):
-            result.stages.append(check)
-        else:
-            (result.layers if name in check.runs else result.unread_layers).append(check)
+        model = TrainedModel(decoder)
+        with progress_over("verifying", decoder, segments) as bar:
+            for rows, on_backend in running.traces(segments, bar):
+                on_fast = _trace_on_fast(decoder, segments[rows])
+                in_torch = model.trace(on_fast[INPUT])
+                comparison.add(in_torch, on_fast, on_backend)
+
+    result = comparison.result()
+    result.altered = altered_parts(decoder, model.export())
+    result.probes = running.probes
     return result

@@ -1,4 +1,7 @@
-"""The supervised interpreter. The hooks here change Lava in this process's memory only."""
+"""The supervised interpreter, which runs the functions that a `Supervisor` sends it.
+
+The hooks here change Lava in this process's memory only.
+"""
 
 import contextlib
 import gc
@@ -13,7 +16,6 @@ import traceback
 import types
 import warnings
 from collections.abc import Callable
-from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
@@ -24,17 +26,21 @@ import psutil
 from lava_eeg._disk import full_disk_message
 from lava_eeg.errors import DataWarning, InputError
 
-_ATOMIC_WRITE = 3500  # characters of a traceback that still fit one pipe write
-_runtimes: set[Any] = set()  # held, or a failed function's would be collected while it runs
+_MAX_EVENT_CHARACTERS = 3500  # so that an event fits one atomic write to the pipe
+_TRACEBACK_FRAMES = 4
+_REAP_SECONDS = 2
+# Lava's started runtimes. Without these references, that of a failed function would be collected
+# while it runs.
+_runtimes: set[Any] = set()
 
 
-def _after_closing(lifeline: int, action: Callable[[], None]) -> None:
-    """Act and exit as soon as the other end of a pipe is closed, or its holder dies."""
+def _exit_when_closed(pipe: int, before_exit: Callable[[], None]) -> None:
+    """Start a thread that ends this process once the pipe's other end is closed or dies."""
 
     def wait_and_exit() -> None:
         try:
-            os.read(lifeline, 1)
-            action()
+            os.read(pipe, 1)
+            before_exit()
         finally:
             os._exit(0)
 
@@ -42,14 +48,14 @@ def _after_closing(lifeline: int, action: Callable[[], None]) -> None:
 
 
 def _free_the_board(seconds: float) -> None:
-    """Lava's `stop()` may hang, so it gets a thread and a time limit."""
+    """Stop Lava within a time limit, since `stop()` may hang, and then end the children."""
 
-    def stop() -> None:
+    def stop_runtimes() -> None:
         for runtime in list(_runtimes):
             if runtime._is_started:
                 runtime.stop()
 
-    stopping = threading.Thread(target=stop, daemon=True)
+    stopping = threading.Thread(target=stop_runtimes, daemon=True)
     stopping.start()
     stopping.join(seconds)
     for child in psutil.Process().children(recursive=True):
@@ -57,38 +63,46 @@ def _free_the_board(seconds: float) -> None:
             child.terminate()  # unlike SIGKILL, this lets a driver give up its place in a queue
 
 
-def _follow_supervisor(connection: Connection, stop_seconds: float) -> None:
-    """We end when the supervisor closes our standard input, and our children when we say so."""
-    theirs, ours = Pipe(duplex=False)
+def _exit_with_supervisor(connection: Connection, stop_seconds: float) -> None:
+    """Make this process end when the supervisor closes its standard input, and its children too."""
+    children_end, parent_end = Pipe(duplex=False)
 
-    def wind_up() -> None:
+    def end_children() -> None:
         if stop_seconds:
             _free_the_board(stop_seconds)
-        ours.close()
-        signal.alarm(2)
+        parent_end.close()
+        signal.alarm(_REAP_SECONDS)
         with contextlib.suppress(ChildProcessError):
             while True:  # collect the children, so that none is left to init as a zombie
                 os.wait()
 
-    def in_child() -> None:
+    def set_up_child() -> None:
         connection.close()
-        ours.close()
-        _after_closing(theirs.fileno(), lambda: None)
+        parent_end.close()
+        _exit_when_closed(children_end.fileno(), lambda: None)
 
-    _after_closing(os.dup(0), wind_up)
-    os.register_at_fork(after_in_child=in_child)
-
-
-def _report(events: int, event: str, text: str = "") -> None:
-    os.write(events, json.dumps([event, os.getpid(), text[-_ATOMIC_WRITE:]]).encode() + b"\n")
+    standard_input = os.dup(0)
+    _exit_when_closed(standard_input, end_children)
+    os.register_at_fork(after_in_child=set_up_child)
 
 
-def _forward_warnings(events: int) -> None:
+def _send_event(event_pipe: int, event: str, text: str = "") -> None:
+    """Tell the supervisor that this process "started", "ended", "failed" or "warned"."""
+    line = json.dumps([event, os.getpid(), text[-_MAX_EVENT_CHARACTERS:]]) + "\n"
+    os.write(event_pipe, line.encode())
+
+
+def _short_traceback() -> str:
+    return traceback.format_exc(limit=-_TRACEBACK_FRAMES).strip()
+
+
+def _forward_warnings(event_pipe: int) -> None:
+    """Send each `DataWarning` to the supervisor, which raises it again for the caller."""
     show = warnings.showwarning
 
     def forward(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
         if issubclass(category, DataWarning):
-            _report(events, "warned", str(message))
+            _send_event(event_pipe, "warned", str(message))
         else:
             show(message, category, *args, **kwargs)
 
@@ -96,7 +110,7 @@ def _forward_warnings(events: int) -> None:
 
 
 class _AnonymousMemory:
-    """In place of Lava's manager of named shared memory, which outlives a killed run.
+    """A stand-in for Lava's manager of named shared memory, which would outlive a killed run.
 
     Forked children inherit an anonymous mapping, and the kernel frees it with the last of them.
     """
@@ -108,54 +122,67 @@ class _AnonymousMemory:
         pass
 
     def create_shared_memory(self, size: int) -> Any:
-        return types.SimpleNamespace(buf=memoryview(mmap.mmap(-1, max(size, 1))))
+        mapping = mmap.mmap(-1, max(size, 1))
+        return types.SimpleNamespace(buf=memoryview(mapping))
 
 
-def _hook_lava(events: int) -> None:
+def _hook_lava(event_pipe: int) -> None:
+    """Make Lava report each child's start, end and failure, and leave no shared memory behind."""
     import lava_eeg.proc  # noqa: F401, I001  (before Lava)
     from lava.magma.runtime import runtime
     from lava.magma.runtime.message_infrastructure import multiprocessing as infrastructure
 
-    run_actor, start, report = runtime.target_fn, runtime.Runtime.start, partial(_report, events)
+    run_actor = runtime.target_fn
+    start_runtime = runtime.Runtime.start
 
-    def remembered_start(self: Any, *args: Any, **kwargs: Any) -> Any:
+    def start_and_keep(self: Any, *args: Any, **kwargs: Any) -> Any:
         _runtimes.add(self)
-        return start(self, *args, **kwargs)
+        return start_runtime(self, *args, **kwargs)
 
-    def reporting_actor(**kwargs: Any) -> None:
+    def run_and_report(**kwargs: Any) -> None:
         model = getattr(kwargs["builder"], "proc_model", None)
-        report("started", model.__name__ if model else "RuntimeService")
+        _send_event(event_pipe, "started", model.__name__ if model else "RuntimeService")
         try:
             run_actor(**kwargs)
         except BaseException:
-            if model is None:  # the service only echoes a process, which should be heard first
+            if model is None:  # the service fails because a Process did, whose error must be first
                 time.sleep(1)
-            report("failed", traceback.format_exc(limit=-4).strip())
+            _send_event(event_pipe, "failed", _short_traceback())
             raise
-        report("ended")
+        _send_event(event_pipe, "ended")
 
-    runtime.target_fn, runtime.Runtime.start = reporting_actor, remembered_start
+    runtime.target_fn = run_and_report
+    runtime.Runtime.start = start_and_keep
     infrastructure.SharedMemoryManager = _AnonymousMemory
 
 
+def _answer_request(request_file: int) -> bytes:
+    """Call the function in the request file, and return the pickled outcome and its value."""
+    try:
+        with open(request_file, "rb", closefd=False) as request:
+            request.seek(0)
+            function, args = cloudpickle.load(request)
+        return cloudpickle.dumps(("done", function(*args)))
+    except InputError as error:
+        return cloudpickle.dumps(("bad input", str(error)))
+    except Exception as error:
+        disk_is_full = full_disk_message(error)
+        if disk_is_full:
+            return cloudpickle.dumps(("bad input", disk_is_full))
+        return cloudpickle.dumps(("failed", _short_traceback()))
+
+
 def main() -> None:
+    """Answer the supervisor's requests until it closes standard input."""
     gc.set_threshold(20_000)  # at the default, collecting takes an eighth of the start-up
-    connection, events = Connection(int(sys.argv[1])), int(sys.argv[2])
-    _follow_supervisor(connection, stop_seconds=float(sys.argv[4]))
-    _hook_lava(events)
-    _forward_warnings(events)
+    connection = Connection(int(sys.argv[1]))
+    event_pipe = int(sys.argv[2])
+    request_file = int(sys.argv[3])
+    stop_seconds = float(sys.argv[4])
+
+    _exit_with_supervisor(connection, stop_seconds)
+    _hook_lava(event_pipe)
+    _forward_warnings(event_pipe)
     while True:
-        connection.recv_bytes()  # says that a request is in the mailbox
-        try:
-            with open(int(sys.argv[3]), "rb", closefd=False) as mailbox:
-                mailbox.seek(0)
-                function, args = cloudpickle.load(mailbox)
-            reply = cloudpickle.dumps(("done", function(*args)))
-        except InputError as error:
-            reply = cloudpickle.dumps(("bad input", str(error)))
-        except Exception as error:
-            if message := full_disk_message(error):
-                reply = cloudpickle.dumps(("bad input", message))
-            else:
-                reply = cloudpickle.dumps(("failed", traceback.format_exc(limit=-4).strip()))
-        connection.send_bytes(reply)
+        connection.recv_bytes()  # says that a request is in the file
+        connection.send_bytes(_answer_request(request_file))

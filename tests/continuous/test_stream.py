@@ -1,18 +1,22 @@
 """State: any chopping gives the same, nothing looks ahead, and a break is survived."""
 
+import io
 import itertools
+import json
 import tracemalloc
+from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from standins.backend import register_twin
 
 from lava_eeg import DataWarning, InputError, verify
 from lava_eeg.data import Recording
 from lava_eeg.preprocessing.causal import causal_front
-from lava_eeg.runtime.continuous.stream import Stream
 
 shares = st.floats(0, 1)
 
@@ -162,21 +166,71 @@ def test_a_long_file_is_not_held(commander, make, tmp_path):
 @pytest.mark.parametrize("name", ["tracker", "commander"])
 def test_lava_gives_the_same_in_one_unbroken_run(name, request, make, monkeypatch):
     decoder = request.getfixturevalue(name)
-    samples = (make.reaching(20) if name == "tracker" else make.flicker(2)).X[:, :400]
-    monkeypatch.setattr("lava_eeg.runtime.continuous.verification._LAVA_CHUNK", 37)
+    samples = (make.reaching(20) if name == "tracker" else make.flicker(2)).X[:, :400].copy()
+    n_runs = 1
+    if name == "tracker":  # after a break, Lava must start from rest too
+        samples[0, 300], n_runs = np.nan, 2
+    monkeypatch.setattr("lava_eeg.runtime.backends._CHUNK_SAMPLES", 37)
     result = verify(decoder, samples)
+    assert result.trials == n_runs
     assert result.passed and result.spikes > 100
-    assert result.layers[0].runs == ("torch", "fast", "lava")
+    (layer,), (encoder,) = result.layers, result.unread_layers
+    assert (layer.runs, encoder.runs) == (("torch", "fast", "lava"), ("torch", "fast"))
+
+
+def test_a_backend_that_runs_everything_is_verified_at_every_stage(case, monkeypatch):
+    decoder, samples = case
+    samples = samples.copy()
+    samples[0, samples.shape[1] // 2] = np.nan
+    register_twin(monkeypatch)
+    result = verify(decoder, samples, backend="twin")
+    assert (result.passed, result.trials, result.unread_layers) == (True, 2, [])
+    checks = result.layers + result.stages
+    assert {check.name for check in checks} == {stage.name for stage in decoder.network.stages}
+    assert {check.runs for check in checks} == {("torch", "fast", "twin")}
+    np.testing.assert_equal(decoder.stream("twin").push(samples), decoder.stream().push(samples))
+
+
+def test_verify_counts_the_commands_that_a_backend_misses(commander, make, monkeypatch):
+    samples, output = make.flicker(2, n_trials=4).X, commander.network.readout[-1].name
+    register_twin(monkeypatch, lambda trace: trace[output].fill(0))
+    with commander.stream() as running:
+        n_commands = len(running.push(samples).commands)
+    result = verify(commander, samples, backend="twin")
+    assert result.decision_mismatches >= n_commands > 0
+    assert (result.spike_mismatches, result.first_difference.between) == (0, ("fast", "twin"))
 
 
 def test_verify_notices_an_edited_weight(tracker, make, monkeypatch):
-    from dataclasses import replace
-
-    def without_lava(decoder, backend, wait):
-        return Stream(decoder, wait=wait)
-
-    monkeypatch.setattr("lava_eeg.runtime.continuous.verification.Stream", without_lava)
+    register_twin(monkeypatch)
     layer = tracker.network.chip[0]
     network = replace(tracker.network, chip=(replace(layer, feedback=layer.feedback // 4 * 2),))
-    result = verify(type(tracker)(tracker.revised(network=network)), make.reaching(20))
+    edited = type(tracker)(tracker.revised(network=network))
+    result = verify(edited, make.reaching(20), backend="twin")
     assert not result.passed and result.spike_mismatches and result.altered == ["neurons"]
+
+
+def test_an_edited_rule_for_commands_is_refused_and_fails_verify(commander, make, monkeypatch):
+    image = io.BytesIO(commander.to_bytes())
+    with h5py.File(image, "r+") as file:
+        file["lava_eeg/task"][()] = json.dumps(commander.task.to_record() | {"threshold": 0.61})
+    with pytest.raises(InputError, match="in: task"):
+        type(commander)(image.getvalue())
+    register_twin(monkeypatch)
+    edited = type(commander)(image.getvalue(), allow_edited=True)
+    result = verify(edited, make.flicker(2).X[:, :400], backend="twin")
+    assert (result.passed, result.altered, result.spike_mismatches) == (False, ["task"], 0)
+
+
+def test_predict_says_which_recordings_it_was_trained_on(cli, tracker, make, tmp_path):
+    tracker.save(model := tmp_path / "m.net")
+    seen = make.save_npz(tmp_path / "seen.npz", make.reaching())
+    new = make.save_npz(tmp_path / "new.npz", make.reaching(20))
+    page = tmp_path / "page.html"
+    text = cli("predict", model, new, seen, "--report", page).out
+    for shown in (text, page.read_text()):
+        assert "not a test score" in shown and "seen.npz: The decoder was trained on" in shown
+    result = json.loads(cli("predict", model, new, seen, "--json").out)
+    assert result["seen_in_training"] == 1 and "new.npz" not in result["training_overlap"]
+    result = json.loads(cli("predict", model, new, "--json").out)
+    assert (result["seen_in_training"], result["training_overlap"]) == (0, None)

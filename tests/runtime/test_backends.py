@@ -1,11 +1,13 @@
 """Lava's graphs against the fast backend."""
 
+import json
 import subprocess
 import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from standins.backend import register_twin
 
 from lava_eeg import Decoder, InputError, verify
 from lava_eeg.modelfile.rebuild import torch_model
@@ -49,6 +51,15 @@ def test_the_windowed_process_gives_the_same_scores(model, trained, simulated):
     np.testing.assert_array_equal(
         decoder.scores(simulated[:20], "lava-windowed"), decoder.scores(simulated[:20])
     )
+
+
+def test_a_new_backend_is_one_class_and_one_entry(cli, decoder_path, recording_path, monkeypatch):
+    register_twin(monkeypatch)
+    words = (decoder_path, recording_path, "--max-trials", 3, "--json")
+    on_twin = json.loads(cli("predict", *words, "--backend", "twin").out)
+    assert on_twin == json.loads(cli("predict", *words).out) | {"backend": "twin"}
+    result = json.loads(cli("verify", *words, "--backend", "twin").out)
+    assert (result["passed"], result["backend"], result["unread_layers"]) == (True, "twin", [])
 
 
 def test_an_unknown_backend_is_refused(decoder):

@@ -23,11 +23,11 @@ def lava(monkeypatch):
         def fault(trace, first_trial):
             pass
 
-        def traces(self, windows):
+        def _trace_windows(self, windows):
             network = self._decoder.network
             for start in range(0, len(windows), 2):
                 chunk = slice(start, start + 2)
-                whole = self._run(windows[chunk])
+                whole = self.run_windows(windows[chunk])
                 trace = {s.name: whole[s.name] for s in (*network.chip, network.readout[-1])}
                 StandIn.fault(trace, start)
                 yield chunk, trace

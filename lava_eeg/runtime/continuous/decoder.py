@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -19,10 +20,15 @@ from lava_eeg.io.recording_sets import refuse_trial_options
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.runtime.continuous.output import Command, Notice, Output
 from lava_eeg.runtime.continuous.stream import Stream
+from lava_eeg.runtime.targets import Loihi2
 from lava_eeg.tasks import Commands, Targets
 from lava_eeg.tasks.known import check_known_classes
 
-_MOST_WARNINGS = 5  # for one recording
+_MAX_WARNINGS = 5  # for one recording
+
+
+def _is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
 
 
 class ContinuousDecoder(DecoderFile):
@@ -98,66 +104,101 @@ class ContinuousDecoder(DecoderFile):
         return Stream(self, backend)
 
     def reading_options(self, given: ReadingOptions, forget: Any = ()) -> ReadingOptions:
-        """Internal: read as the training data was read, where `given` says nothing."""
+        """Internal: complete the `given` options with those that the training data was read with.
+
+        `forget` names stored options that are not to be used.
+        """
         refuse_trial_options(given)
         is_tracker = isinstance(self.task, Targets)
-        options = options_like(self.preprocessor, () if is_tracker else self.outputs, given, forget)
+        classes = () if is_tracker else self.outputs
+        targets = self.outputs if is_tracker else ()
+        options = options_like(self.preprocessor, classes, given, forget)
         check_known_classes((options.events or {}).values(), self.outputs)
-        return ReadingOptions(**vars(options) | {"known_targets": self.outputs * is_tracker})
+        return replace(options, known_targets=targets)
+
+    def _array_as_recording(self, samples: Any) -> Recording:
+        """Take an array for a recording of the decoder's channels, at the decoder's rate."""
+        if np.ndim(samples) != 2 or len(samples) != len(self.channels):
+            raise InputError(
+                "A continuous decoder takes a whole recording: a path, a Recording, or an array "
+                f"({len(self.channels)}, n_samples). This has shape {np.shape(samples)}."
+            )
+        return array_recording(samples, self.sfreq, self.channels, kind=self.preprocessor.kind)
 
     @contextlib.contextmanager
     def opened(self, data: Any, options: ReadingOptions | None = None) -> Iterator[Recording]:
-        """Internal: `data` with the decoder's channels."""
+        """Internal: open a path, a `Recording` or an array, and pick the decoder's channels.
+
+        A file's samples are read only as they are needed, and only inside the block.
+        """
         with contextlib.ExitStack() as stack:
-            if isinstance(data, str | os.PathLike):
+            if _is_path(data):
                 options = options or self.reading_options(ReadingOptions())
-                data = stack.enter_context(open_recording(one_recording(data, options), options))
+                path = one_recording(data, options)
+                recording = stack.enter_context(open_recording(path, options))
             elif isinstance(data, Recording):
-                data = data.checked()
+                recording = data.checked()
             else:
-                if np.ndim(data) != 2 or len(data) != len(self.channels):
-                    raise InputError(
-                        f"A continuous decoder takes a whole recording: a path, a Recording, or "
-                        f"an array ({len(self.channels)}, n_samples). This has shape "
-                        f"{np.shape(data)}."
-                    )
-                data = array_recording(data, self.sfreq, self.channels, kind=self.preprocessor.kind)
-            if not same_rate(data.sfreq, self.sfreq):
+                recording = self._array_as_recording(data)
+            if not same_rate(recording.sfreq, self.sfreq):
                 raise InputError(
-                    f"The recording is at {data.sfreq:g} Hz, and a continuous decoder takes only "
-                    f"its own {self.sfreq:g} Hz. Record at that rate, or train at this one."
+                    f"The recording is at {recording.sfreq:g} Hz, and a continuous decoder takes "
+                    f"only its own {self.sfreq:g} Hz. Record at that rate, or train at this one."
                 )
-            yield data.pick(self.channels)
+            yield recording.pick(self.channels)
 
     def read(self, data: Any, options: ReadingOptions | None = None) -> list[Recording]:
-        """Internal: as `opened`, in memory, for one recording or a list or folder of them."""
-        items, recordings = list(data) if isinstance(data, list | tuple) else [data], []
-        if all(isinstance(item, str | os.PathLike) for item in items):
-            items = find_recordings(items, options)
-        for item in items:
-            with self.opened(item, options) as recording:
+        """Internal: read one recording, or a list or folder of them, into memory."""
+        sources = list(data) if isinstance(data, list | tuple) else [data]
+        if all(_is_path(source) for source in sources):
+            sources = find_recordings(sources, options)
+        recordings = []
+        for source in sources:
+            with self.opened(source, options) as recording:
                 recordings.append(recording.in_memory())
         return recordings
 
-    def play(self, recording: Recording, backend: str, *, wait: bool = True) -> Iterator[Output]:
-        """Internal: a chunk at a time. The first few notices become warnings."""
-        where, told = f"{Path(recording.name).name}: " * bool(recording.name), 0
+    def segments(self, data: Any) -> list[np.ndarray]:
+        """Internal: cut recordings into the parts that each run from rest.
+
+        These are the unbroken stretches of good samples, (channels, samples), cut to whole steps.
+        """
+        stretches = []
+        for recording in self.read(data):
+            for start, stop in recording.stretches():
+                surplus = (stop - start) % self.network.samples_per_step
+                if stop - surplus > start:
+                    stretches.append(recording.X[:, start : stop - surplus])
+        if not stretches:
+            raise InputError("The recording has no whole step of good samples. Give a longer one.")
+        return stretches
+
+    def play(
+        self, recording: Recording, backend: str | Loihi2, *, wait: bool = True
+    ) -> Iterator[Output]:
+        """Internal: decode a recording chunk by chunk, and warn of its first few problems.
+
+        Without `wait`, the very first steps count as settled.
+        """
+        prefix = f"{Path(recording.name).name}: " if recording.name else ""
+        n_problems = 0
         stream = Stream(self, backend, wait=wait)
         with stream, progress("decoding", recording.n_samples, "") as bar:
-            for breaks, chunk in recording.chunks():
-                if breaks:
+            for follows_break, chunk in recording.chunks():
+                if follows_break:
                     stream.gap()
                 output = stream.push(chunk)
-                for notice in output.notices:
-                    told += notice.kind != "settled"
-                    if notice.kind != "settled" and told <= _MOST_WARNINGS:
-                        warn(where + notice.message, SignalWarning)
+                problems = [notice for notice in output.notices if notice.kind != "settled"]
+                for problem in problems:
+                    n_problems += 1
+                    if n_problems <= _MAX_WARNINGS:
+                        warn(prefix + problem.message, SignalWarning)
                 bar.update(chunk.shape[1])
                 yield output
-        if told > _MOST_WARNINGS:
-            warn(f"{where}{told - _MOST_WARNINGS} more such notices follow.", SignalWarning)
+        if n_problems > _MAX_WARNINGS:
+            warn(f"{prefix}{n_problems - _MAX_WARNINGS} more such notices follow.", SignalWarning)
 
-    def decode(self, data: Any, backend: str = "fast") -> Output:
+    def decode(self, data: Any, backend: str | Loihi2 = "fast") -> Output:
         """Decode a whole recording from rest, holding only a chunk of its samples at a time.
 
         Parameters
@@ -172,27 +213,38 @@ class ContinuousDecoder(DecoderFile):
         Output
             As from one `push` of all the samples, but without `spikes`.
         """
+        samples_per_step = self.network.samples_per_step
         commands: list[Command] = []
         notices: list[Notice] = []
         with self.opened(data) as recording:
-            block = self.network.samples_per_step
-            values = np.empty((recording.n_samples // block, len(self.outputs)))
-            for part in self.play(recording, backend):
-                values[part.first_step : part.first_step + len(part.values)] = part.values
-                commands += part.commands
-                notices += part.notices
+            values = np.empty((recording.n_samples // samples_per_step, len(self.outputs)))
+            for output in self.play(recording, backend):
+                values[output.first_step : output.first_step + len(output.values)] = output.values
+                commands += output.commands
+                notices += output.notices
         return Output(
-            values, tuple(commands), tuple(notices), part.spikes[:0], 0, block, self.sfreq
+            values=values,
+            commands=tuple(commands),
+            notices=tuple(notices),
+            spikes=np.empty((0, *self.network.chip[-1].shape), np.float32),
+            first_step=0,
+            samples_per_step=samples_per_step,
+            sfreq=self.sfreq,
         )
 
     def cues(self, recording: Recording) -> list[tuple[float, str]]:
-        """Internal: the events that are of the decoder's classes, in seconds."""
-        known = {name: name for name in self.outputs} | self.preprocessor.events
-        is_named = all(name in self.outputs for _, name in recording.events)
-        return [(t, n if is_named else known[n]) for t, n in recording.cues if n in known]
+        """Internal: list the time in seconds and the class of each event that the decoder knows."""
+        class_of_event = {name: name for name in self.outputs}
+        class_of_event.update(self.preprocessor.events)
+        has_class_names = all(name in self.outputs for _, name in recording.events)
+        cues = []
+        for time, name in recording.cues:
+            if name in class_of_event:
+                cues.append((time, name if has_class_names else class_of_event[name]))
+        return cues
 
     def score(self, data: Any, backend: str = "fast") -> dict[str, Any]:
-        r"""Decode a recording, and compare with its own events or targets.
+        r"""Decode a recording, and compare the output with its events or targets.
 
         Parameters
         ----------
@@ -231,10 +283,11 @@ class ContinuousDecoder(DecoderFile):
             commands = [(command.time, command.predicted) for command in output.commands]
             return self.task.score(commands, self.cues(recording), recording.duration)
         assert isinstance(self.task, Targets)
-        return self.task.score(recording.truth(self.outputs)[output.samples], output.values)
+        truth = recording.truth(self.outputs)[output.samples]
+        return self.task.score(truth, output.values)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        """Internal: what only a cued decoder does."""
+        """Internal: refuse a method that only a cued decoder has."""
         raise InputError(
             f"This {self.model} is a continuous decoder, which takes no trials. Use decode(), "
             "score() or stream().push()."

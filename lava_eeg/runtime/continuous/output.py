@@ -1,4 +1,4 @@
-"""What a continuous decoder yields."""
+"""The results of a continuous decoder: its values, commands and notices."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ class Command(NamedTuple):
 
 
 class Notice(NamedTuple):
-    """Something that the user should be told.
+    """A problem with the signal, or the end of one.
 
     Attributes
     ----------
@@ -77,7 +77,8 @@ class Output(NamedTuple):
     @property
     def samples(self) -> np.ndarray:
         """Each step's last sample, from 0 at the stream's start: shape (n_steps,)."""
-        return (self.first_step + 1 + np.arange(len(self.values))) * self.samples_per_step - 1
+        steps = self.first_step + np.arange(len(self.values))
+        return (steps + 1) * self.samples_per_step - 1
 
     @property
     def times(self) -> np.ndarray:

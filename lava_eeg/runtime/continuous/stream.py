@@ -1,18 +1,64 @@
-"""Samples in, outputs out, the same however the samples are chopped."""
+"""Decode samples as they come, with the same output however they are chopped."""
 
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
-from lava_eeg.preprocessing.causal import causal_front, next_change
+from lava_eeg.preprocessing.causal import next_change
 from lava_eeg.preprocessing.monitor import ChannelMonitor
-from lava_eeg.runtime.continuous.chips import open_chip
+from lava_eeg.runtime.backends import Advance, open_backend
 from lava_eeg.runtime.continuous.output import Command, Notice, Output
+from lava_eeg.runtime.registry import REFERENCE
+from lava_eeg.runtime.targets import Loihi2
 from lava_eeg.tasks.commands import Commands
+
+
+class _Steps(NamedTuple):
+    """The steps that one unbroken part of a push completed."""
+
+    first_step: int  # from 0 at the stream's start
+    values: np.ndarray
+    spikes: np.ndarray
+    commands: tuple[Command, ...]
+
+
+class _SignalWatch:
+    """Collects samples into whole windows for a `ChannelMonitor`, and dates what that reports."""
+
+    def __init__(self, decoder: DecoderFile, notify: Callable[[int, str, str], None]) -> None:
+        self._notify = notify
+        self._window_length = decoder.preprocessor.span.n_samples
+        self.monitor = ChannelMonitor(decoder.preprocessor, say=self._report)
+        self.restart(0)
+
+    def restart(self, sample: int) -> None:
+        """Drop the unfinished window, and begin the next one at `sample`."""
+        self._window_start = sample
+        self._waiting: list[np.ndarray] = []
+        self._n_waiting = 0
+
+    def _report(self, message: str) -> None:
+        window_end = self._window_start + self._window_length
+        self._notify(window_end, "signal", message)
+
+    def add(self, samples: np.ndarray) -> None:
+        """Take the next samples, and check each window that they complete."""
+        self._waiting.append(samples)
+        self._n_waiting += samples.shape[1]
+        if self._n_waiting < self._window_length:
+            return
+        waiting = np.hstack(self._waiting)
+        while waiting.shape[1] >= self._window_length:
+            window = waiting[:, : self._window_length]
+            self.monitor.checked(window.astype(np.float32, order="C"))
+            self._window_start += self._window_length
+            waiting = waiting[:, self._window_length :]
+        self._waiting = [waiting.copy()]  # a view would keep a long push in memory
+        self._n_waiting = waiting.shape[1]
 
 
 class Stream:
@@ -22,24 +68,49 @@ class Stream:
     starts from rest at the next step, and gives NaN until it has settled, as it does at first.
     """
 
-    def __init__(self, decoder: DecoderFile, backend: str = "fast", *, wait: bool = True) -> None:
+    def __init__(
+        self, decoder: DecoderFile, backend: str | Loihi2 = REFERENCE, *, wait: bool = True
+    ) -> None:
         """Without `wait`, the very first steps count as settled."""
-        self._decoder, self._task, self._sfreq = decoder, decoder.task, decoder.sfreq
-        self._block, self._n_chans = decoder.network.samples_per_step, len(decoder.channels)
-        self._settle = decoder.network.settle_steps
-        self._no_spikes = np.empty((0, *decoder.network.chip[-1].shape), np.float32)
+        network = decoder.network
+        self._decoder = decoder
+        self._task = decoder.task
+        self._sfreq = decoder.sfreq
+        self._n_chans = len(decoder.channels)
+        self._samples_per_step = network.samples_per_step
+        self._settle_steps = network.settle_steps
+        self._chip_name = network.chip[-1].name
+        self._output_name = network.readout[-1].name
+        self._no_spikes = np.empty((0, *network.chip[-1].shape), np.float32)
+
+        # A run on zeros compiles or loads the kernels, so that the first real push is quick.
+        self._begin(REFERENCE)
+        n_zeros = max(self._samples_per_step, decoder.preprocessor.span.n_samples)
+        self.push(np.zeros((self._n_chans, n_zeros)))
+
+        self._begin(backend)
+        if not wait:
+            self._first_settled_step = 0
+
+    def _begin(self, backend: str | Loihi2) -> None:
+        """Set the stream to its very start, on this backend."""
+        self._n_samples = 0
         self._notices: list[Notice] = []
-        self._monitor = ChannelMonitor(decoder.preprocessor, say=self._tell_of_signal)
-        self._window = decoder.preprocessor.span.n_samples
-        self._count = self._watched_to = 0
-        self._is_invalid = self._is_recovering = False
-        self._chip = open_chip(decoder, "fast")
-        self._restart(0)  # a first run, on which the kernels are compiled or loaded
-        self.push(np.zeros((self._n_chans, max(self._block, self._window))))
-        self._monitor = ChannelMonitor(decoder.preprocessor, say=self._tell_of_signal)
-        self._count, self._chip = 0, open_chip(decoder, backend)
+        self._in_invalid_samples = False
+        self._is_recovering = False
+        self._watch = _SignalWatch(self._decoder, self._notify)
         self._restart(0)
-        self._first_settled *= wait
+        self._backend = open_backend(self._decoder, backend)
+
+    def _restart(self, sample: int) -> None:
+        """Go back to rest, to resume at the first step that lies wholly at or after `sample`."""
+        step = (sample + self._samples_per_step - 1) // self._samples_per_step
+        self._resume_sample = step * self._samples_per_step
+        self._first_settled_step = step + self._settle_steps
+        self._watch.restart(self._resume_sample)
+        # Starting a backend's run may be slow, so it waits until a sample needs it.
+        self._advance: Advance | None = None
+        self._trigger: Callable[[np.ndarray], np.ndarray] | None = None
 
     def __enter__(self) -> "Stream":
         return self
@@ -49,45 +120,35 @@ class Stream:
 
     def close(self) -> None:
         """Stop Lava, if it is the backend."""
-        self._chip.close()
+        self._backend.close()
 
     @property
     def settled(self) -> bool:
         """Whether the latest step had values."""
-        return self._count // self._block > self._first_settled
+        return self._n_samples // self._samples_per_step > self._first_settled_step
 
     @property
     def faults(self) -> dict[str, str]:
         """The channels that are bad now, each with its fault."""
-        return self._monitor.faults
+        return self._watch.monitor.faults
 
-    def _restart(self, sample: int) -> None:
-        """From rest, at the first step that lies wholly at or after `sample`."""
-        step = -(-sample // self._block)
-        self._resume, self._first_settled = step * self._block, step + self._settle
-        self._stages: list[Callable[..., np.ndarray]] = []  # made when a sample needs them
-        self._unwatched: list[np.ndarray] = []
-        self._watched_to = self._resume
-
-    def _start(self) -> None:
-        decoder, network = self._decoder, self._decoder.network
-        self._front = causal_front(decoder.preprocessor)
-        self._stages = [stage.running() for stage in network.encoder] + [self._chip.running()]
-        self._readout, self._trigger = network.readout[0].running(), None
-        if isinstance(self._task, Commands):
-            self._trigger = self._task.trigger(self._sfreq / self._block)
-
-    def _tell(self, sample: int, kind: str, message: str) -> None:
+    def _notify(self, sample: int, kind: str, message: str) -> None:
+        """Add a notice for the next output."""
         self._notices.append(Notice(sample / self._sfreq, kind, message))
 
-    def _tell_of_signal(self, message: str) -> None:
-        self._tell(self._watched_to, "signal", message)
-
-    def _tell_of_break(self, sample: int, kind: str, what: str) -> None:
-        wait = self._settle * self._block / self._sfreq
-        after = f"There is no output until {wait:.2g} s of good samples have followed."
-        self._tell(sample, kind, f"{what} at {sample / self._sfreq:.2f} s. {after}")
+    def _notify_of_break(self, sample: int, kind: str, cause: str) -> None:
+        settle_seconds = self._settle_steps * self._samples_per_step / self._sfreq
+        message = (
+            f"{cause} at {sample / self._sfreq:.2f} s. There is no output until "
+            f"{settle_seconds:.2g} s of good samples have followed."
+        )
+        self._notify(sample, kind, message)
         self._is_recovering = True
+
+    def _notify_of_recovery(self) -> None:
+        sample = (self._first_settled_step + 1) * self._samples_per_step
+        self._notify(sample, "settled", f"Decoding again from {sample / self._sfreq:.2f} s.")
+        self._is_recovering = False
 
     def gap(self, n_missing: int = 0) -> None:
         """Say that samples were lost before the next push, which will carry the notice.
@@ -99,12 +160,13 @@ class Stream:
         """
         if not isinstance(n_missing, numbers.Integral) or n_missing < 0:
             raise InputError(f"A gap of {n_missing!r} samples: give a whole number, 0 or more.")
-        what = f"{n_missing} samples are missing" if n_missing else "The signal has a break"
-        self._tell_of_break(self._count, "gap", what)
-        self._count += int(n_missing)
-        self._restart(self._count)
+        cause = f"{n_missing} samples are missing" if n_missing else "The signal has a break"
+        self._notify_of_break(self._n_samples, "gap", cause)
+        self._n_samples += int(n_missing)
+        self._restart(self._n_samples)
 
-    def _checked(self, samples: Any) -> np.ndarray:
+    def _as_samples(self, samples: Any) -> np.ndarray:
+        """Check what was pushed, and copy it as float64 (channels, samples)."""
         array = np.asarray(samples)
         if array.ndim == 1 and len(array) == self._n_chans:
             array = array[:, None]
@@ -128,74 +190,96 @@ class Stream:
         Output
             The steps that these samples complete. Nothing is logged: see its `notices`.
         """
-        x, start, block = self._checked(samples), self._count, self._block
-        length, first = x.shape[1], start // block
-        self._count = start + length
-        commands: tuple[Command, ...] = ()
-        parts, at = [], 0
-        while at < length:
-            stop = next_change(x, at, True)
-            if stop > at:
-                self._is_invalid = False
-            if (at := max(at, self._resume - start)) < stop:
-                step, values, spikes = self._advance(x, at, stop, start)
-                parts.append((step - first, values, spikes))
-                commands += self._commands(step, values) if self._trigger else ()
-            at = self._skip_invalid(x, stop, start) if stop < length else length
-        n_steps = self._count // block - first
-        if len(parts) != 1 or len(values) != n_steps:
-            values, spikes = self._joined(parts, n_steps)
-        notices = tuple(sorted(self._notices)) if self._notices else ()
-        self._notices.clear()
-        return Output(values, commands, notices, spikes, first, block, self._sfreq)
+        samples = self._as_samples(samples)
+        length = samples.shape[1]
+        offset = self._n_samples  # of this push, from the stream's start
+        self._n_samples += length
 
-    def _skip_invalid(self, x: np.ndarray, at: int, start: int) -> int:
-        if not self._is_invalid:
-            self._tell_of_break(start + at, "invalid", "Samples are NaN, infinite or marked bad")
-        self._is_invalid, stop = True, next_change(x, at, False)
-        self._restart(start + stop)
-        return stop
+        parts = []
+        column = 0
+        while column < length:
+            valid_end = next_change(samples, column, True)
+            if valid_end > column:
+                self._in_invalid_samples = False
+            start = max(column, self._resume_sample - offset)
+            if start < valid_end:
+                parts.append(self._decode(samples[:, start:valid_end], offset + start))
+            if valid_end == length:
+                break
+            column = next_change(samples, valid_end, False)
+            self._skip_invalid(offset + valid_end, offset + column)
+        return self._output(parts, offset // self._samples_per_step)
 
-    def _advance(
-        self, x: np.ndarray, at: int, stop: int, start: int
-    ) -> tuple[int, np.ndarray, np.ndarray]:
-        """For valid columns of `x`: the number of their first step, its values on, and spikes."""
-        if not self._stages:
-            self._start()
-        signal = self._front(x, at, stop)
-        for stage in self._stages:
-            signal = stage(signal)
-        values, step = self._task.values(self._readout(signal)), (start + at) // self._block
-        if (early := self._first_settled - step) > 0:
-            values[:early] = np.nan
-        if self._is_recovering and early < len(values):
-            sample, self._is_recovering = (self._first_settled + 1) * self._block, False
-            self._tell(sample, "settled", f"Decoding again from {sample / self._sfreq:.2f} s.")
-        self._unwatched.append(x[:, at:stop])
-        if start + stop >= self._watched_to + self._window:
-            self._watch()
-        return step, values, signal
+    def _skip_invalid(self, start: int, stop: int) -> None:
+        """Restart after invalid samples. A series of them gets one notice, however chopped."""
+        if not self._in_invalid_samples:
+            self._notify_of_break(start, "invalid", "Samples are NaN, infinite or marked bad")
+        self._in_invalid_samples = True
+        self._restart(stop)
 
-    def _watch(self) -> None:
-        waiting = np.hstack(self._unwatched)
-        while waiting.shape[1] >= self._window:
-            window, waiting = waiting[:, : self._window], waiting[:, self._window :]
-            self._watched_to += self._window
-            self._monitor.checked(window.astype(np.float32, order="C"))
-        self._unwatched = [waiting.copy()]
+    def _decode(self, samples: np.ndarray, first_sample: int) -> _Steps:
+        """Run the decoder on valid samples that follow on from the last ones, or from a restart."""
+        if self._advance is None:
+            self._advance = self._backend.start_run()
+            if isinstance(self._task, Commands):
+                self._trigger = self._task.trigger(self._sfreq / self._samples_per_step)
+        trace = self._advance(samples)
+        values = self._task.values(trace[self._output_name])
 
-    def _commands(self, step: int, chances: np.ndarray) -> tuple[Command, ...]:
-        assert self._trigger is not None
-        given, found = self._trigger(chances), []
-        for row in np.flatnonzero(given >= 0).tolist():
-            end, name = (step + row + 1) * self._block, self._task.names[given[row]]
-            found.append(Command(end / self._sfreq, end - 1, name, float(chances[row].max())))
-        return tuple(found)
+        first_step = first_sample // self._samples_per_step
+        n_unsettled = self._first_settled_step - first_step
+        if n_unsettled > 0:
+            values[:n_unsettled] = np.nan
+        if self._is_recovering and n_unsettled < len(values):
+            self._notify_of_recovery()
+        self._watch.add(samples)
+        commands = self._commands(first_step, values)
+        return _Steps(first_step, values, trace[self._chip_name], commands)
 
-    def _joined(
-        self, parts: list[tuple[int, np.ndarray, np.ndarray]], n_steps: int
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _commands(self, first_step: int, probabilities: np.ndarray) -> tuple[Command, ...]:
+        """Apply the rule for commands to the next steps. A decoder of targets has no such rule."""
+        if self._trigger is None:
+            return ()
+        class_numbers = self._trigger(probabilities)
+        commands = []
+        for row in np.flatnonzero(class_numbers >= 0).tolist():
+            step_end = (first_step + row + 1) * self._samples_per_step
+            command = Command(
+                time=step_end / self._sfreq,
+                sample=step_end - 1,
+                predicted=self._task.names[class_numbers[row]],
+                probability=float(probabilities[row].max()),
+            )
+            commands.append(command)
+        return tuple(commands)
+
+    def _join(self, parts: list[_Steps], first_step: int, n_steps: int) -> _Steps:
+        """Put the parts of a push together, with NaN for the steps between them."""
         values = np.full((n_steps, len(self._task.names)), np.nan)
-        for row, own, _ in parts:
-            values[row : row + len(own)] = own
-        return values, np.concatenate([self._no_spikes, *(spikes for _, _, spikes in parts)])
+        spikes = [self._no_spikes]
+        commands: tuple[Command, ...] = ()
+        for part in parts:
+            row = part.first_step - first_step
+            values[row : row + len(part.values)] = part.values
+            spikes.append(part.spikes)
+            commands += part.commands
+        return _Steps(first_step, values, np.concatenate(spikes), commands)
+
+    def _output(self, parts: list[_Steps], first_step: int) -> Output:
+        """Make a push's output from its parts and the notices since the last push."""
+        n_steps = self._n_samples // self._samples_per_step - first_step
+        if len(parts) == 1 and len(parts[0].values) == n_steps:  # as usual, so copy nothing
+            steps = parts[0]
+        else:
+            steps = self._join(parts, first_step, n_steps)
+        notices = tuple(sorted(self._notices))
+        self._notices.clear()
+        return Output(
+            steps.values,
+            steps.commands,
+            notices,
+            steps.spikes,
+            first_step,
+            self._samples_per_step,
+            self._sfreq,
+        )
