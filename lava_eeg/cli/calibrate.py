@@ -1,10 +1,17 @@
+"""`lava-eeg calibrate`: adapt a decoder to a new person or day."""
+
 import argparse
 from typing import Any
 
 from lava_eeg._file_kinds import DECODER
 from lava_eeg._files import check_writable
 from lava_eeg._terminal import print_json, say
-from lava_eeg.cli._arguments import add_duration_argument, add_model_and_recordings, trials_for
+from lava_eeg.cli._arguments import (
+    add_duration_argument,
+    add_model_and_recordings,
+    decoder_from,
+    trials_for,
+)
 from lava_eeg.cli._continuous.arguments import recordings_for
 
 _DEFAULT_EPOCHS = 10
@@ -27,19 +34,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lava_eeg.runtime.decoder import Decoder, load
+    """Calibrate the decoder to the recordings, and save it as a new file."""
     from lava_eeg.training.calibration import calibrate, check_fine_tuning
+    from lava_eeg.training.provenance import total_seconds
 
     check_fine_tuning(args.fine_tune)
     out = check_writable(args.out, [args.model, *args.files], kind=DECODER)
-    decoder = load(args.model)
+    decoder = decoder_from(args)
     data: Any
-    if isinstance(decoder, Decoder):
-        data = trials_for(args, decoder)
-        amount, labels = f"{len(data)} {'labelled ' * bool(args.fine_tune)}trials", "labels"
-    else:
+    if decoder.continuous:
         data = recordings_for(args, decoder)
-        amount, labels = f"{sum(each.duration for each in data):.0f} s of recordings", "targets"
+        amount = f"{total_seconds(data):.0f} s of recordings"
+        labels = "targets"
+    else:
+        data = trials_for(args, decoder)
+        amount = f"{len(data)} labelled trials" if args.fine_tune else f"{len(data)} trials"
+        labels = "labels"
     calibrated = calibrate(decoder, data, fine_tune=args.fine_tune, seed=args.seed)
     calibrated.save(out)
     if args.json:

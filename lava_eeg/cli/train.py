@@ -1,9 +1,12 @@
+"""`lava-eeg train`: train a cued or a continuous decoder, and write its file."""
+
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lava_eeg._file_kinds import DECODER
 from lava_eeg._files import check_writable, is_stream
-from lava_eeg._terminal import print_json, say
+from lava_eeg._terminal import print_json
 from lava_eeg.cli._arguments import (
     add_recordings,
     add_training_arguments,
@@ -11,12 +14,16 @@ from lava_eeg.cli._arguments import (
     options_from,
     training_trials,
 )
-from lava_eeg.cli._continuous.arguments import add_continuous_arguments, is_continuous
-from lava_eeg.cli._reading import (
-    add_preprocessing_arguments,
-    preprocessing_from,
+from lava_eeg.cli._continuous.arguments import (
+    add_continuous_arguments,
+    is_continuous,
+    training_input,
 )
+from lava_eeg.cli._reading import add_preprocessing_arguments, preprocessing_from
 from lava_eeg.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from lava_eeg.modelfile.decoder_file import DecoderFile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,21 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(args: argparse.Namespace) -> int:
-    out = check_writable(args.out, args.files, kind=DECODER)
-    checkpoint = None if is_stream(out) else Path(f"{out}.checkpoint")
-    if args.resume and not (checkpoint and checkpoint.is_file()):
-        raise InputError(f"There is no {out}.checkpoint to resume from. Leave out --resume.")
-    if is_continuous(args, [args.model]):
-        from lava_eeg.cli._continuous import train
-
-        return train.run(args, out, checkpoint)
+def _train_cued(args: argparse.Namespace, checkpoint: Path | None) -> "DecoderFile":
+    """Read trials and train on them, warning if the default model suits them poorly."""
     check_installed([args.model] if args.model else [])
     trials = training_trials(args)
 
-    from lava_eeg.report.text.training import poor_fit, print_training
+    from lava_eeg.report.text.training import poor_fit
     from lava_eeg.training.auto import fit_any
-    from lava_eeg.training.fingerprints import without_fingerprints
 
     decoder = fit_any(
         trials,
@@ -63,16 +62,38 @@ def run(args: argparse.Namespace) -> int:
         device=args.device,
         checkpoint=checkpoint,
     )
-    decoder.save(out)
-    if checkpoint:
-        checkpoint.unlink(missing_ok=True)
-    facts = without_fingerprints(decoder.provenance)
-    if advice := poor_fit(decoder, trials):
+    advice = poor_fit(decoder, trials)
+    if advice:
         warn(advice)
+    return decoder
+
+
+def _train_continuous(args: argparse.Namespace, checkpoint: Path | None) -> "DecoderFile":
+    """Read whole recordings, and train a decoder of commands or a tracker on them."""
+    from lava_eeg.training.continuous.fitting import check_model, fit_continuous
+
+    model = args.model or "auto"
+    check_model(model)
+    recordings, settings = training_input(args)
+    return fit_continuous(recordings, model=model, checkpoint=checkpoint, **settings)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Train the decoder, save it, and say how it did in validation."""
+    out = check_writable(args.out, args.files, kind=DECODER)
+    checkpoint = None if is_stream(out) else Path(f"{out}.checkpoint")
+    if args.resume and not (checkpoint and checkpoint.is_file()):
+        raise InputError(f"There is no {out}.checkpoint to resume from. Leave out --resume.")
+    train = _train_continuous if is_continuous(args, [args.model]) else _train_cued
+    decoder = train(args, checkpoint)
+    decoder.save(out)
+    if checkpoint and decoder.task.kind != "commands":  # which never use one, so it is another's
+        checkpoint.unlink(missing_ok=True)
+
+    from lava_eeg.report.text.training import print_training, training_record
+
     if args.json:
-        print_json({"out": str(out), "model": decoder.model, "classes": decoder.classes, **facts})
-        return 0
-    counts = ", ".join(f"{label}: {count}" for label, count in facts["trials"].items())
-    say(f"Wrote {out}: {decoder.model}, from {len(trials)} trials ({counts}).")
-    print_training(decoder)
+        print_json(training_record(decoder, out))
+    else:
+        print_training(decoder, out, auto=args.model in (None, "auto"))
     return 0

@@ -1,29 +1,26 @@
 """`auto`: choose a model by grouped cross-validation inside the training trials."""
 
 import hashlib
-import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import filterfalse
 from typing import Any
-
-import numpy as np
 
 from lava_eeg._files import PathLike
 from lava_eeg._lazy import has_lava, needs_lava, require_lava
+from lava_eeg._spelling import spell
 from lava_eeg.data.channels import split_names
 from lava_eeg.data.frames import frame_side
 from lava_eeg.data.trials import Trials
-from lava_eeg.errors import DataWarning, InputError, SignalWarning, warn
+from lava_eeg.errors import InputError, SignalWarning, warn
 from lava_eeg.models import registry
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.runtime.decoder import Decoder, load_cued
-from lava_eeg.training import adaptation
-from lava_eeg.training.auto_contest import Entry, choose, ranking_record
+from lava_eeg.training.adaptation import adapt, check_adaptable, labels_for
+from lava_eeg.training.auto_contest import Entry, choose, ranking_record, run_contest
 from lava_eeg.training.devices import check_device
+from lava_eeg.training.fingerprints import seen_in_training, shared_subjects
 from lava_eeg.training.fitting import (
     check_fit,
     check_labelled,
@@ -33,178 +30,185 @@ from lava_eeg.training.fitting import (
     preprocessing_for,
 )
 
-AUTO, PRETRAINED = "auto", "pretrained"
+AUTO = "auto"
+PRETRAINED = "pretrained"
 SUMMARY = "whichever of resonator, evoked, filterbank and an adapted pretrained decoder does best"
+# In order of preference: a later one has more to learn from the trials, or suits their length less.
 CANDIDATES = (PRETRAINED, "resonator", "evoked", "filterbank")
+_CANDIDATES_FOR_SHORT_WINDOWS = (PRETRAINED, "evoked", "resonator", "filterbank")
+LONGEST_EVOKED = 1.5  # seconds from the event; windows that end later are usually cut for rhythms
+_DEFAULT_PRETRAINED = "eegmmidb-imagery-motor"
+# The options of `auto` itself, each with its default and its meaning.
 OWN_OPTIONS = {
     "candidates": (",".join(CANDIDATES), "the models to choose among"),
-    PRETRAINED: ("eegmmidb-imagery-motor", "the decoder to adapt, by name or path"),
+    PRETRAINED: (_DEFAULT_PRETRAINED, "the decoder to adapt, by name or path"),
 }
-LONGEST_EVOKED = 1.5  # seconds from the event; windows that end later are usually cut for rhythms
-_BRIEF_ORDER = (PRETRAINED, "evoked", "resonator", "filterbank")
 _FOLDS = 5
 _FEWEST_OF_A_CLASS = 3  # one to test on, and two to train on
 
-_log = logging.getLogger(__name__)
-Fit = Callable[[Trials], Decoder]
-
 
 def _candidates(options: Mapping[str, Any]) -> list[str]:
-    names = split_names(options.get("candidates", OWN_OPTIONS["candidates"][0]))
+    """List the models that the options ask `auto` to choose among."""
+    names = split_names(options.get("candidates", CANDIDATES))
     if not names or set(names) - set(CANDIDATES):
         raise InputError(f"Option candidates takes some of {', '.join(CANDIDATES)}.")
     return [name for name in CANDIDATES if name in names]
 
 
+def _pretrained_name(options: Mapping[str, Any]) -> str:
+    return str(options.get(PRETRAINED, _DEFAULT_PRETRAINED))
+
+
 def _is_installed(model: str) -> bool:
+    """Tell whether this install can fit a candidate, which may need torch and Lava."""
     return model == PRETRAINED or model in registry.CLOSED_FORM or has_lava()
 
 
 def _check_installed(options: Mapping[str, Any]) -> None:
-    """A candidate that this install cannot train is left out, unless it was asked for."""
+    """Warn of each candidate that this install cannot train, or refuse it if it was asked for."""
     if str(options.get("epochs", 0)) != "0":
-        require_lava("Gradient descent", "Here, leave out --epochs.")
-    for model in filterfalse(_is_installed, _candidates(options)):
+        require_lava("Gradient descent", f"Here, leave out {spell('epochs')}.")
+    for model in _candidates(options):
+        if _is_installed(model):
+            continue
         if "candidates" in options:
             require_lava(f"Candidate {model}", "Here, leave it out.")
         warn(needs_lava(f"auto leaves out {model}. That model"), SignalWarning)
 
 
 def _rank(model: str, trials: Trials) -> int:
-    """A higher one has more to learn from the trials, or suits their length less."""
-    order = _BRIEF_ORDER if trials.window[1] <= LONGEST_EVOKED else CANDIDATES
-    return order.index(model)
+    """Give a candidate's place, from 0, in the order of preference for trials of this length."""
+    if trials.window[1] <= LONGEST_EVOKED:
+        return _CANDIDATES_FOR_SHORT_WINDOWS.index(model)
+    return CANDIDATES.index(model)
 
 
 def option_names(options: Mapping[str, Any]) -> list[str]:
-    """Its own, and those of the candidates that this install can train."""
-    models = (m for m in _candidates(options) if m != PRETRAINED and _is_installed(m))
-    theirs = (key for model in models for key in registry.option_names(model))
-    return list(dict.fromkeys([*OWN_OPTIONS, *theirs]))
+    """List the options that `auto` takes: its own, and those of the candidates it can train."""
+    names = list(OWN_OPTIONS)
+    for model in _candidates(options):
+        if model != PRETRAINED and _is_installed(model):
+            names += registry.option_names(model)
+    return list(dict.fromkeys(names))
 
 
 def option_digests(model: str, options: Mapping[str, Any]) -> dict[str, str]:
-    """Give the SHA-256 of each file that a fit would read, by the name of the option for it.
+    """Compute the SHA-256 of each file that a fit would read, by the name of the option for it.
 
     A cache's key needs them, since the same path may later hold another file.
     """
     if model != AUTO or PRETRAINED not in _candidates(options):
         return {}
-    name = str(options.get(PRETRAINED, OWN_OPTIONS[PRETRAINED][0]))
-    return {PRETRAINED: hashlib.sha256(load_cued(name, AUTO).to_bytes()).hexdigest()}
+    decoder = load_cued(_pretrained_name(options), AUTO)
+    return {PRETRAINED: hashlib.sha256(decoder.to_bytes()).hexdigest()}
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """What a fit has to say is said by the last one, on all the trials."""
-    logger = logging.getLogger("lava_eeg.training")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            yield
-    finally:
-        logger.setLevel(level)
+def _check_unseen(decoder: Decoder, trials: Trials, options: Mapping[str, Any]) -> None:
+    """Raise InputError, with the reason, if a pretrained decoder would not compete fairly.
+
+    One that has learned from these trials would win by remembering them, so it is used only if it
+    was named as the sole candidate. One that may have is used if it was named at all.
+    """
+    name = _pretrained_name(options)
+    is_named = PRETRAINED in options
+    seen = seen_in_training(decoder, trials)
+    if seen.labelled:
+        share = f"{seen.labelled} of these {seen.total} trials"
+        if is_named and _candidates(options) == [PRETRAINED]:
+            warn(f"{name} was trained on {share}, so its figures may flatter it.")
+            return
+        if is_named:
+            warn(f"auto leaves out {name}: it was trained on {share}, which may flatter it.")
+        raise InputError(f"it was trained on this very person, in {share}")
+    if shared_subjects(decoder, trials):
+        if not is_named:
+            raise InputError("it may have been trained on this very person")
+        warn(f"{name} was trained on a subject of this name, so its figures may flatter it.")
+    elif not seen.complete:
+        warn(
+            f"{name} has no fingerprints of its training data, so there is no telling whether it "
+            "has seen these trials. If it has, its figures flatter it."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Request:
+    """The settings that `auto` was given, from which it makes each candidate's entry."""
+
     options: Mapping[str, Any]
     preprocessing: Mapping[str, Any]
     labels: Sequence[Any]
     seed: int
     device: str
 
-    def options_of(self, model: str) -> dict[str, Any]:
-        own = {
-            key: value for key, value in self.options.items() if key in registry.option_names(model)
-        }
-        return own | {"validation": 0}  # the folds validate it
-
-    def _adapting(self, trials: Trials, decoder: Decoder, name: str) -> Fit:
-        adaptation.labels_for(decoder, self.labels)
-        adaptation.check_adaptable(decoder, trials, self.preprocessing)
-        if adaptation.has_seen(decoder, trials):
-            if PRETRAINED not in self.options:
-                raise InputError("it may have been trained on this very person")
-            warn(f"{name} was trained on a subject of this name, so its figures may flatter it.")
-        return partial(adaptation.adapted, decoder, labels=self.labels, name=name)
-
-    def entry(self, model: str, trials: Trials) -> tuple[Entry, Fit | None]:
-        """The candidate, and how to fit it unless it is out from the start."""
-        if not _is_installed(model):
-            return Entry(model, _rank(model, trials), "it needs torch and Lava"), None
-        if model != PRETRAINED:
-            registry.resolve_options(model, options := self.options_of(model))
-            shared = {
-                name: getattr(self, name) for name in ("preprocessing", "labels", "seed", "device")
-            }
-            return Entry(model, _rank(model, trials)), partial(
-                fit_decoder, model=model, options=options, **shared
-            )
-        name = str(self.options.get(PRETRAINED, OWN_OPTIONS[PRETRAINED][0]))
-        decoder, entry = load_cued(name, "auto"), Entry(name, _rank(model, trials))
+    def _pretrained_entry(self, trials: Trials) -> Entry:
+        """Enter the pretrained decoder, as skipped if it does not suit the trials."""
+        name = _pretrained_name(self.options)
+        decoder = load_cued(name, AUTO)
+        rank = _rank(PRETRAINED, trials)
         try:
-            return entry, self._adapting(trials, decoder, name)
+            labels_for(decoder, self.labels)
+            check_adaptable(decoder, trials, self.preprocessing)
+            _check_unseen(decoder, trials, self.options)
         except InputError as error:
-            entry.skipped = str(error)
-            return entry, None
+            return Entry(name, rank, skipped=str(error))
+        return Entry(name, rank, fit=partial(adapt, decoder, labels=self.labels, name=name))
+
+    def entry(self, model: str, trials: Trials) -> Entry:
+        """Make a candidate's entry for the contest, with those of the options that it takes."""
+        if model == PRETRAINED:
+            return self._pretrained_entry(trials)
+        if not _is_installed(model):
+            return Entry(model, _rank(model, trials), skipped="it needs torch and Lava")
+        accepted = registry.option_names(model)
+        options = {key: value for key, value in self.options.items() if key in accepted}
+        options["validation"] = 0  # the folds validate it
+        registry.resolve_options(model, options)  # a bad value is an error, and no reason to skip
+        fit = partial(
+            fit_decoder,
+            model=model,
+            options=options,
+            preprocessing=self.preprocessing,
+            labels=self.labels,
+            seed=self.seed,
+            device=self.device,
+        )
+        return Entry(model, _rank(model, trials), fit=fit)
 
 
-def _try(entry: Entry, fit: Fit, trials: Trials, train: np.ndarray, test: np.ndarray) -> None:
-    try:
-        with _quietly():
-            decoder = fit(trials[train])
-            order = [decoder.classes.index(name) for name in trials.classes]
-            entry.add(test, decoder.predict_proba(trials[test].replace(y=None))[:, order])
-    except InputError as error:
-        entry.skipped = str(error)
-
-
-def _contest(fits: Mapping[Entry, Fit | None], trials: Trials) -> str:
-    """Scores every entry on the same folds, and returns those in words."""
+def _check_enough_trials(trials: Trials) -> None:
+    """Refuse trials that cannot be split into folds which all train on every class."""
     assert trials.y is not None
-    folds = trials.grouping.folds(trials.y, _FOLDS)
-    for number, fold in enumerate(folds, 1):
-        running = {entry: fit for entry, fit in fits.items() if fit and entry.is_running}
-        _log.info("Fold %d of %d: %s.", number, len(folds), ", ".join(e.name for e in running))
-        for entry, fit in running.items():
-            _try(entry, fit, trials, *fold)
-        for entry in running:
-            entry.stop_if_behind(list(running), trials, folds_left=len(folds) - number)
-    if all(entry.skipped for entry in fits):
-        reasons = " ".join(f"{entry.name}: {str(entry.skipped).rstrip('.')}." for entry in fits)
-        raise InputError(f"Model auto has no candidate for these trials. {reasons}")
-    return f"{len(folds)} folds of the training trials"
+    grouping = trials.grouping
+    counts = {name: len(set(grouping.stretch[trials.y == name])) for name in trials.classes}
+    rarest = min(counts, key=lambda name: counts[name])
+    if counts[rarest] < _FEWEST_OF_A_CLASS or not grouping.folds(trials.y, _FOLDS):
+        raise InputError(
+            f"Model auto chooses by cross-validation, which needs {_FEWEST_OF_A_CLASS} separate "
+            f"trials of each class in every part, and there are {counts[rarest]} of '{rarest}'. "
+            f"Record more, leave that class out, or name a model with {spell('model')}."
+        )
 
 
 def check_auto(
     trials: Trials, options: Mapping[str, Any], preprocessing: Mapping[str, Any]
 ) -> Preprocessor:
-    """Refuse, without training, what `fit_auto` would for these labelled trials.
+    """Raise the errors that `fit_auto` would for these labelled trials, without training.
 
     Returns the stand-in preprocessor on which the settings were tried. A mistake in them, or in
     `frequencies`, must not merely put some candidates out.
     """
-    assert trials.y is not None
     if frame_side(trials.channels):
         raise InputError(
-            "Model auto has no candidate for an event camera's frames. Give --model nisnn-vision."
+            "Model auto has no candidate for an event camera's frames. Give "
+            f"{spell('model', 'nisnn-vision')}."
         )
     _check_installed(options)
-    if unknown := [key for key in options if key not in option_names(options)]:
-        raise InputError(
-            f"Model auto has no option {unknown[0]!r}. It takes {', '.join(option_names(options))}."
-        )
-    counts = {name: len(set(trials.grouping.stretch[trials.y == name])) for name in trials.classes}
-    rarest = min(counts, key=counts.__getitem__)
-    if counts[rarest] < _FEWEST_OF_A_CLASS or not trials.grouping.folds(trials.y, _FOLDS):
-        raise InputError(
-            f"Model auto chooses by cross-validation, which needs {_FEWEST_OF_A_CLASS} separate "
-            f"trials of each class in every part, and there are {counts[rarest]} of '{rarest}'. "
-            "Record more, leave that class out, or name a model with --model."
-        )
+    known = option_names(options)
+    unknown = [key for key in options if key not in known]
+    if unknown:
+        raise InputError(f"Model auto has no option {unknown[0]!r}. It takes {', '.join(known)}.")
+    _check_enough_trials(trials)
     settings = preprocessing_for("resonator", trials, preprocessing)
     preprocessor = Preprocessor.fit(trials[:2], replace(settings, align=False, highpass=None))
     if "frequencies" in options:
@@ -221,10 +225,14 @@ def fit_auto(
     device: str = "cpu",
     labels: Sequence[Any] | None = None,
 ) -> Decoder:
-    """The chosen model, fitted to all the trials. Its provenance holds the `choice`."""
+    """Choose a model by cross-validation, and fit it to all the trials.
+
+    The decoder's ``provenance["choice"]`` says how each candidate did.
+    """
     check_seed(seed)
     check_device(device)
     check_labelled(trials)
+    assert trials.y is not None
     stand_in = check_auto(trials, options, preprocessing)
     check_training_data(trials, stand_in.settings, needs_rate=True)
     request = _Request(
@@ -234,27 +242,31 @@ def fit_auto(
         seed=seed,
         device=device,
     )
-    fits = dict(request.entry(model, trials) for model in _candidates(options))
-    protocol = _contest(fits, trials)
-    chosen, reason = choose(list(fits), trials)
-    fit = fits[chosen]
-    assert fit is not None
+    entries = [request.entry(model, trials) for model in _candidates(options)]
+    folds = trials.grouping.folds(trials.y, _FOLDS)
+    run_contest(entries, trials, folds)
+    if all(entry.skipped for entry in entries):
+        reasons = " ".join(f"{entry.name}: {str(entry.skipped).rstrip('.')}." for entry in entries)
+        raise InputError(f"Model auto has no candidate for these trials. {reasons}")
+
+    chosen, reason = choose(entries, trials)
+    assert chosen.fit is not None
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SignalWarning)  # said above
-        decoder = fit(trials)
+        warnings.simplefilter("ignore", SignalWarning)  # `check_training_data` has given these
+        decoder = chosen.fit(trials)
     choice = {
         "chosen": chosen.name,
         "reason": reason,
-        "protocol": protocol,
-        "candidates": [ranking_record(entry, trials) for entry in fits],
+        "protocol": f"{len(folds)} folds of the training trials",
+        "candidates": [ranking_record(entry, trials) for entry in entries],
     }
-    return Decoder(decoder.revised(provenance=decoder.provenance | {"choice": choice}))
+    return Decoder(decoder.revised(provenance={**decoder.provenance, "choice": choice}))
 
 
 def fit_any(
     trials: Trials, *, model: str, checkpoint: PathLike | None = None, **settings: Any
 ) -> Decoder:
-    """As `fit_decoder`, where the model may also be `auto`, which keeps no checkpoint."""
+    """Train a cued decoder of any model, including `auto`, which keeps no checkpoint."""
     if model == AUTO:
         return fit_auto(trials, **settings)
     return fit_decoder(trials, model=model, checkpoint=checkpoint, **settings)

@@ -7,53 +7,115 @@ import numpy as np
 
 from lava_eeg._lazy import require_lava
 from lava_eeg._random import own_generator
+from lava_eeg._spelling import spell
 from lava_eeg.data import as_trials
+from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, warn
+from lava_eeg.models.registry import model_class, resolve_options
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.tasks.known import check_known_classes
-from lava_eeg.training.continuous.fitting import calibrate_continuous
+from lava_eeg.training.checkpoint import Checkpoint, TrainingState
+from lava_eeg.training.continuous.steps import fit_preprocessor
+from lava_eeg.training.fitting import check_labelled, check_seed
+from lava_eeg.training.provenance import calibrated_provenance
 
 DecoderT = TypeVar("DecoderT", bound=Decoder | ContinuousDecoder)
 FEW_TRIALS = 10
+_FINE_TUNING_BATCH = 16
 
 
-def _fine_tuned(decoder: Decoder, trials: Trials, epochs: int, seed: int) -> Decoder:
+def _fine_tune_cued(decoder: Decoder, trials: Trials, epochs: int, seed: int) -> Decoder:
+    """Train a cued decoder's weights further on labelled trials, keeping its preprocessing."""
     import torch
 
     from lava_eeg.modelfile.rebuild import torch_model
-    from lava_eeg.models.registry import model_class, resolve_options
     from lava_eeg.training.augmentation import find_mirror
-    from lava_eeg.training.checkpoint import Checkpoint, TrainingState
-    from lava_eeg.training.fitting import check_labelled, check_seed
     from lava_eeg.training.loop import Examples, Trainer
 
     check_labelled(trials)
     check_seed(seed)
     check_known_classes(trials.classes, decoder.classes)
-    _, recipe = resolve_options(decoder.model, decoder.provenance["recipe"] | {"epochs": epochs})
-    rate = recipe.learning_rate * model_class(decoder.model).fine_tuning_rate
-    recipe = replace(recipe, learning_rate=rate, min_updates=0, batch_size=16, weight_decay=0)
-    windows = torch.tensor(decoder.preprocessor.transform(decoder.preprocessor.windows(trials)))
-    examples = Examples(windows, torch.tensor(trials.class_numbers(decoder.classes)))
-    model, mirror = (
-        torch_model(decoder),
-        find_mirror(decoder.channels, decoder.classes, recipe.mirror),
+    _, recipe = resolve_options(decoder.model, {**decoder.provenance["recipe"], "epochs": epochs})
+    recipe = replace(
+        recipe,
+        learning_rate=recipe.learning_rate * model_class(decoder.model).fine_tuning_rate,
+        min_updates=0,
+        batch_size=_FINE_TUNING_BATCH,
+        weight_decay=0,
     )
+    windows = decoder.preprocessor.transform(decoder.preprocessor.windows(trials))
+    labels = trials.class_numbers(decoder.classes)
+    examples = Examples(torch.tensor(windows), torch.tensor(labels))
+    model = torch_model(decoder)
+    mirror = find_mirror(decoder.channels, decoder.classes, recipe.mirror)
     with own_generator():
         model.start_from(model.state_arrays())
         model.freeze_statistics()  # a few trials cannot estimate them
         trainer = Trainer(model, recipe, examples, None, mirror=mirror, seed=seed, device="cpu")
-        trainer.run(TrainingState(), Checkpoint(None, ""))
+        trainer.run(TrainingState(), Checkpoint())
     return Decoder(decoder.revised(network=model.export(), trained=model.state_arrays()))
 
 
+def _calibrate_cued(decoder: Decoder, data: Any, y: Any, epochs: int, seed: int) -> Decoder:
+    """Align a cued decoder's input to some trials, and fine-tune it on them for `epochs`."""
+    trials = as_trials(data, y)
+    windows = decoder.preprocessor.windows(trials)
+    decoder.preprocessor.check_channels(windows, trials, calibrating=True)
+    preprocessor = decoder.preprocessor.calibrated(trials)
+    n_subjects = len(set(trials.subject))
+    if n_subjects > 1:
+        warn(f"Calibrating to {n_subjects} subjects at once. It works best one at a time.")
+    if len(trials) < FEW_TRIALS:
+        warn(f"Calibrating on only {len(trials)} trials. {FEW_TRIALS} or more are steadier.")
+    provenance = calibrated_provenance(decoder, trials, epochs)
+    aligned = Decoder(decoder.revised(preprocessor=preprocessor, provenance=provenance))
+    if not epochs:
+        return aligned
+    return _fine_tune_cued(aligned, trials, epochs, seed)
+
+
+def _with_targets(decoder: ContinuousDecoder, recordings: list[Recording], y: Any) -> Recording:
+    """Give the one recording the decoder's targets from `y`, which is (targets, samples)."""
+    targets = np.atleast_2d(np.asarray(y, float))
+    shape = (len(decoder.outputs), recordings[0].n_samples)
+    if len(recordings) > 1 or targets.shape != shape:
+        raise InputError(f"y has shape {targets.shape}. Give {shape}, with one recording.")
+    return replace(recordings[0], targets=dict(zip(decoder.outputs, targets, strict=True)))
+
+
+def _calibrate_tracker(
+    decoder: ContinuousDecoder, data: Any, y: Any, epochs: int, seed: int
+) -> ContinuousDecoder:
+    """Standardise a tracker's channels for some recordings, and fine-tune it for `epochs`."""
+    recordings = decoder.read(data)
+    if y is not None:
+        recordings = [_with_targets(decoder, recordings, y)]
+    fitted = fit_preprocessor(recordings, replace(decoder.preprocessor.settings, scale="none"))
+    preprocessor = replace(
+        decoder.preprocessor,
+        mean=fitted.mean,
+        std=fitted.std,
+        amplitude=fitted.amplitude,
+        covariance=fitted.covariance,
+    )
+    provenance = calibrated_provenance(decoder, recordings, epochs)
+    image = decoder.revised(preprocessor=preprocessor, provenance=provenance)
+    standardised = ContinuousDecoder(image)
+    if not epochs:
+        return standardised
+    from lava_eeg.training.continuous.tracking import fine_tune_tracker
+
+    return fine_tune_tracker(standardised, recordings, epochs, seed)
+
+
 def check_fine_tuning(epochs: int) -> None:
+    """Refuse a negative number of epochs, and any at all if this install has no torch."""
     if epochs < 0:
         raise InputError(f"Cannot fine-tune for {epochs} epochs. Give 0 or more.")
     if epochs:
-        require_lava("Fine-tuning", "Here, calibrate without --fine-tune.")
+        require_lava("Fine-tuning", f"Here, calibrate without {spell('fine_tune')}.")
 
 
 def calibrate(
@@ -79,12 +141,13 @@ def calibrate(
         Epochs for which the weights are then trained on `data` and its labels, which needs torch.
         Do not score the result on the same data.
     seed : int, default 0
-        Of fine-tuning.
+        The seed of fine-tuning.
 
     Returns
     -------
     Decoder or ContinuousDecoder
-        A new one, whose ``provenance["calibrations"]`` has one more entry.
+        A new one, whose ``provenance["calibrations"]`` has one more entry. It also keeps
+        fingerprints of `data`, by which `predict` notices a score on the same data.
 
     Raises
     ------
@@ -113,23 +176,11 @@ def calibrate(
     [{'trials': 20, 'subjects': ['02'], 'fine_tune_epochs': 0}]
     """
     check_fine_tuning(fine_tune)
-    if isinstance(decoder, ContinuousDecoder):
-        return cast(DecoderT, calibrate_continuous(decoder, data, y, fine_tune, seed))
-    return cast(DecoderT, _calibrate_cued(cast(Decoder, decoder), data, y, fine_tune, seed))
-
-
-def _calibrate_cued(decoder: Decoder, data: Any, y: Any, fine_tune: int, seed: int) -> Decoder:
-    trials = as_trials(data, y)
-    windows = decoder.preprocessor.windows(trials)
-    decoder.preprocessor.check_channels(windows, trials, calibrating=True)
-    preprocessor = decoder.preprocessor.calibrated(trials)
-    subjects = np.unique(trials.subject).tolist()
-    if len(subjects) > 1:
-        warn(f"Calibrating to {len(subjects)} subjects at once. It works best one at a time.")
-    if len(trials) < FEW_TRIALS:
-        warn(f"Calibrating on only {len(trials)} trials. {FEW_TRIALS} or more are steadier.")
-    earlier = decoder.provenance.get("calibrations", [])
-    record = {"trials": len(trials), "subjects": subjects, "fine_tune_epochs": fine_tune}
-    provenance = decoder.provenance | {"calibrations": [*earlier, record]}
-    aligned = Decoder(decoder.revised(preprocessor=preprocessor, provenance=provenance))
-    return _fine_tuned(aligned, trials, fine_tune, seed) if fine_tune else aligned
+    if not isinstance(decoder, ContinuousDecoder):
+        return cast(DecoderT, _calibrate_cued(cast(Decoder, decoder), data, y, fine_tune, seed))
+    if decoder.task.kind != "targets":
+        raise InputError(
+            "A continuous decoder of commands cannot be calibrated, as that would void its rate of "
+            "false commands. Train it again with the new recording, which takes seconds."
+        )
+    return cast(DecoderT, _calibrate_tracker(decoder, data, y, fine_tune, seed))

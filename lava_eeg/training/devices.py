@@ -1,23 +1,25 @@
-"""Whether this machine can train on a device."""
+"""Check that this machine can train on a device."""
 
 import os
 import shutil
 from pathlib import Path
 
 from lava_eeg._lazy import require_lava
+from lava_eeg._spelling import spell
 from lava_eeg.errors import InputError
 
 
 def check_device_name(device: str) -> None:
-    """Refuse what names no device on any machine."""
+    """Refuse a name that is not "cpu", "cuda" or "cuda:N", whatever this machine has."""
     kind, _, index = str(device).partition(":")
     if kind not in ("cpu", "cuda") or (index and not index.isdigit()):
         raise InputError(f"There is no device {device!r}. Use cpu or cuda.")
 
 
 def _has_nvcc() -> bool:
-    """Looks where torch's extension loader does, in its order."""
-    if home := os.environ.get("CUDA_HOME") or os.environ.get("CUDA_PATH"):
+    """Look for CUDA's compiler in the places that torch's extension loader tries, in its order."""
+    home = os.environ.get("CUDA_HOME") or os.environ.get("CUDA_PATH")
+    if home:
         return shutil.which("nvcc", path=Path(home, "bin")) is not None
     return bool(shutil.which("nvcc") or shutil.which("nvcc", path="/usr/local/cuda/bin"))
 
@@ -35,24 +37,26 @@ def check_device(device: str, *, spiking: bool = True) -> None:
     Raises
     ------
     InputError
+        If the device, or a tool that compiles the kernel, is missing.
     """
     check_device_name(device)
     kind, _, index = str(device).partition(":")
     if kind == "cpu":
         return
-    require_lava(f"Device {device!r}", "Here, use --device cpu.")
+    on_cpu = spell("device", "cpu")
+    require_lava(f"Device {device!r}", f"Here, use {on_cpu}.")
     import torch
 
     if int(index or 0) >= torch.cuda.device_count():
-        raise InputError(f"Torch finds no CUDA device {device!r} here. Use --device cpu.")
+        raise InputError(f"Torch finds no CUDA device {device!r} here. Use {on_cpu}.")
     if spiking and not _has_nvcc():
         raise InputError(
             "SLAYER compiles its CUDA kernel at first use, and the compiler, nvcc, is not here. "
             f"Install the CUDA toolkit for torch {torch.__version__} and set CUDA_HOME to its "
-            "folder, or use --device cpu."
+            f"folder, or use {on_cpu}."
         )
     if spiking and not shutil.which("ninja"):
         raise InputError(
             "SLAYER builds its CUDA kernel with ninja, which is not on the PATH. Activate the "
-            "environment that has it ('pip install ninja'), or use --device cpu."
+            f"environment that has it ('pip install ninja'), or use {on_cpu}."
         )

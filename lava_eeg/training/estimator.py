@@ -1,4 +1,4 @@
-"""The scikit-learn face of training."""
+"""The scikit-learn estimator for cued decoders."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,25 +19,31 @@ from lava_eeg.training.auto import fit_any
 from lava_eeg.training.estimator_base import SpikingEstimator
 from lava_eeg.training.weights import checked_weights, warn_of_balancing, weighted
 
-_WANTED = "Give Trials, MNE Epochs, or an array of (n_trials, n_channels, n_times)."
+_ADVICE = "Give Trials, MNE Epochs, or an array of (n_trials, n_channels, n_times)."
 
 
 def _parts(X: Any) -> Sequence[Any]:
-    """scikit-learn cuts Epochs into a list of them."""
+    """Return `X` as a list of parts, since scikit-learn's splitters cut Epochs into a list."""
     return X if isinstance(X, list | tuple) else [X]
 
 
-def _is_bare(X: Any) -> bool:
+def _is_plain_array(X: Any) -> bool:
+    """Tell whether `X` is only numbers, and not Trials or Epochs that bring names and a rate."""
     return not any(isinstance(part, Trials) or is_epochs(part) for part in _parts(X))
 
 
 def _event_codes(X: Any) -> dict[str, str]:
-    """Of Epochs, each code with its name."""
-    pairs = (pair for part in _parts(X) if is_epochs(part) for pair in part.event_id.items())
-    return {marker_name(code): marker_name(name) for name, code in pairs}
+    """Map each event code of some Epochs to its name. Other data has none."""
+    names_by_code = {}
+    for part in _parts(X):
+        if is_epochs(part):
+            for name, code in part.event_id.items():
+                names_by_code[marker_name(code)] = marker_name(name)
+    return names_by_code
 
 
 def _checked_labels(y: Any) -> np.ndarray:
+    """Convert `y` to a flat array, and refuse it unless it holds one class for each trial."""
     y = np.asarray(y)
     if y.shape[1:] == (1,):
         y = column_or_1d(y, warn=True)
@@ -180,38 +186,49 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
         validation accuracy that is reported.
         """
         self._forget_columns()
-        if bare := _is_bare(X):
+        is_array = _is_plain_array(X)
+        if is_array:
             if y is None:
-                raise InputError(f"Training needs labels: for an array, {self._no_y()}.")
-            X = self._array(X, _WANTED, fitting=True)
-        y = None if y is None else _checked_labels(y)
-        names = None if y is None else [str(label) for label in y.tolist()]
-        trials = as_trials(X, names, sfreq=self.sfreq, channels=self.channels)
+                raise InputError(
+                    f"Training needs labels: for an array, {self._missing_y_message()}."
+                )
+            X = self._checked_array(X, _ADVICE, fitting=True)
+        class_names = None
+        if y is not None:
+            y = _checked_labels(y)
+            class_names = [str(label) for label in y.tolist()]
+        trials = as_trials(X, class_names, sfreq=self.sfreq, channels=self.channels)
         if groups is not None:
             trials = trials.replace(subject=np.asarray(groups).astype(str))
+
         weight = checked_weights(sample_weight, len(trials), "trial")
-        trials, settings = weighted(trials, weight), self._fit_settings()
+        trials = weighted(trials, weight)
+        settings = self._fit_settings()
         if settings["options"].get("priors") != "training":
             warn_of_balancing(trials)
         labels = None if y is None else np.unique(y[weight > 0]).tolist()
         decoder = fit_any(trials, labels=labels, **settings)
-        self._keep(decoder, X.shape[1] if bare else len(trials.channels))
-        self.classes_, self._event_codes = np.sort(decoder.labels), _event_codes(X)
+
+        self._finish_fit(decoder, X.shape[1] if is_array else len(trials.channels))
+        self.classes_ = np.sort(decoder.labels)
+        self._event_codes = _event_codes(X)
         return self
 
     def _scores(self, X: Any) -> np.ndarray:
-        """In the order of `classes_`, which an adapted pretrained decoder need not have."""
+        """Compute the decoder's scores, (n_trials, n_classes), in the order of `classes_`."""
         check_is_fitted(self)
-        if bare := _is_bare(X):
-            X = self._array(X, _WANTED, fitting=False)
+        is_array = _is_plain_array(X)
+        if is_array:
+            X = self._checked_array(X, _ADVICE, fitting=False)
             if X.ndim < 2:
-                raise InputError(f"X has shape {X.shape}. Reshape your data. {_WANTED}")
+                raise InputError(f"X has shape {X.shape}. Reshape your data. {_ADVICE}")
         try:
             scores = self.decoder_.scores(X, self.backend)
         except InputError as error:
-            if bare and X.shape[1] != self.n_features_in_:
-                raise InputError(f"{self._other_features(X.shape[1])} {error}") from None
+            if is_array and X.shape[1] != self.n_features_in_:
+                raise InputError(f"{self._wrong_features_message(X.shape[1])} {error}") from None
             raise
+        # An adapted pretrained decoder keeps the order of the classes that it was trained on.
         return scores[:, np.argsort(self.decoder_.labels)]
 
     def decision_function(self, X: Any) -> np.ndarray:
@@ -277,19 +294,28 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
         scores = self._scores(X)
         return self.decoder_.task.values(scores)
 
-    def _as_classes(self, y: np.ndarray, codes: Mapping[str, str]) -> np.ndarray:
-        """`y` in the decoder's own spelling, as text."""
+    def _as_classes(self, y: np.ndarray, names_by_code: Mapping[str, str]) -> np.ndarray:
+        """Translate the labels in `y` to the decoder's classes, as text.
+
+        They are read as they are, as event codes for names, or as names for codes, whichever
+        matches the most.
+        """
         classes = {marker_name(label): str(label) for label in self.classes_.tolist()}
-        names = [marker_name(label) for label in y.tolist()]
-        spellings = [{}, dict(codes), {name: code for code, name in codes.items()}]
-        readings = [[spelling.get(name, name) for name in names] for spelling in spellings]
-        best = max(readings, key=lambda reading: sum(name in classes for name in reading))
-        if unknown := sorted(set(best) - set(classes)):
-            found = f"y holds {listing(unknown)}, and the classes are {listing(classes)}"
-            if len(unknown) == len(set(best)):
-                raise InputError(f"{found}. Give the labels as they were given to fit.")
-            warn(f"{found}. Those trials count as wrong.")
-        return np.array([classes.get(name, name) for name in best])
+        given = [marker_name(label) for label in y.tolist()]
+        codes_by_name = {name: code for code, name in names_by_code.items()}
+        readings = [
+            given,
+            [names_by_code.get(label, label) for label in given],
+            [codes_by_name.get(label, label) for label in given],
+        ]
+        labels = max(readings, key=lambda reading: sum(label in classes for label in reading))
+        unknown = sorted(set(labels) - set(classes))
+        if unknown:
+            problem = f"y holds {listing(unknown)}, and the classes are {listing(classes)}"
+            if len(unknown) == len(set(labels)):
+                raise InputError(f"{problem}. Give the labels as they were given to fit.")
+            warn(f"{problem}. Those trials count as wrong.")
+        return np.array([classes.get(label, label) for label in labels])
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the share of trials that are named correctly.
@@ -315,9 +341,12 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
             If there are no labels, or none of them is a class of the decoder.
         """
         predicted = self.predict(X).astype(str)
-        if y is None and (y := as_trials(X).y) is None:
+        if y is None:
+            y = as_trials(X).y
+        if y is None:
             raise InputError("Scoring needs labels, and these trials have none. Give y.")
-        if (y := np.ravel(y)).shape != predicted.shape:
+        y = np.ravel(y)
+        if y.shape != predicted.shape:
             raise InputError(f"y has {len(y)} labels for {len(predicted)} trials. Give one each.")
         weight = checked_weights(sample_weight, len(y), "trial")
         kept = weight > 0

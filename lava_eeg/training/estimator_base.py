@@ -16,11 +16,11 @@ _NESTED = ("options", "preprocessing")
 
 
 class NotNumbersError(InputError, TypeError):
-    """scikit-learn raises TypeError for an `X` that holds no numbers, and so callers expect it."""
+    """An `X` that holds no numbers. It is a TypeError too, as scikit-learn's callers expect."""
 
 
 class SpikingEstimator(BaseEstimator):
-    """Nested parameters, the checks of a bare array, and the decoder's file."""
+    """The base of both estimators: it handles nested parameters, checks arrays and saves."""
 
     model: str
     options: Mapping[str, Any] | None
@@ -46,9 +46,12 @@ class SpikingEstimator(BaseEstimator):
             The values by name, as ``set_params`` takes them.
         """
         params = super().get_params(deep)
-        for group in _NESTED if deep else ():
-            if isinstance(entries := params[group], Mapping):
-                params |= {f"{group}__{name}": value for name, value in entries.items()}
+        if not deep:
+            return params
+        for group in _NESTED:
+            entries = params[group]
+            if isinstance(entries, Mapping):
+                params.update({f"{group}__{name}": value for name, value in entries.items()})
         return params
 
     def set_params(self: EstimatorT, **params: Any) -> EstimatorT:
@@ -71,7 +74,8 @@ class SpikingEstimator(BaseEstimator):
         ValueError
             If the estimator has no such parameter.
         """
-        nested = [key for key in params if key.startswith(tuple(f"{g}__" for g in _NESTED))]
+        prefixes = tuple(f"{group}__" for group in _NESTED)
+        nested = [key for key in params if key.startswith(prefixes)]
         super().set_params(**{key: value for key, value in params.items() if key not in nested})
         for key in nested:
             group, _, name = key.partition("__")
@@ -100,42 +104,66 @@ class SpikingEstimator(BaseEstimator):
         return hasattr(self, "decoder_")
 
     def _entries(self, group: str) -> Mapping[str, Any]:
-        if not isinstance(entries := getattr(self, group), Mapping | None):
+        """Return the dictionary in the parameter `options` or `preprocessing`, empty for None."""
+        entries = getattr(self, group)
+        if not isinstance(entries, Mapping | None):
             raise InputError(f"{group} is {entries!r}. Give a dictionary of names and values.")
         return entries or {}
 
     def _fit_settings(self) -> dict[str, Any]:
+        """Collect the parameters as the keywords that the training functions take."""
         options = dict(self._entries("options"))
         if self.epochs is not None:
             if options.get("epochs", self.epochs) != self.epochs:
                 warn(f"epochs={self.epochs} overrides the epochs in options. Give only one.")
             options["epochs"] = self.epochs
-        shared = {name: getattr(self, name) for name in ("model", "seed", "device", "checkpoint")}
-        return shared | {"options": options, "preprocessing": self._entries("preprocessing")}
+        return {
+            "model": self.model,
+            "options": options,
+            "preprocessing": self._entries("preprocessing"),
+            "seed": self.seed,
+            "device": self.device,
+            "checkpoint": self.checkpoint,
+        }
 
-    def _keep(self, decoder: Any, n_features: int) -> None:
-        self.decoder_, self.n_features_in_ = decoder, n_features
+    def _finish_fit(self, decoder: Any, n_features: int) -> None:
+        """Store the trained decoder, and remove the checkpoint, which has served its purpose."""
+        self.decoder_ = decoder
+        self.n_features_in_ = n_features
         if self.checkpoint is not None:
             Path(self.checkpoint).unlink(missing_ok=True)
 
-    def _array(self, X: Any, advice: str, *, fitting: bool) -> np.ndarray:
-        """Real numbers of any shape. A DataFrame's columns must be those of training."""
-        rules = {"ensure_2d": False, "allow_nd": True, "ensure_all_finite": False}
+    def _checked_array(self, X: Any, advice: str, *, fitting: bool) -> np.ndarray:
+        """Convert `X` to an array of real numbers, or raise InputError that ends with `advice`.
+
+        A DataFrame's columns are remembered when `fitting`, and must be the same afterwards.
+        """
         try:
-            return validate_data(self, X, reset=fitting, ensure_min_samples=1 + fitting, **rules)
+            return validate_data(
+                self,
+                X,
+                reset=fitting,
+                ensure_min_samples=2 if fitting else 1,
+                ensure_2d=False,
+                allow_nd=True,
+                ensure_all_finite=False,
+            )
         except (TypeError, ValueError) as error:
-            kind = NotNumbersError if isinstance(error, TypeError) else InputError
+            error_type = NotNumbersError if isinstance(error, TypeError) else InputError
             cause = str(error).partition("\n[")[0].rstrip(".\n")  # without the array itself
-            raise kind(f"X cannot be used: {cause}.\n{advice}") from None
+            raise error_type(f"X cannot be used: {cause}.\n{advice}") from None
 
     def _forget_columns(self) -> None:
+        """Drop the names of an earlier fit's DataFrame columns."""
         self.__dict__.pop("feature_names_in_", None)
 
-    def _other_features(self, count: int) -> str:
+    def _wrong_features_message(self, count: int) -> str:
+        """Say that `X` has the wrong width, in the words that scikit-learn's checks look for."""
         return (
             f"X has {count} features, but {type(self).__name__} is expecting "
             f"{self.n_features_in_} features as input."
         )
 
-    def _no_y(self) -> str:
+    def _missing_y_message(self) -> str:
+        """Say that `y` is missing, in the words that scikit-learn's checks look for."""
         return f"{type(self).__name__} requires y to be passed, but the target y is None"

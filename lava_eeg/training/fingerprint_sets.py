@@ -41,6 +41,7 @@ _SPACINGS_IN_A_PIECE = 44  # at least, so that a pattern has room to start at a 
 _MAIN_CHANNELS = 3
 _COMMON_CHANNELS = ("C3", "Cz", "C4")  # most subsets of a cap keep these
 _HASHES_OF_OTHER_CHANNELS = 8  # of each, so that a subset without a main channel is noticed too
+_COMPARED_VALUES = 16  # of a waveform's 24, in the search for coincidences
 _SAME_SAMPLES = 0.25  # levels; two waveforms that differ by more come from different samples
 
 _USUAL_BLOCK = 16  # samples
@@ -171,13 +172,15 @@ def _main_rows(rows: np.ndarray, names: Sequence[str], rates: np.ndarray) -> lis
 
 
 def _has_coincidence(values: np.ndarray) -> bool:
-    """Tell whether two waveforms of different samples round to one pattern.
+    """Tell whether two waveforms of different samples begin with the same pattern.
 
+    A beginning recurs far sooner than a whole pattern, so it warns before a false match is likely.
     Overlapping trials repeat patterns too, but those agree before they are rounded.
     """
     first_with_pattern: dict[bytes, int] = {}
     earlier = []
-    for row, pattern in enumerate(np.rint(values).astype(np.int16)):
+    beginnings = np.rint(values[:, :_COMPARED_VALUES]).astype(np.int16)
+    for row, pattern in enumerate(beginnings):
         earlier.append(first_with_pattern.setdefault(pattern.tobytes(), row))
     return bool((np.abs(values - values[earlier]) > _SAME_SAMPLES).any())
 
@@ -193,7 +196,7 @@ def _suitable_waveforms(sample: Batches, rows: list[int], sfreq: float) -> Wavef
     if spacing > widest:
         return None
     method = Waveforms(spacing)
-    covered_pieces = set()
+    covered_pieces: set[tuple[int, int]] = set()
     for row in rows:
         values = []
         for number, batch in enumerate(sample):
@@ -250,15 +253,16 @@ def take_fingerprints(
     rates = _change_rates(sample)
     usable_rows = np.array(rows)
 
-    method: Waveforms | Blocks | None = None
-    hashes: set[bytes] = set()
     main_rows = _main_rows(usable_rows, names, rates)
-    if first.kind != "counts":
-        method = _suitable_waveforms(sample, main_rows, sfreq)
-    if method is None:
+    waveforms = None if first.kind == "counts" else _suitable_waveforms(sample, main_rows, sfreq)
+    method: Waveforms | Blocks
+    hashes: set[bytes] = set()
+    if waveforms is None:
         method, main_rows = _suitable_blocks(sample, usable_rows, rates)
-    elif len(usable_rows) > len(main_rows):
-        hashes = _hashes_of_every_channel(method, sample, usable_rows, sfreq)
+    else:
+        method = waveforms
+        if len(usable_rows) > len(main_rows):
+            hashes = _hashes_of_every_channel(waveforms, sample, usable_rows, sfreq)
 
     total_samples = sum(len(batch) * batch.shape[2] for batch in batches)
     shortest, longest = (spans * method.span(sfreq) for spans in _SLOT_SPANS)

@@ -1,27 +1,19 @@
-"""From labelled trials to a decoder."""
+"""Check labelled trials and a model's options, and train a cued decoder on them."""
 
-import hashlib
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
-from lava_eeg._file_kinds import CHECKPOINT
-from lava_eeg._files import PathLike, check_writable
-from lava_eeg._lazy import has_lava, require_lava
+from lava_eeg._files import PathLike
+from lava_eeg._lazy import require_lava
 from lava_eeg._random import own_generator
-from lava_eeg._spelling import either
-from lava_eeg._version import __version__
+from lava_eeg._spelling import either, spell
 from lava_eeg.data.channels import positions
 from lava_eeg.data.checks import ask_for_rate
 from lava_eeg.data.frames import frame_side
 from lava_eeg.data.giveaway import warn_of_giveaways
 from lava_eeg.data.trials import NOMINAL_SFREQ, Trials
-from lava_eeg.errors import InputError, SignalWarning, warn
-from lava_eeg.modelfile.decoder_file import encode_decoder
+from lava_eeg.errors import InputError, OptionError, SignalWarning, warn
 from lava_eeg.models.options import OptionSet, Recipe
 from lava_eeg.models.registry import (
     CLOSED_FORM,
@@ -35,29 +27,44 @@ from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.preprocessing.health import check_training
 from lava_eeg.preprocessing.settings import check_setting_names
 from lava_eeg.runtime.decoder import Decoder
-from lava_eeg.training.checkpoint import Checkpoint
 from lava_eeg.training.devices import check_device
-from lava_eeg.training.fingerprints import TRAINING, fingerprint_record
-from lava_eeg.training.run import Run
+from lava_eeg.training.pipeline import train_decoder
+from lava_eeg.training.run import CuedRun
 from lava_eeg.training.solving import (
     ClosedFormRun,
     check_solvable,
     closed_form_settings,
     warn_of_few_trials,
 )
-from lava_eeg.training.validation import Holdout, hold_out, validate_and_refit
-from lava_eeg.training.weights import weight_of
+from lava_eeg.training.validation import hold_out
 
-_FEWEST_FOR_AVERAGE_REFERENCE = 8
+_FEWEST_FOR_AVERAGE_REFERENCE = 8  # channels
 
 
 def check_seed(seed: object) -> None:
+    """Refuse a seed that is not a whole number from 0 to 2**63 - 1."""
     if not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 1 << 63:
-        raise InputError(f"The seed is {seed!r}. Give a whole number of at least 0.")
+        raise OptionError("seed", f"is {seed!r}. Give a whole number of at least 0.")
+
+
+def _default_preprocessing(model: str, trials: Trials, channels: Sequence[str]) -> dict[str, Any]:
+    """Choose the preprocessing of a model that is trained by gradient descent, for these trials."""
+    if trials.kind == "counts" and getattr(model_class(model), "takes_events", False):
+        return {"scale": "none"}
+    if trials.kind != "eeg":
+        return {"scale": "training"}
+    defaults = dict(model_class(model).eeg_preprocessing)
+    is_on_scalp = bool(positions(channels))
+    # Without a lead-in the baseline is the window's own mean, which may be the signal.
+    if trials.n_lead == 0 and not is_on_scalp:
+        defaults["baseline"] = False
+    if len(channels) < _FEWEST_FOR_AVERAGE_REFERENCE or not is_on_scalp:
+        defaults.pop("reference", None)
+    return defaults
 
 
 def preprocessing_for(model: str, trials: Trials, given: Mapping[str, Any]) -> Preprocessing:
-    """The user's settings over the model's defaults for this kind of data."""
+    """Combine the user's preprocessing settings with the model's defaults for this kind of data."""
     check_setting_names(given)
     if model in STEPPED_MODELS:
         fix = either(
@@ -66,27 +73,20 @@ def preprocessing_for(model: str, trials: Trials, given: Mapping[str, Any]) -> P
         raise InputError(f"{model} follows continuous targets, and takes no trials. {fix}.")
     if model in CLOSED_FORM:
         return closed_form_settings(model, trials, given)
-    channels = given.get("channels") or trials.channels
-    defaults: dict[str, Any] = {"scale": "training"}
-    if trials.kind == "counts" and getattr(model_class(model), "takes_events", False):
-        defaults = {"scale": "none"}
-    if trials.kind == "eeg":
-        defaults = dict(model_class(model).eeg_preprocessing)
-        # Without a lead-in the baseline is the window's own mean, which may be the signal.
-        defaults["baseline"] = defaults["baseline"] and (
-            trials.n_lead > 0 or bool(positions(channels))
-        )
-        if len(channels) < _FEWEST_FOR_AVERAGE_REFERENCE or not positions(channels):
-            defaults.pop("reference", None)
-    return Preprocessing(**defaults | dict(given))
+    settings = _default_preprocessing(model, trials, given.get("channels") or trials.channels)
+    settings.update(given)
+    return Preprocessing(**settings)
 
 
 def check_training_data(trials: Trials, settings: Preprocessing, needs_rate: bool) -> None:
-    """Warn about what would spoil a model without a word."""
+    """Warn of faults in the trials that would spoil a model without raising an error.
+
+    A model that `needs_rate` has filters, which are laid out in Hz.
+    """
     if needs_rate and frame_side(trials.channels):
         warn(
-            "These are an event camera's frames, and this model filters signals. Give --model "
-            "nisnn-vision.",
+            "These are an event camera's frames, and this model filters signals. Give "
+            f"{spell('model', 'nisnn-vision')}.",
             SignalWarning,
         )
     elif needs_rate and not trials.sfreq_known:
@@ -101,31 +101,35 @@ def check_training_data(trials: Trials, settings: Preprocessing, needs_rate: boo
 
 
 def check_labelled(trials: Trials) -> None:
+    """Refuse trials that have no labels, or fewer than two classes."""
     if trials.y is None:
+        ending = either(command=".", python=" when reading them, or give `y`.")
         raise InputError(
-            "Training needs labels, and these trials have none. Give --events or --label-column"
-            + either(command=".", python=" when reading them, or give `y`.")
+            f"Training needs labels, and these trials have none. Give {spell('events')} or "
+            f"{spell('label_column')}{ending}"
         )
     if len(trials.classes) < 2:
         raise InputError(
             f"Every trial is of the one class '{trials.classes[0]}', and training needs at least "
-            "two classes. Name another event with --events, or add recordings."
+            f"two classes. Name another event with {spell('events')}, or add recordings."
         )
 
 
 def _trainable_options(model: str, options: Mapping[str, Any]) -> tuple[OptionSet, Recipe]:
+    """Resolve a model's options, and refuse gradient descent if this install has no torch."""
     architecture, recipe = resolve_options(model, options)
-    if recipe.epochs:  # the registry has by now refused the models that are torch throughout
-        require_lava("Refining by gradient descent", "Leave out --epochs.")
+    if recipe.epochs:  # the registry has already refused the models that are torch throughout
+        require_lava("Refining by gradient descent", f"Leave out {spell('epochs')}.")
     return architecture, recipe
 
 
 def check_fit(
     model: str, options: Mapping[str, Any], trials: Trials, preprocessor: Preprocessor
 ) -> None:
-    """Refuse, without training, what `fit_decoder` would for these labelled trials."""
+    """Raise the errors that `fit_decoder` would for these labelled trials, without training."""
     architecture, recipe = _trainable_options(model, options)
     signal = signal_of(preprocessor, len(trials.classes))
+    # Building a model is what refuses the shapes that it cannot take.
     if model in CLOSED_FORM:
         check_solvable(model, trials, architecture)
         CLOSED_FORM[model](signal, architecture)
@@ -137,40 +141,13 @@ def check_fit(
             model_class(model)(signal, architecture).export()
 
 
-def _run_type(model: str) -> type[Run]:
+def _run_type(model: str) -> type[CuedRun]:
+    """Choose how a model is trained, and import torch only if it has no closed form."""
     if model in CLOSED_FORM:
         return ClosedFormRun
     from lava_eeg.training.gradient import GradientRun
 
     return GradientRun
-
-
-def _identity(trials: Trials, holdout: Holdout | None, *settings: object) -> str:
-    described = (trials.channels, trials.sfreq, trials.tmin, trials.window, trials.kind)
-    digest = hashlib.sha256(repr((__version__, described, settings)).encode())
-    rows = (holdout.train, holdout.held) if holdout else ()
-    weights = () if (weight := weight_of(trials)) is None else (weight,)
-    for array in (*trials.X, trials.y, trials.grouping.session, *rows, *weights):
-        digest.update(np.ascontiguousarray(array).tobytes())
-    return digest.hexdigest()
-
-
-def library_versions() -> dict[str, str]:
-    names = ("lava-dl", "lava-nc", "torch") if has_lava() else ()
-    return {"lava-eeg": __version__} | {name: version(name) for name in names}
-
-
-def provenance_of(trials: Trials, **run: Any) -> dict[str, Any]:
-    assert trials.y is not None
-    return {
-        "versions": library_versions(),
-        "simulated": bool(trials.simulated),
-        "ocular_removed": trials.ocular_removed,
-        **({} if weight_of(trials) is None else {"weighted": True}),
-        "trials": {label: int((trials.y == label).sum()) for label in trials.classes},
-        "subjects": np.unique(trials.subject).tolist(),
-        **run,
-    }
 
 
 def fit_decoder(
@@ -183,10 +160,12 @@ def fit_decoder(
     device: str = "cpu",
     checkpoint: PathLike | None = None,
     labels: Sequence[Any] | None = None,
+    fingerprints: bool = True,
 ) -> Decoder:
-    """`labels` are the classes as `predict` is to return them; as text they are those of `y`.
+    """Train a cued decoder of the named model on labelled trials.
 
-    The checkpoint is left for the caller to remove once the decoder is safe.
+    `labels` are the classes as `predict` is to return them; as text they are those of `trials.y`.
+    `checkpoint` and `fingerprints` are as for `train_decoder`.
     """
     architecture, recipe = _trainable_options(model, options)
     check_device(device)
@@ -195,42 +174,20 @@ def fit_decoder(
     if model in CLOSED_FORM:
         check_solvable(model, trials, architecture)
         warn_of_few_trials(trials)
-    if checkpoint is not None:
-        check_writable(checkpoint, kind=CHECKPOINT)
-    labels = list(trials.classes if labels is None else labels)
-    classes = [str(label) for label in labels]
     settings = preprocessing_for(model, trials, preprocessing)
     check_training_data(trials, settings, getattr(described_by(model), "needs_rate", False))
-    holdout = hold_out(trials, recipe, options, seed)
-    run = (model, architecture, recipe, settings, classes, seed)
-    store = Checkpoint(checkpoint, _identity(trials, holdout, *run) if checkpoint else "")
-    training = _run_type(model)(
+    run = _run_type(model)(
         model=model,
-        options=options,
+        architecture=architecture,
         settings=settings,
-        classes=classes,
+        recipe=recipe,
         seed=seed,
         device=device,
-        checkpoint=store,
+        labels=list(trials.classes if labels is None else labels),
+        options=options,
     )
-    fit, facts = validate_and_refit(trials, holdout, recipe.refit, store.load(), training.train)
-    provenance = provenance_of(
-        trials,
-        seed=int(seed),
-        recipe=asdict(fit.recipe),
-        mirrored=fit.mirrored,
-        kept_epoch=fit.kept_epoch,
-        **facts,
-        **fit.facts,
-        fingerprints=[fingerprint_record(trials, fit.preprocessor.channels, TRAINING)],
-    )
-    image = encode_decoder(
-        network=fit.network.export(),
-        preprocessor=fit.preprocessor,
-        labels=labels,
-        model=model,
-        options=asdict(fit.network.options),
-        trained=fit.network.state_arrays(),
-        provenance=provenance,
+    holdout = hold_out(trials, recipe, options, seed)
+    image = train_decoder(
+        run, trials, holdout, checkpoint_path=checkpoint, fingerprints=fingerprints
     )
     return Decoder(image)

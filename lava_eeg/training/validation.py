@@ -1,9 +1,13 @@
-"""Hold some trials out to see how a model does, then train it on all of them."""
+"""Hold some of the training data out to see how a model does, then train it on all of the data.
+
+`validate_and_refit` does that for every kind of model. A `Validation` tells it what to hold out and
+how to score: `Holdout` for trials, and one each in `continuous` for commands and for targets.
+"""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -13,58 +17,150 @@ from lava_eeg.models.options import Recipe
 from lava_eeg.statistics.intervals import FEWEST_TO_SCORE, accuracy_record
 from lava_eeg.training.checkpoint import TrainingState
 
+DataT = TypeVar("DataT")
 FitT = TypeVar("FitT")
-# From training trials, validation trials or None, and progress so far, to the trained thing and
-# the classes that it names for the validation trials.
-Train = Callable[[Trials, Trials | None, TrainingState], tuple[FitT, np.ndarray | None]]
+# It takes the training data, the held-out data or None, and the progress so far. It returns the
+# trained model, and that model's outputs for the held-out data.
+Train = Callable[[DataT, DataT | None, TrainingState], tuple[FitT, Any]]
 
 _log = logging.getLogger(__name__)
 _LARGEST_SHARE = 0.25  # to which the default share grows, so as to hold enough trials
 
 
+class Validation(Protocol[DataT]):
+    """A plan for validation: which parts of the data are held out, and how they are scored."""
+
+    @property
+    def description(self) -> str:
+        """What is held out, in words that follow "Validating on"."""
+
+    def splits(self, data: DataT) -> Sequence[tuple[DataT, DataT]]:
+        """Divide the data into one or more pairs of a training part and a held-out part."""
+
+    def score(self, data: DataT, outputs: Sequence[Any]) -> dict[str, Any]:
+        """Score the outputs for each split's held-out part together, in values that JSON holds."""
+
+
+def validate(
+    data: DataT, validation: Validation[DataT], progress: TrainingState, train: Train[DataT, FitT]
+) -> tuple[FitT, dict[str, Any]]:
+    """Train on each split, and return the last model and the score on all that was held out.
+
+    The splits share `progress`, so a model that is trained in epochs takes only one split.
+    """
+    _log.info("Validating on %s.", validation.description)
+    outputs = []
+    for training, held_out in validation.splits(data):
+        model, held_out_outputs = train(training, held_out, progress)
+        outputs.append(held_out_outputs)
+    return model, validation.score(data, outputs)
+
+
+def validate_and_refit(
+    data: DataT,
+    validation: Validation[DataT] | None,
+    refit: bool,
+    progress: TrainingState,
+    train: Train[DataT, FitT],
+) -> tuple[FitT, dict[str, Any]]:
+    """Validate a model and, if `refit`, train it again on all the data.
+
+    Returns the last model, and the record of its validation for a decoder's provenance. Without a
+    `validation`, the model is only trained. The refit finds what validation chose in `progress`.
+    """
+    score = progress.validation  # already there if a refit is being resumed
+    if validation is not None and score is None:
+        model, score = validate(data, validation, progress, train)
+        if refit:
+            progress.start_refit(score)
+    if validation is None or refit:
+        model, _ = train(data, None, progress)
+    record = {
+        "validated_on": validation.description if validation else "nothing",
+        "validation_accuracy": score.get("accuracy") if score else None,
+        "validation": score,
+        "refitted": validation is not None and refit,
+        **progress.histories(),
+    }
+    return model, record
+
+
 @dataclass(frozen=True, eq=False)
 class Holdout:
-    """Rows of the trials. Those in the gap between the two parts are in neither."""
+    """One split of trials into rows to train on and rows to hold out, scored by accuracy.
+
+    Trials in the gap between the two parts are in neither.
+    """
 
     train: np.ndarray
     held: np.ndarray
     description: str
 
+    def splits(self, data: Trials) -> list[tuple[Trials, Trials]]:
+        """Select the training trials and the held-out trials."""
+        return [(data[self.train], data[self.held])]
 
-def _whole_groups(trials: Trials, share: float, random: np.random.Generator) -> Holdout | None:
+    def score(self, data: Trials, outputs: Sequence[np.ndarray]) -> dict[str, Any]:
+        """Compute the accuracy of the classes predicted for the held-out trials."""
+        assert data.y is not None
+        return accuracy_record(data.y[self.held], outputs[0], data.grouping.units(self.held))
+
+
+def _hold_out_groups(
+    labels: np.ndarray, groups: np.ndarray, unit: str, share: float, random: np.random.Generator
+) -> Holdout | None:
+    """Hold out a random share of the subjects or sessions, unless training would lose a class."""
+    names = np.unique(groups)
+    n_held = max(1, round(share * len(names)))
+    chosen = random.permutation(names)[:n_held]
+    is_held = np.isin(groups, chosen)
+    if set(labels[~is_held]) != set(labels):
+        return None
+    description = f"{unit} {', '.join(sorted(chosen))}"
+    return Holdout(np.flatnonzero(~is_held), np.flatnonzero(is_held), description)
+
+
+def _hold_out_subjects_or_sessions(
+    trials: Trials, share: float, random: np.random.Generator
+) -> Holdout | None:
+    """Hold out whole subjects if there are enough, or else whole sessions if there are enough."""
     assert trials.y is not None
+    n_subjects = len(set(trials.subject))
+    if n_subjects >= FEWEST_SUBJECTS:
+        holdout = _hold_out_groups(trials.y, trials.subject, "subjects", share, random)
+        if holdout is not None:
+            return holdout
     sessions = trials.session
-    if len(set(trials.subject)) > 1:
+    if n_subjects > 1:
         sessions = np.char.add(np.char.add(trials.subject, "/"), sessions)
     # Holding out one of a few sessions would cost far more than was asked for.
-    kinds = (("subjects", trials.subject, FEWEST_SUBJECTS), ("sessions", sessions, 1 / share))
-    for what, groups, fewest in kinds:
-        if len(names := np.unique(groups)) >= fewest:
-            chosen = random.permutation(names)[: max(1, round(share * len(names)))]
-            held = np.isin(groups, chosen)
-            if set(trials.y[~held]) == set(trials.y):
-                text = f"{what} {', '.join(sorted(chosen))}"
-                return Holdout(np.flatnonzero(~held), np.flatnonzero(held), text)
-    return None
+    if len(set(sessions)) < 1 / share:
+        return None
+    return _hold_out_groups(trials.y, sessions, "sessions", share, random)
 
 
-def _some_stretches(
+def _hold_out_stretches(
     trials: Trials, share: float, fewest: int, random: np.random.Generator
 ) -> Holdout | None:
-    """A share of each class's stretches, and `fewest` in all if there are enough."""
+    """Hold out a random share of each class's stretches, and `fewest` in all if there are enough.
+
+    A stretch is a run of trials that share samples; most trials are a stretch each.
+    """
     assert trials.y is not None
     grouping = trials.grouping
-    stretches, kinds = members(grouping.stretch), grouping.kinds(trials.y)
-    wanted = max(share, min(fewest / len(stretches), _LARGEST_SHARE))
-    rounded = np.ceil if wanted > share else np.rint
-    chosen = [
-        stretches[number]
-        for own in members(kinds)
-        for number in random.permutation(own)[: min(int(rounded(wanted * len(own))), len(own) - 1)]
-    ]
-    if not chosen:
+    stretch_rows = members(grouping.stretch)
+    raised_share = max(share, min(fewest / len(stretch_rows), _LARGEST_SHARE))
+    to_whole = np.ceil if raised_share > share else np.rint
+    chosen_rows = []
+    for class_stretches in members(grouping.kinds(trials.y)):
+        n_held = int(to_whole(raised_share * len(class_stretches)))
+        n_held = min(n_held, len(class_stretches) - 1)
+        for stretch in random.permutation(class_stretches)[:n_held]:
+            chosen_rows.append(stretch_rows[stretch])
+    if not chosen_rows:
         return None
-    held = np.sort(np.concatenate(chosen))
+
+    held = np.sort(np.concatenate(chosen_rows))
     train = grouping.apart(np.arange(len(trials)), held)
     if set(trials.y[train]) != set(trials.y):
         return None
@@ -74,45 +170,19 @@ def _some_stretches(
 
 
 def hold_out(trials: Trials, recipe: Recipe, given: Mapping[str, Any], seed: int) -> Holdout | None:
-    """Whole subjects if there are three; else sessions if there are many; else stretches.
+    """Choose trials to validate on: whole subjects if possible, else sessions, else stretches.
 
-    None if those would be too few to judge by, unless the options `given` ask for validation.
+    Returns None if they would be too few to judge by, unless the options that the user has `given`
+    ask for validation.
     """
     if not recipe.validation:
         return None
-    asked = bool(recipe.patience) or "validation" in given or given.get("checkpoint") == "best"
-    fewest, random = 0 if asked else FEWEST_TO_SCORE, np.random.default_rng(seed)
-    holdout = _whole_groups(trials, recipe.validation, random)
-    holdout = holdout or _some_stretches(trials, recipe.validation, fewest, random)
+    is_asked_for = recipe.patience or "validation" in given or given.get("checkpoint") == "best"
+    fewest = 0 if is_asked_for else FEWEST_TO_SCORE
+    random = np.random.default_rng(seed)
+    holdout = _hold_out_subjects_or_sessions(trials, recipe.validation, random)
+    if holdout is None:
+        holdout = _hold_out_stretches(trials, recipe.validation, fewest, random)
     if holdout is None or trials.grouping.units(holdout.held).n_independent < fewest:
         return None
     return holdout
-
-
-def validate_and_refit(
-    trials: Trials,
-    holdout: Holdout | None,
-    refit: bool,
-    progress: TrainingState,
-    train: Train[FitT],
-) -> tuple[FitT, dict[str, Any]]:
-    """What `train` makes, of all the trials if `refit`, and the provenance of its validation."""
-    assert trials.y is not None
-    record = progress.validation
-    if holdout is not None and record is None:
-        _log.info("Validating on %s.", holdout.description)
-        fit, predicted = train(trials[holdout.train], trials[holdout.held], progress)
-        assert predicted is not None
-        units = trials.grouping.units(holdout.held)
-        record = accuracy_record(trials.y[holdout.held], predicted, units)
-        if refit:
-            progress.start_refit(record)
-    if holdout is None or refit:
-        fit, _ = train(trials, None, progress)
-    return fit, {
-        "validated_on": holdout.description if holdout else "nothing",
-        "validation_accuracy": record["accuracy"] if record else None,
-        "validation": record,
-        "refitted": holdout is not None and refit,
-        **progress.histories(),
-    }

@@ -14,6 +14,7 @@ from lava_eeg.stages.routing import Reshape
 from lava_eeg.training import loop
 from lava_eeg.training.augmentation import Mirror, augmented_batch, find_mirror
 from lava_eeg.training.checkpoint import Checkpoint, TrainingState
+from lava_eeg.training.descent import rate_factor
 
 # Three trials of class 0 and one of class 1, each a single number.
 DATA = loop.Examples(torch.tensor([1.0, 1, -1, 2])[:, None, None], torch.tensor([0, 0, 0, 1]))
@@ -44,8 +45,8 @@ def trainer(validation=None, data=DATA, **recipe):
     ("done", "factor"), [(0, 0.04), (0.125, 0.52), (0.25, 1), (0.5, 0.75), (1, 0)]
 )
 def test_one_cycle_warms_up_for_a_quarter_then_follows_a_cosine(done, factor):
-    assert loop._rate_factor(Recipe(schedule="one-cycle"), done) == pytest.approx(factor)
-    assert loop._rate_factor(Recipe(), done) == 1
+    assert rate_factor(Recipe(schedule="one-cycle"), done) == pytest.approx(factor)
+    assert rate_factor(Recipe(), done) == 1
 
 
 def test_an_epochs_loss_is_the_mean_of_its_batches():

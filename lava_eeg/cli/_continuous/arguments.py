@@ -2,13 +2,13 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lava_eeg._spelling import flag_of
 from lava_eeg.cli._arguments import options_from
 from lava_eeg.cli._reading import preprocessing_from, refuse_contradictions, selection_from
-from lava_eeg.errors import InputError
+from lava_eeg.errors import OptionError
 
 if TYPE_CHECKING:
     from lava_eeg.data.recording import Recording
@@ -20,6 +20,7 @@ _FOR_COMMANDS = ("idle", "false_per_minute", "within")
 
 
 def add_continuous_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags with which `train` and `evaluate` ask for a continuous decoder."""
     add = parser.add_argument_group("continuous decoding").add_argument
     add("--continuous", action="store_true", help="decode all the time, without cues")
     add("--idle", metavar="CLASS", help="the class that is no command, such as rest")
@@ -35,59 +36,73 @@ def add_continuous_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def refuse_flags(args: argparse.Namespace, names: Sequence[str], why: str) -> None:
+    """Refuse the first of these options that was given. `why` follows its flag in the message."""
     for name in names:
         if getattr(args, name, None) not in (None, False):
-            raise InputError(f"{flag_of(name)} {why}")
+            raise OptionError(name, why)
 
 
 def is_continuous(args: argparse.Namespace, models: Sequence[str]) -> bool:
+    """Tell whether the flags or the models ask for a continuous decoder.
+
+    If they do not, flags that only such a decoder takes are refused.
+    """
     if args.continuous or args.targets is not None or set(models) & set(_ONLY_CONTINUOUS):
         return True
     refuse_flags(args, _FOR_COMMANDS, "belongs to --continuous. Give that too.")
     return False
 
 
-def _refuse_windowed(args: argparse.Namespace) -> None:
+def _refuse_cued_flags(args: argparse.Namespace) -> None:
     why = "is for cued decoders, and this one is continuous. Leave it out."
     refuse_flags(args, ("interpolate", "lead_in"), why)
 
 
 def training_input(args: argparse.Namespace) -> tuple[list["Recording"], dict[str, Any]]:
-    """The recordings, and all that `fit_continuous` takes but the model."""
-    from dataclasses import replace
-
+    """Read the training recordings, and collect the keywords of `fit_continuous` but the model."""
     from lava_eeg.io.recording_sets import read_recordings
     from lava_eeg.preprocessing.causal import check_causal
 
-    _refuse_windowed(args)
+    _refuse_cued_flags(args)
     preprocessing = preprocessing_from(args)
-    check_causal(preprocessing | {"sfreq": args.sfreq})
-    files, options = selection_from(args)
-    rate = {} if args.false_per_minute is None else {"false_per_minute": args.false_per_minute}
-    return read_recordings(files, replace(options, targets=args.targets)), {
-        **{name: getattr(args, name) for name in ("idle", "within", "seed", "device")},
-        "window": options.window,
-        "options": options_from(args) | rate,
+    check_causal({**preprocessing, "sfreq": args.sfreq})
+    files, reading = selection_from(args)
+    recordings = read_recordings(files, replace(reading, targets=args.targets))
+    options = options_from(args)
+    if args.false_per_minute is not None:
+        options["false_per_minute"] = args.false_per_minute
+    settings = {
+        "idle": args.idle,
+        "within": args.within,
+        "seed": args.seed,
+        "device": args.device,
+        "window": reading.window,
+        "options": options,
         "preprocessing": preprocessing,
     }
+    return recordings, settings
 
 
 def files_for(
     args: argparse.Namespace, decoder: "ContinuousDecoder"
 ) -> tuple[list[Path], "ReadingOptions"]:
-    _refuse_windowed(args)
+    """Find the files to run a decoder on, and the options for reading them as in its training."""
+    _refuse_cued_flags(args)
     refuse_contradictions(args, decoder.preprocessor)
-    unread = argparse.Namespace(**vars(args) | {"forget": None})
-    files, options = selection_from(unread)
-    return files, decoder.reading_options(options, args.forget or ())
+    # --forget is about the options that the decoder remembers, so the decoder applies it.
+    without_forget = argparse.Namespace(**vars(args))
+    without_forget.forget = None
+    files, reading = selection_from(without_forget)
+    return files, decoder.reading_options(reading, args.forget or ())
 
 
 def recordings_for(args: argparse.Namespace, decoder: "ContinuousDecoder") -> list["Recording"]:
-    """In memory, and with --duration only the start of each."""
-    recordings, duration = decoder.read(*files_for(args, decoder)), args.duration
-    if duration is None:
+    """Read the recordings for a decoder into memory, and with --duration keep only their starts."""
+    files, reading = files_for(args, decoder)
+    recordings = decoder.read(files, reading)
+    if args.duration is None:
         return recordings
-    if not 0 < duration < 1e9:
-        raise InputError(f"--duration is {duration:g}. Give seconds, more than 0.")
-    samples = max(1, round(duration * decoder.sfreq))
-    return [each.part(0, min(samples, each.n_samples)) for each in recordings]
+    if not 0 < args.duration < 1e9:
+        raise OptionError("duration", f"is {args.duration:g}. Give seconds, more than 0.")
+    n_samples = max(1, round(args.duration * decoder.sfreq))
+    return [recording.part(0, min(n_samples, recording.n_samples)) for recording in recordings]

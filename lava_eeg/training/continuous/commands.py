@@ -1,40 +1,47 @@
-"""A `resonator` that listens all the time. It is fitted in closed form, without torch."""
+"""Train a `resonator` that gives commands without cues. It is fitted in closed form."""
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
+from lava_eeg._spelling import Placeholder, spell
 from lava_eeg.data.checks import interval, listing
 from lava_eeg.data.events import marker_name
 from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
-from lava_eeg.errors import InputError, warn
-from lava_eeg.modelfile.decoder_file import encode_decoder
-from lava_eeg.models.closed_form.base import Folds, Labelled
-from lava_eeg.models.closed_form.discriminant import Discriminant, try_out
+from lava_eeg.errors import InputError, OptionError, warn
+from lava_eeg.models.closed_form.base import Folds, Labelled, Solution
+from lava_eeg.models.closed_form.discriminant import Discriminant
 from lava_eeg.models.closed_form.resonator import Resonator
 from lava_eeg.models.options import OptionSet, option
 from lava_eeg.models.signal import signal_of
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.preprocessing.causal import check_causal
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
+from lava_eeg.stages.network import Network
 from lava_eeg.tasks import Commands
 from lava_eeg.tasks.commands import commands_in_words
-from lava_eeg.training import fitting
-from lava_eeg.training.continuous import operating_point
-from lava_eeg.training.continuous.listener import Cued, Listener, cut_cued
-from lava_eeg.training.fingerprints import TRAINING, fingerprint_record
+from lava_eeg.training.checkpoint import Checkpoint, TrainingState
+from lava_eeg.training.continuous.command_folds import CommandFolds, FoldScores
+from lava_eeg.training.continuous.cues import CuedRecordings, cut_cued
+from lava_eeg.training.continuous.features import ResonatorFeatures
+from lava_eeg.training.continuous.operating_point import DWELLS, THRESHOLDS
+from lava_eeg.training.fitting import check_labelled, check_training_data, preprocessing_for
+from lava_eeg.training.pipeline import train_decoder
+from lava_eeg.training.run import Run, Trained
 from lava_eeg.training.solving import check_solvable, inner_folds, warn_of_few_trials
 
 _log = logging.getLogger(__name__)
-_OTHER_MEMORIES, _CLEAR_GAIN = (0.5, 2.0), 0.1  # what auto tries, and by how much it must win
+_OTHER_MEMORIES = (0.5, 2.0)  # seconds; what auto tries besides the default
 
 
 @dataclass(frozen=True)
 class CommandOptions(OptionSet):
+    """The options that decide when evidence becomes a command."""
+
     false_per_minute: float = option(0.5, "the false commands to allow", low=1e-3, high=60)
     memory: float = option(1.0, "seconds over which evidence accumulates", low=0.05, high=30)
     threshold: float = option(
@@ -44,74 +51,164 @@ class CommandOptions(OptionSet):
 
 
 def _split_options(given: Mapping[str, Any]) -> tuple[Any, CommandOptions]:
-    known = [entry.name for part in (Resonator.defaults, CommandOptions) for entry in fields(part)]
+    """Check the user's options, and divide them into the resonator's and those of commands."""
+    known = [entry.name for entry in fields(Resonator.defaults) + fields(CommandOptions)]
     known.remove("priors")
-    if unknown := [key for key in given if key not in known]:
+    unknown = [key for key in given if key not in known]
+    if unknown:
         raise InputError(
             f"A continuous resonator has no option {unknown[0]!r}. It has {', '.join(known)}."
         )
-    own = CommandOptions().updated(given)
-    if 0 < own.threshold < 0.5:
+    command_options = CommandOptions().updated(given)
+    if 0 < command_options.threshold < 0.5:
         raise InputError("A threshold under 0.5 could give two commands at once. Raise it.")
-    return Resonator.defaults.updated(given), own
+    return Resonator.defaults.updated(given), command_options
 
 
 def usual_within(window: tuple[float, float]) -> tuple[float, float]:
-    """From a second before the window, but not before anyone could react, to a little after."""
-    return max(window[0] - 1, min(1.0, window[1] / 2)), window[1] + 1.5
+    """Choose the seconds after a cue in which a command counts for it, given the trials' window.
 
-
-def _held_out(
-    listeners: Sequence[Listener],
-    folds: Folds,
-    cued: Cued,
-    recordings: Sequence[Recording],
-    task: Commands,
-    memory: float,
-) -> tuple[list[operating_point.HeldOut], float]:
-    """Each trial's time as decoded by the fold that left it out; and the factor on the scores
-    that makes their probabilities right.
+    They start a second before the window, but not before anyone could react, and end 1.5 s after.
     """
-    y, scores = cued.trials.class_numbers(task.names), []
-    fold_of = np.full(len(y), -1)
-    for number, (listener, (fitted, tried)) in enumerate(zip(listeners, folds, strict=True)):
-        traces, fold_of[tried] = listener.traces(memory), number
-        discriminant = listener.discriminant(traces, y, fitted)
-        scores.append([trace @ discriminant.weight.T + discriminant.intercept for trace in traces])
-    first, stitched, cues = listeners[0], [], []
-    for n in range(len(recordings)):
-        rows = [row for row, place in enumerate(cued.places) if place[0] == n and fold_of[row] >= 0]
-        cues.append([(cued.places[row][1] / cued.trials.sfreq, task.names[y[row]]) for row in rows])
-        stitched.append(np.full_like(scores[0][n], np.nan))
-        # A fold takes over half way from the cue to the time in which commands count.
-        starts = [int((cue + task.within[0] / 2) * first.step_rate) for cue, _ in cues[-1]]
-        for row, start, stop in zip(rows, starts, [*starts[1:], None], strict=False):
-            stitched[n][start:stop] = scores[fold_of[row]][n][start:stop]
-    moments = first.moments(stitched, np.arange(len(y)))[:, ::4]
-    known = np.isfinite(moments[..., 0])
-    labels, every = np.broadcast_to(y[:, None], known.shape)[known], np.arange(known.sum())
-    confidence = try_out(lambda _: moments[known], labels, [(every, every)]).confidence
-    runs = zip(stitched, cues, recordings, strict=True)
-    held = [operating_point.HeldOut(task.values(confidence * s), c, p.duration) for s, c, p in runs]
-    return held, confidence
+    start, stop = window
+    reaction = min(1.0, stop / 2)
+    return max(start - 1, reaction), stop + 1.5
+
+
+def _checked_window(window: Any, recording: Recording) -> tuple[float, float]:
+    """Return the window that was given, or else the recording's usual one, or raise InputError."""
+    window = window or recording.usual_window
+    if window is None or window[0] < 0:
+        form = spell("window", (Placeholder("START"), Placeholder("STOP")))
+        raise InputError(
+            f"Give {form}: the seconds after a cue in which the person is surely doing what it "
+            f"asked, as in {spell('window', (1, 4))}."
+        )
+    return window
 
 
 def _task_for(trials: Trials, idle: object, within: Any) -> Commands:
-    idle = None if idle is None else marker_name(idle)
-    if idle not in (None, *trials.classes):
-        raise InputError(
-            f"--idle is '{idle}', and the classes are {listing(trials.classes)}. Name one of "
-            "them; --events says which events belong to it."
-        )
-    if idle is None:
+    """Make the task for these classes. Validation later sets its threshold and dwell."""
+    idle_class = None if idle is None else marker_name(idle)
+    if idle_class is None:
         warn(
             "No class is idle, so the decoder will give commands while the person rests too. "
-            "Record trials of rest, and name their class with --idle."
+            f"Record trials of rest, and name their class with {spell('idle')}."
         )
-    within = usual_within(trials.window) if within is None else interval(within, "--within")
+    elif idle_class not in trials.classes:
+        raise OptionError(
+            "idle",
+            f"is '{idle_class}', and the classes are {listing(trials.classes)}. Name one of them; "
+            f"{spell('events')} says which events belong to it.",
+        )
+    within = usual_within(trials.window) if within is None else interval(within, spell("within"))
     if within[0] < 0:
-        raise InputError("--within starts before the cue. Give 0 or more.")
-    return Commands(names=tuple(trials.classes), idle=idle, threshold=0.5, dwell=0, within=within)
+        raise OptionError("within", "starts before the cue. Give 0 or more.")
+    return Commands(names=trials.classes, idle=idle_class, threshold=0.5, dwell=0, within=within)
+
+
+def _solve(
+    architecture: Any, preprocessor: Preprocessor, task: Commands, trials: Trials, folds: Folds
+) -> Solution:
+    """Fit the resonator's spatial filters and thresholds to the trials' windows."""
+    model = Resonator(signal_of(preprocessor, len(task.names)), architecture)
+    windows = preprocessor.transform_training(trials)
+    y = trials.class_numbers(task.names)
+    return model.solve(Labelled(windows, y, task.names, folds, task.idle_number))
+
+
+@dataclass(frozen=True)
+class _ContinuousResonator:
+    """A solved resonator whose readout is a leaky one, in the form that a decoder file takes."""
+
+    solution: Solution
+    network: Network
+
+    @property
+    def options(self) -> Any:
+        return self.solution.options
+
+    def export(self) -> Network:
+        return self.network
+
+    def state_arrays(self) -> dict[str, np.ndarray]:
+        return self.solution.arrays
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandsRun(Run[CuedRecordings]):
+    """A run of a resonator for commands.
+
+    `solution` is the fit to all the trials. Its frequencies are those of `architecture`, so that
+    every fold has the same steps; each fold fits the spatial filters and the readout anew.
+    """
+
+    task: Commands
+    command_options: CommandOptions
+    memories: tuple[float, ...]  # to choose among
+    preprocessor: Preprocessor = field(repr=False)
+    solution: Solution = field(repr=False)
+
+    def _fold_scores(self, training: CuedRecordings) -> FoldScores:
+        """Fit to a fold's training trials, and score the whole recordings with each memory."""
+        solution = _solve(self.architecture, self.preprocessor, self.task, training.trials, [])
+        features = ResonatorFeatures(solution, self.preprocessor, training)
+        y = training.trials.class_numbers(self.task.names)
+        by_memory = {}
+        for memory in self.memories:
+            averages = features.averages(memory)
+            weight, intercept = features.fit_readout(averages, y)
+            by_memory[memory] = [series @ weight.T + intercept for series in averages]
+        return FoldScores(features.step_samples, by_memory)
+
+    def _final_model(self, data: CuedRecordings, chosen: Mapping[str, float]) -> Trained:
+        """Fit the readout to all the trials, with the settings that validation has `chosen`."""
+        memory = chosen["memory"]
+        confidence = chosen["confidence"]
+        features = ResonatorFeatures(self.solution, self.preprocessor, data)
+        y = data.trials.class_numbers(self.task.names)
+        weight, intercept = features.fit_readout(features.averages(memory), y)
+        readout = Discriminant(confidence * weight, confidence * intercept)
+        return Trained(
+            model=_ContinuousResonator(self.solution, features.network_with(readout, memory)),
+            preprocessor=self.preprocessor,
+            labels=self.task.names,
+            task=replace(self.task, threshold=chosen["threshold"], dwell=chosen["dwell"]),
+            provenance={
+                "fit": {**self.solution.facts, "confidence": confidence},
+                "commands": asdict(replace(self.command_options, memory=memory)),
+            },
+        )
+
+    def train(
+        self,
+        training: CuedRecordings,
+        held_out: CuedRecordings | None,
+        progress: TrainingState,
+        checkpoint: Checkpoint,
+    ) -> tuple[Trained | None, FoldScores | None]:
+        """Compute a fold's scores or, once nothing is held out, build the final model."""
+        if held_out is not None:
+            return None, self._fold_scores(training)
+        assert progress.validation is not None
+        return self._final_model(training, progress.validation["chosen"]), None
+
+
+def _warn_of_poor_validation(figures: Mapping[str, Any], options: CommandOptions) -> None:
+    """Warn if held-out trials show too many false commands, or too few hits."""
+    expected = figures["expected_false_per_minute"]
+    if expected > options.false_per_minute:
+        fix = "Raise the threshold or the dwell" if options.threshold else "Record more trials"
+        warn(
+            f"Expect about {expected:.2g} false commands a minute, not "
+            f"{options.false_per_minute:g}. {fix}, or allow more with {spell('false_per_minute')}."
+        )
+    if (figures["hit_rate"] or 0) < 0.5:
+        warn(
+            "This decoder will miss most commands: on held-out trials it has "
+            f"{commands_in_words(figures)}. Check {spell('window')} and the electrodes, record "
+            f"more, or raise {spell('false_per_minute')}."
+        )
 
 
 def fit_commands(
@@ -124,76 +221,45 @@ def fit_commands(
     options: Mapping[str, Any],
     preprocessing: Mapping[str, Any],
 ) -> ContinuousDecoder:
-    """With `auto`, a shorter and a longer memory are tried too."""
-    architecture, own = _split_options(options)
+    """Train a decoder of commands from the cued trials in some recordings.
+
+    With `auto`, a shorter and a longer memory are tried too, unless the options give one.
+    """
+    architecture, command_options = _split_options(options)
     check_causal(preprocessing)
-    if (window := window or recordings[0].usual_window) is None or window[0] < 0:
-        raise InputError(
-            "Give --window START STOP: the seconds after a cue in which the person is surely doing "
-            "what it asked, as in --window 1 4."
-        )
-    cued = cut_cued(recordings, window)
-    fitting.check_labelled(trials := cued.trials)
+    data = cut_cued(recordings, _checked_window(window, recordings[0]))
+    trials = data.trials
+    check_labelled(trials)
     check_solvable("resonator", trials, architecture)
     warn_of_few_trials(trials)
     task = _task_for(trials, idle, within)
-    settings = fitting.preprocessing_for("resonator", trials, preprocessing)
-    fitting.check_training_data(trials, settings, needs_rate=True)
-    preprocessor, y = Preprocessor.fit(trials, settings), trials.class_numbers(task.names)
+    settings = preprocessing_for("resonator", trials, preprocessing)
+    check_training_data(trials, settings, needs_rate=True)
+
     _log.info("Fitting a continuous resonator to %d trials in closed form.", len(trials))
-    windows, folds = preprocessor.transform_training(trials), inner_folds(trials, y)
-
-    def listener(model_options: Any, rows: np.ndarray, inner: Folds) -> Listener:
-        model = Resonator(signal_of(preprocessor, len(task.names)), model_options)
-        solution = model.solve(
-            Labelled(windows[rows], y[rows], task.names, inner, task.idle_number)
-        )
-        return Listener(solution, preprocessor, recordings, cued)
-
-    final = listener(architecture, everything := np.arange(len(y)), folds)
-    listeners = [listener(final.solution.options, rows, []) for rows, _ in folds]
-    tried: list[tuple[float, float, float, operating_point.OperatingPoint]] = []
-    for memory in (own.memory, *(_OTHER_MEMORIES if auto and "memory" not in options else ())):
-        runs, confidence = _held_out(listeners, folds, cued, recordings, task, memory)
-        point = operating_point.choose(
-            *(task, runs, final.step_rate, own.false_per_minute),
-            (own.threshold,) if own.threshold else operating_point.THRESHOLDS,
-            (own.dwell,) if own.dwell else operating_point.DWELLS,
-        )
-        tried.append((point.worth - _CLEAR_GAIN * bool(tried), memory, confidence, point))
-    _, memory, confidence, point = max(tried, key=lambda each: each[0])
-    _warn_of(point, own)
-    weight, intercept = final.discriminant(final.traces(memory), y, everything)
-    image = encode_decoder(
-        network=final.network(Discriminant(confidence * weight, confidence * intercept), memory),
-        preprocessor=preprocessor,
-        labels=task.names,
-        task=point.task,
+    preprocessor = Preprocessor.fit(trials, settings)
+    folds = inner_folds(trials, trials.class_numbers(task.names))
+    solution = _solve(architecture, preprocessor, task, trials, folds)
+    memories: tuple[float, ...] = (command_options.memory,)
+    if auto and "memory" not in options:
+        memories += _OTHER_MEMORIES
+    run = CommandsRun(
         model="resonator",
-        options=asdict(final.solution.options),
-        trained=final.solution.arrays,
-        provenance=fitting.provenance_of(
-            trials,
-            seconds=sum(recording.duration for recording in recordings),
-            fit=final.solution.facts | {"confidence": confidence},
-            commands=asdict(replace(own, memory=memory)),
-            validation=point.figures | {"expected_false_per_minute": point.expected},
-            fingerprints=[fingerprint_record(recordings, preprocessor.channels, TRAINING)],
-        ),
+        architecture=solution.options,
+        settings=settings,
+        task=task,
+        command_options=command_options,
+        memories=memories,
+        preprocessor=preprocessor,
+        solution=solution,
     )
-    return ContinuousDecoder(image)
-
-
-def _warn_of(point: operating_point.OperatingPoint, own: CommandOptions) -> None:
-    if point.expected > own.false_per_minute:
-        fix = "Raise the threshold or the dwell" if own.threshold else "Record more trials"
-        warn(
-            f"Expect about {point.expected:.2g} false commands a minute, not "
-            f"{own.false_per_minute:g}. {fix}, or allow more with --false-per-minute."
-        )
-    if (point.figures["hit_rate"] or 0) < 0.5:
-        warn(
-            f"This decoder will miss most commands: on held-out trials it has "
-            f"{commands_in_words(point.figures)}. Check --window and the electrodes, record more, "
-            "or raise --false-per-minute."
-        )
+    validation = CommandFolds(
+        folds=folds,
+        task=task,
+        false_per_minute=command_options.false_per_minute,
+        thresholds=(command_options.threshold,) if command_options.threshold else THRESHOLDS,
+        dwells=(command_options.dwell,) if command_options.dwell else DWELLS,
+    )
+    decoder = ContinuousDecoder(train_decoder(run, data, validation))
+    _warn_of_poor_validation(decoder.provenance["validation"], command_options)
+    return decoder

@@ -1,33 +1,30 @@
-"""Which continuous decoder some recordings and options ask for."""
+"""Decide whether some recordings and options ask for commands or a tracker, and train that."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from lava_eeg._files import PathLike
 from lava_eeg._lazy import require_lava
 from lava_eeg.data.checks import interval
 from lava_eeg.data.recording import Recording
-from lava_eeg.errors import InputError
+from lava_eeg.errors import InputError, OptionError
 from lava_eeg.io.options import ReadingOptions
 from lava_eeg.io.recording_sets import read_recordings
 from lava_eeg.preprocessing.causal import check_causal
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
-from lava_eeg.training.continuous.steps import fit_preprocessor
 
 MODELS = ("auto", "resonator", "tracker")
 BASELINES = ("ridge", "kalman", "gru")  # which only evaluate runs
 
 
 def check_trainable(model: str) -> None:
-    """Refuse a model that needs gradient descent, if this install has none."""
+    """Refuse a model that needs gradient descent, if this install has no torch."""
     if model in ("tracker", "gru"):
         require_lava(f"Model {model}", "Here, only the baselines ridge and kalman follow targets.")
 
 
 def check_model(model: str) -> None:
+    """Refuse a model that is not continuous, or that this install cannot train."""
     if model not in MODELS:
         raise InputError(
             f"{model} is not a continuous model. For commands use resonator or auto, and for "
@@ -37,12 +34,17 @@ def check_model(model: str) -> None:
 
 
 def tracks(model: str, recordings: Sequence[Recording], idle: object, window: object) -> bool:
-    """`auto` tracks where there are targets, and nothing asks for commands."""
-    if model == "tracker" and not (idle is None and window is None):
-        flag = "--window" if idle is None else "--idle"
-        raise InputError(f"{flag} is for commands, and a tracker follows targets. Leave it out.")
-    is_open = model == "auto" and idle is None and window is None
-    return model == "tracker" or (is_open and bool(recordings[0].targets))
+    """Tell whether a model is to follow targets, and not to give commands.
+
+    `auto` follows targets if the recordings have some and no option asks for commands.
+    """
+    asks_for_commands = idle is not None or window is not None
+    if model == "tracker":
+        if asks_for_commands:
+            name = "window" if idle is None else "idle"
+            raise OptionError(name, "is for commands, and a tracker follows targets. Leave it out.")
+        return True
+    return model == "auto" and not asks_for_commands and bool(recordings[0].targets)
 
 
 def fit_continuous(
@@ -54,26 +56,44 @@ def fit_continuous(
     within: Any = None,
     options: Mapping[str, Any],
     preprocessing: Mapping[str, Any],
-    **running: Any,
+    seed: int = 0,
+    device: str = "cpu",
+    checkpoint: PathLike | None = None,
 ) -> ContinuousDecoder:
-    """`running` is `seed`, `device` and `checkpoint`, which only a tracker has a use for."""
+    """Train a continuous decoder on recordings that are already read.
+
+    The parameters are those of `train_continuous`.
+    """
     check_model(model)
-    if wanted := preprocessing.get("channels"):
-        recordings = [recording.choose(wanted) for recording in recordings]
+    channels = preprocessing.get("channels")
+    if channels:
+        recordings = [recording.choose(channels) for recording in recordings]
     if "window" in preprocessing:
         raise InputError("A continuous decoder's preprocessing has no window. Leave it out.")
-    common: dict[str, Any] = {"options": options, "preprocessing": preprocessing}
     if tracks(model, recordings, idle, window):
         if within is not None:
-            raise InputError("--within is for commands, and this follows targets. Leave it out.")
+            raise OptionError("within", "is for commands, and this follows targets. Leave it out.")
         check_trainable("tracker")
         from lava_eeg.training.continuous.tracking import fit_tracker
 
-        return fit_tracker(recordings, **common, **running)
+        return fit_tracker(
+            recordings,
+            options=options,
+            preprocessing=preprocessing,
+            seed=seed,
+            device=device,
+            checkpoint=checkpoint,
+        )
     from lava_eeg.training.continuous.commands import fit_commands
 
     return fit_commands(
-        recordings, auto=model == "auto", idle=idle, window=window, within=within, **common
+        recordings,
+        auto=model == "auto",
+        idle=idle,
+        window=window,
+        within=within,
+        options=options,
+        preprocessing=preprocessing,
     )
 
 
@@ -154,42 +174,3 @@ def train_continuous(
         device=device,
         checkpoint=checkpoint,
     )
-
-
-def _standardised(
-    decoder: ContinuousDecoder, recordings: Sequence[Recording], epochs: int
-) -> ContinuousDecoder:
-    """With these recordings' statistics, and a record of that and of the `epochs` to follow."""
-    own = decoder.preprocessor
-    fitted = fit_preprocessor(recordings, replace(own.settings, scale="none"))
-    statistics = {
-        name: getattr(fitted, name) for name in ("mean", "std", "amplitude", "covariance")
-    }
-    record = {"seconds": sum(each.duration for each in recordings), "fine_tune_epochs": epochs}
-    calibrations = [*decoder.provenance.get("calibrations", []), record]
-    provenance = decoder.provenance | {"calibrations": calibrations}
-    return ContinuousDecoder(
-        decoder.revised(preprocessor=replace(own, **statistics), provenance=provenance)
-    )
-
-
-def calibrate_continuous(
-    decoder: ContinuousDecoder, data: Any, y: Any, epochs: int, seed: int
-) -> ContinuousDecoder:
-    if decoder.task.kind != "targets":
-        raise InputError(
-            "A continuous decoder of commands cannot be calibrated, as that would void its rate of "
-            "false commands. Train it again with the new recording, which takes seconds."
-        )
-    recordings = decoder.read(data)
-    if y is not None:
-        shape = (len(decoder.outputs), recordings[0].n_samples)
-        if len(recordings) > 1 or (y := np.atleast_2d(np.asarray(y, float))).shape != shape:
-            raise InputError(f"y has shape {np.shape(y)}. Give {shape}, with one recording.")
-        recordings = [replace(recordings[0], targets=dict(zip(decoder.outputs, y, strict=True)))]
-    standardised = _standardised(decoder, recordings, epochs)
-    if not epochs:
-        return standardised
-    from lava_eeg.training.continuous.tracking import fine_tune_tracker
-
-    return fine_tune_tracker(standardised, recordings, epochs, seed)

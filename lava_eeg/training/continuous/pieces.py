@@ -7,28 +7,37 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lava_eeg._spelling import Placeholder, spell
 from lava_eeg.errors import InputError
 from lava_eeg.models.options import Recipe
 from lava_eeg.models.stepping import settle_steps
 from lava_eeg.models.tracker import Stepped
 from lava_eeg.tasks import Targets
 from lava_eeg.training.continuous.steps import Stretch
-from lava_eeg.training.loop import Descent
+from lava_eeg.training.descent import Descent
 
 _FEWEST_BATCHES = 32  # in an epoch: a short recording needs as many updates as a long one
 
 
 @torch.no_grad()
 def run_over(model: Stepped, stretch: Stretch) -> np.ndarray:
-    """The scores (steps, outputs) from rest, and NaN until it has settled."""
+    """Run a model from rest over a stretch, and return its standardised outputs.
+
+    They are (steps, targets), with NaN until it has settled.
+    """
     device = next(model.parameters()).device
-    scores = model.eval()(torch.from_numpy(stretch.signal)[None].to(device))[0].cpu().numpy()
-    scores[: settle_steps(model.signal.sfreq, model.options)] = np.nan
-    return scores
+    signal = torch.from_numpy(stretch.signal)[None].to(device)
+    model.eval()
+    outputs = model(signal)[0].cpu().numpy()
+    outputs[: settle_steps(model.signal.sfreq, model.options)] = np.nan
+    return outputs
 
 
 class PieceTrainer(Descent):
-    """Each piece starts from rest at a random step, and is scored once it has settled."""
+    """The training loop for targets.
+
+    Each piece starts from rest at a random step, and is scored once the model has settled.
+    """
 
     def __init__(
         self,
@@ -41,55 +50,72 @@ class PieceTrainer(Descent):
         seed: int,
         device: str,
     ) -> None:
-        self._stepped, self._task, self._held = model, task, validation
-        self._settle = settle_steps(model.signal.sfreq, model.options)
-        scored = max(1, round(model.options.piece * model.signal.sfreq / model.stride))
-        self._length = self._settle + scored
-        self._drift = model.options.drift
+        sfreq = model.signal.sfreq
+        self._stepped = model
+        self._task = task
+        self._validation = validation
+        self._settle_steps = settle_steps(sfreq, model.options)
+        self._scored_steps = max(1, round(model.options.piece * sfreq / model.stride))
+        self._piece_steps = self._settle_steps + self._scored_steps
         self._signals = [torch.from_numpy(stretch.signal) for stretch in training]
-        self._wanted = [self._wanted_of(stretch).float() for stretch in training]
-        self._starts = [
-            (number, start)
-            for number, stretch in enumerate(training)
-            for start in self._useful_starts(stretch, scored)
-        ]
+        self._targets = [self._targets_of(stretch).float() for stretch in training]
+
+        self._starts = []  # the number of a stretch, and a step in it
+        for number, stretch in enumerate(training):
+            self._starts += [(number, step) for step in self._useful_starts(stretch)]
         if not self._starts:
-            seconds = self._length * model.stride / model.signal.sfreq
+            seconds = self._piece_steps * model.stride / sfreq
             raise InputError(
                 f"No unbroken {seconds:.2g} s of the recordings has targets. Give longer ones, or "
-                "shorten the pieces with --set piece=SECONDS."
+                f"shorten the pieces with {spell('set', {'piece': Placeholder('SECONDS')})}."
             )
-        batches = math.ceil(len(self._starts) / scored / recipe.batch_size)
+        batches = math.ceil(len(self._starts) / self._scored_steps / recipe.batch_size)
         super().__init__(model, recipe, max(batches, _FEWEST_BATCHES), seed=seed, device=device)
 
-    def _wanted_of(self, stretch: Stretch) -> Tensor:
-        """(steps, outputs + 1): the standardised targets, then the factor on their errors."""
-        return torch.tensor(np.c_[self._task.standardised(stretch.truth), np.sqrt(stretch.weight)])
+    def _targets_of(self, stretch: Stretch) -> Tensor:
+        """Standardise a stretch's targets, and add a last column with the factor on their errors.
 
-    def _weighted_loss(self, scores: Tensor, wanted: Tensor) -> Tensor:
-        factor = wanted[..., -1:]
-        return self._task.loss(scores * factor, wanted[..., :-1] * factor)
+        The result is (steps, targets + 1).
+        """
+        standardised = self._task.standardised(stretch.truth)
+        return torch.tensor(np.column_stack([standardised, np.sqrt(stretch.weight)]))
 
-    def _useful_starts(self, stretch: Stretch, scored: int) -> list[int]:
-        known = np.r_[0, np.isfinite(stretch.truth[self._settle :]).any(axis=1).cumsum()]
-        return np.flatnonzero(known[scored:] > known[:-scored]).tolist()
+    def _weighted_loss(self, outputs: Tensor, targets: Tensor) -> Tensor:
+        """Compute the weighted squared error, for targets as `_targets_of` lays them out."""
+        factor = targets[..., -1:]
+        return self._task.loss(outputs * factor, targets[..., :-1] * factor)
 
-    def _examples(self) -> Iterator[tuple[Tensor, Tensor]]:
-        stride, length = self._stepped.stride, self._length
-        for rows in torch.randint(len(self._starts), (self._batches, self.recipe.batch_size)):
-            starts = [self._starts[row] for row in rows.tolist()]
-            pieces = [self._signals[n][:, at * stride : (at + length) * stride] for n, at in starts]
-            wanted = [self._wanted[n][at + self._settle : at + length] for n, at in starts]
-            batch = torch.stack([piece.T for piece in pieces]).transpose(1, 2)
-            yield batch + self._drift * torch.randn(*batch.shape[:2], 1), torch.stack(wanted)
+    def _useful_starts(self, stretch: Stretch) -> list[int]:
+        """List the steps at which a whole piece can start and have a known target to score."""
+        is_known = np.isfinite(stretch.truth[self._settle_steps :]).any(axis=1)
+        known_so_far = np.r_[0, is_known.cumsum()]
+        known_in_piece = known_so_far[self._scored_steps :] - known_so_far[: -self._scored_steps]
+        return np.flatnonzero(known_in_piece).tolist()
 
-    def _error(self, scores: Tensor, wanted: Tensor) -> Tensor:
-        return self._weighted_loss(scores[:, self._settle :], wanted)
+    def _epoch_batches(self) -> Iterator[tuple[Tensor, Tensor]]:
+        stride = self._stepped.stride
+        for drawn in torch.randint(len(self._starts), (self._batches, self.recipe.batch_size)):
+            pieces = []
+            targets = []
+            for index in drawn.tolist():
+                number, start = self._starts[index]
+                stop = start + self._piece_steps
+                pieces.append(self._signals[number][:, start * stride : stop * stride].T)
+                targets.append(self._targets[number][start + self._settle_steps : stop])
+            batch = torch.stack(pieces).transpose(1, 2)  # with each sample's channels together
+            # A random offset on each channel teaches the model to bear a drifting baseline.
+            offsets = self._stepped.options.drift * torch.randn(len(batch), batch.shape[1], 1)
+            yield batch + offsets, torch.stack(targets)
+
+    def _task_loss(self, scores: Tensor, targets: Tensor) -> Tensor:
+        return self._weighted_loss(scores[:, self._settle_steps :], targets)
 
     def _validate(self) -> dict[str, float]:
-        if not (self._held and (self.recipe.patience or self.recipe.checkpoint == "best")):
+        chooses_epoch = self.recipe.patience or self.recipe.checkpoint == "best"
+        if not (self._validation and chooses_epoch):
             return {}
-        scores = torch.tensor(np.concatenate([run_over(self._stepped, s) for s in self._held]))
-        wanted = torch.cat([self._wanted_of(each) for each in self._held])
-        wanted[:, :-1][scores.isnan()] = torch.nan
-        return {"validation_loss": self._weighted_loss(scores.nan_to_num(), wanted).item()}
+        by_stretch = [run_over(self._stepped, stretch) for stretch in self._validation]
+        outputs = torch.tensor(np.concatenate(by_stretch))
+        targets = torch.cat([self._targets_of(stretch) for stretch in self._validation])
+        targets[:, :-1][outputs.isnan()] = torch.nan  # steps before settling are not scored
+        return {"validation_loss": self._weighted_loss(outputs.nan_to_num(), targets).item()}

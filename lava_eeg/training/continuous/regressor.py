@@ -1,10 +1,10 @@
-"""The scikit-learn face of `tracker`."""
+"""The scikit-learn estimator for `tracker`."""
 
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import RegressorMixin
@@ -22,14 +22,31 @@ from lava_eeg.training.estimator_base import SpikingEstimator
 from lava_eeg.training.weights import checked_weights, weighted_recordings
 
 _NOMINAL_SFREQ = 20.0  # bins of 50 ms
-_WANTED = "Give a Recording, a path, or an array of (n_samples, n_channels)."
+_ADVICE = "Give a Recording, a path, or an array of (n_samples, n_channels)."
+
+
+class _Decoded(NamedTuple):
+    """A tracker's output for one recording, with a row for each sample."""
+
+    values: np.ndarray  # (samples, targets)
+    truth: np.ndarray  # the recording's targets in the same shape, NaN where it has none
+    samples_last: bool  # whether the caller's array was (channels, samples)
 
 
 def _is_recording(X: Any) -> bool:
+    """Tell whether `X` is a Recording or the path of one, and not an array."""
     return isinstance(X, Recording | str | Path)
 
 
+def _has_samples_last(X: np.ndarray, y: np.ndarray) -> bool:
+    """Tell from their shapes whether a signal and its targets have time on their last axis."""
+    if X.shape[-1] != y.shape[-1]:
+        return False
+    return len(X) != len(y) or X.shape[-1] > len(X)
+
+
 def _matrix(values: Any, name: str) -> np.ndarray:
+    """Convert the argument `name` to an array, and refuse it unless it is 1-D or 2-D numbers."""
     array = np.asarray(values)
     if array.dtype == object and all(isinstance(value, numbers.Real) for value in array.flat):
         array = array.astype(float)
@@ -130,38 +147,45 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = tags.input_tags.allow_nan = True
+        tags.target_tags.multi_output = True
+        tags.input_tags.allow_nan = True
         return tags
 
     def _with_targets(self, recording: Recording, y: np.ndarray) -> Recording:
-        if len(y) != recording.n_samples != y.shape[-1]:
+        """Give a recording the targets in `y`, whose samples may be on either axis."""
+        if recording.n_samples not in (len(y), y.shape[-1]):
             raise InputError(
                 f"y has shape {y.shape} for {recording.n_samples} samples. Give a row for each."
             )
-        columns = np.atleast_2d(y.T if len(y) == recording.n_samples else y)
-        numbered = [f"target{number}" for number in range(1, len(columns) + 1)]
-        names = numbered if self.target_names is None else list(map(str, self.target_names))
-        if not len(names) == len(set(names)) == len(columns):
-            raise InputError(f"{len(set(names))} names for {len(columns)} targets. Give one each.")
-        return replace(recording, targets=dict(zip(names, columns.astype(float), strict=True)))
+        targets = np.atleast_2d(y.T if len(y) == recording.n_samples else y)
+        if self.target_names is None:
+            names = [f"target{number}" for number in range(1, len(targets) + 1)]
+        else:
+            names = [str(name) for name in self.target_names]
+        if not len(names) == len(set(names)) == len(targets):
+            raise InputError(f"{len(set(names))} names for {len(targets)} targets. Give one each.")
+        return replace(recording, targets=dict(zip(names, targets.astype(float), strict=True)))
 
-    def _signal(self, X: Any, *, fitting: bool) -> np.ndarray:
-        return _matrix(self._array(X, _WANTED, fitting=fitting), "X")
+    def _checked_signal(self, X: Any, *, fitting: bool) -> np.ndarray:
+        """Convert `X` to a 1-D or 2-D array of numbers, or raise InputError."""
+        return _matrix(self._checked_array(X, _ADVICE, fitting=fitting), "X")
 
-    def _training_data(self, X: Any, y: np.ndarray | None) -> list[Recording]:
+    def _training_recordings(self, X: Any, y: np.ndarray | None) -> list[Recording]:
+        """Turn the arguments of `fit` into recordings with targets."""
         if _is_recording(X):
             recordings = read_recordings(X, ReadingOptions())
-            return recordings if y is None else [self._with_targets(p, y) for p in recordings]
+            if y is None:
+                return recordings
+            return [self._with_targets(recording, y) for recording in recordings]
         if y is None:
-            raise InputError(f"An array has no targets of its own: {self._no_y()}.")
+            raise InputError(f"An array has no targets of its own: {self._missing_y_message()}.")
         if self.sfreq is None:
             warn(
                 f"The array states no rate, so it is taken to be at {_NOMINAL_SFREQ:g} Hz. Give "
                 "sfreq=, from which the time constants start.",
                 SignalWarning,
             )
-        is_last = X.shape[-1] == y.shape[-1] and (len(X) != len(y) or X.shape[-1] > len(X))
-        signal = np.atleast_2d(X if is_last else X.T)
+        signal = np.atleast_2d(X if _has_samples_last(X, y) else X.T)
         recording = array_recording(signal, self.sfreq or _NOMINAL_SFREQ, self.channels)
         return [self._with_targets(recording, y)]
 
@@ -178,7 +202,7 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
             this overrides.
         sample_weight : array-like, shape (n_samples,), optional
             The factor on each sample's squared error. Only the ratios matter. A weight of 0 is as
-            NaN in ``y``: the network still hears that sample's signal. The held-out R2 that is
+            NaN in ``y``: the network still takes that sample's signal. The held-out R2 that is
             reported counts each remaining sample once.
 
         Returns
@@ -194,37 +218,48 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
         if self.model != "tracker":
             raise InputError(f"{self.model} does not follow targets. Use the model tracker.")
         self._forget_columns()
-        X = X if _is_recording(X) else self._signal(X, fitting=True)
-        y = None if y is None else _matrix(y, "y")
-        recordings = self._training_data(X, y)
-        weight = checked_weights(sample_weight, sum(p.n_samples for p in recordings), "sample")
+        if not _is_recording(X):
+            X = self._checked_signal(X, fitting=True)
+        if y is not None:
+            y = _matrix(y, "y")
+        recordings = self._training_recordings(X, y)
+        n_samples = sum(recording.n_samples for recording in recordings)
+        weight = checked_weights(sample_weight, n_samples, "sample")
         decoder = fit_continuous(weighted_recordings(recordings, weight), **self._fit_settings())
-        self._keep(decoder, len(recordings[0].channels))
-        self._channels_in, self._is_flat = recordings[0].channels, np.ndim(y) == 1
+
+        self._finish_fit(decoder, len(recordings[0].channels))
+        self._channels_in = recordings[0].channels
+        self._is_flat = np.ndim(y) == 1  # so `predict` gives a 1-D array too
         return self
 
-    def _decoded(self, X: Any) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The outputs and the recording's own targets by sample, and whether samples came last."""
+    def _decoder_input(self, X: Any) -> tuple[np.ndarray, bool]:
+        """Arrange an array as the decoder's (channels, samples), and tell if it came that way."""
+        X = self._checked_signal(X, fitting=False)
+        if X.ndim == 1 and self.n_features_in_ > 1:
+            raise InputError(f"X has shape {X.shape}. Reshape your data. {_ADVICE}")
+        X = X.reshape(len(X), -1)
+        if self.n_features_in_ not in X.shape:
+            raise InputError(f"{self._wrong_features_message(X.shape[1])} {_ADVICE}")
+        samples_last = X.shape[1] != self.n_features_in_
+        signal = X if samples_last else X.T
+        rows = [self._channels_in.index(name) for name in self.decoder_.channels]
+        return signal[rows], samples_last
+
+    def _decode(self, X: Any) -> _Decoded:
+        """Decode `X` from rest, and hold each step's output until the next step ends."""
         check_is_fitted(self)
-        decoder, is_last = self.decoder_, False
-        if not _is_recording(X):
-            X = self._signal(X, fitting=False)
-            if X.ndim == 1 and self.n_features_in_ > 1:
-                raise InputError(f"X has shape {X.shape}. Reshape your data. {_WANTED}")
-            X = X.reshape(len(X), -1)
-            if self.n_features_in_ not in X.shape:
-                raise InputError(f"{self._other_features(X.shape[1])} {_WANTED}")
-            is_last = X.shape[1] != self.n_features_in_
-            kept = [self._channels_in.index(name) for name in decoder.channels]
-            X = (X if is_last else X.T)[kept]
-        with decoder.opened(X) as recording:
-            parts = decoder.play(recording, self.backend, wait=False)
-            values = np.concatenate([part.values for part in parts])
+        decoder = self.decoder_
         assert isinstance(decoder.task, Targets)
+        samples_last = False
+        if not _is_recording(X):
+            X, samples_last = self._decoder_input(X)
+        with decoder.opened(X) as recording:
+            outputs = decoder.play(recording, self.backend, wait=False)
+            by_step = np.concatenate([output.values for output in outputs])
         # Until the first step ends, the best that is known is the mean.
-        steps = np.arange(1, recording.n_samples + 1) // decoder.network.samples_per_step
-        held = np.vstack([decoder.task.mean, values])[steps]
-        return held, recording.truth(decoder.outputs), is_last
+        by_step = np.vstack([decoder.task.mean, by_step])
+        steps_ended = np.arange(1, recording.n_samples + 1) // decoder.network.samples_per_step
+        return _Decoded(by_step[steps_ended], recording.truth(decoder.outputs), samples_last)
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the latest output at each sample.
@@ -247,8 +282,10 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
         InputError
             If ``X`` has other channels or another rate.
         """
-        values, _, is_last = self._decoded(X)
-        return values[:, 0] if self._is_flat else values.T if is_last else values
+        decoded = self._decode(X)
+        if self._is_flat:
+            return decoded.values[:, 0]
+        return decoded.values.T if decoded.samples_last else decoded.values
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the coefficient of determination, R2, as a mean over the targets.
@@ -273,17 +310,21 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
         InputError
             If ``y`` has another shape than the predictions, or no target changes.
         """
-        values, truth, is_last = self._decoded(X)
+        values, truth, samples_last = self._decode(X)
         if y is not None:
-            y = _matrix(y, "y")
-            truth = y.reshape(-1, 1) if y.ndim == 1 else y.T if is_last else y
+            truth = _matrix(y, "y")
+            if truth.ndim == 1:
+                truth = truth[:, None]
+            elif samples_last:
+                truth = truth.T
         if truth.shape != values.shape:
             raise InputError(f"y has shape {np.shape(y)}, and the predictions {values.shape}.")
-        weight, each = checked_weights(sample_weight, len(values), "sample"), []
+        weight = checked_weights(sample_weight, len(values), "sample")
+        scores = []
         for true, decoded in zip(truth.T.astype(float), values.T, strict=True):
             known = np.isfinite(true) & np.isfinite(decoded) & (weight > 0)
-            if known.any() and np.ptp(true[known]):
-                each.append(r2_score(true[known], decoded[known], sample_weight=weight[known]))
-        if not each:
+            if known.any() and np.ptp(true[known]) > 0:
+                scores.append(r2_score(true[known], decoded[known], sample_weight=weight[known]))
+        if not scores:
             raise InputError("Scoring needs targets that change, and there are none. Give y.")
-        return float(np.mean(each))
+        return float(np.mean(scores))
