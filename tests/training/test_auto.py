@@ -9,6 +9,7 @@ from lava_eeg import (
     InputError,
     SpikingClassifier,
     Trials,
+    calibrate,
     load,
     read_trials,
     simulate_p300,
@@ -16,9 +17,11 @@ from lava_eeg import (
     simulate_trials,
 )
 from lava_eeg.data.frames import pixel_names
+from lava_eeg.data.windows import Span
 from lava_eeg.datasets import simulate_ssvep_recording
 from lava_eeg.evaluation import evaluate
 from lava_eeg.training.auto_contest import Entry, choose
+from lava_eeg.training.fingerprints import without_fingerprints
 
 QUICK = {"candidates": "pretrained,resonator,evoked"}
 
@@ -129,14 +132,58 @@ def test_a_decoder_that_would_ignore_a_setting_is_not_tried(
     assert reason in candidates(model)[str(decoder_path)]["skipped"]
 
 
+def resampled(trials, sfreq):
+    X = trials.samples(Span(trials.window, sfreq, n_lead=sfreq // 2))
+    return trials.replace(X=X, sfreq=sfreq, subject="renamed")
+
+
+@pytest.mark.parametrize("how", ["renamed", "at another rate", "fine-tuned on them"])
+def test_a_decoder_that_has_seen_the_trials_does_not_compete(
+    how, decoder, simulated, newcomer, tmp_path
+):
+    trials = simulated[:30].replace(subject="renamed")
+    if how == "at another rate":
+        trials = resampled(trials, 128)
+    elif how == "fine-tuned on them":
+        decoder = calibrate(decoder, newcomer, fine_tune=1)
+        trials = newcomer.replace(subject="renamed")
+    decoder.save(path := tmp_path / "m.net")
+    with pytest.warns(DataWarning, match="leaves out .* trained on 30 of these 30 trials"):
+        model = auto(trials, pretrained=path, candidates="pretrained,evoked")
+    assert model.decoder_.model == "evoked"
+    assert "30 of these 30 trials" in candidates(model)[str(path)]["skipped"]
+    with pytest.warns(DataWarning, match="30 of these 30 trials, so its figures may flatter it"):
+        auto(trials, pretrained=path, candidates="pretrained")
+
+
+def test_a_decoder_without_fingerprints_is_known_by_names_or_doubted(
+    decoder, simulated, newcomer, tmp_path
+):
+    tuned = calibrate(decoder, newcomer, fine_tune=1)
+    older = Decoder(tuned.revised(provenance=without_fingerprints(tuned.provenance)))
+    older.save(path := tmp_path / "m.net")
+    for trials, warning in [
+        (simulated[:30].replace(recorded_sfreq=160), "a subject of this name"),
+        (newcomer, "a subject of this name"),
+        (newcomer.replace(subject="renamed"), "no telling whether it has seen these trials"),
+    ]:
+        with pytest.warns(DataWarning, match=warning):
+            auto(trials, pretrained=path, candidates="pretrained")
+
+
 def test_the_shipped_decoder_is_tried_only_on_people_it_never_saw(real_data):
-    runs = [real_data / f"eegmmidb/edf/S001R{run}.edf" for run in ("04", "08")]
-    trials, name = read_trials(runs, events="left,right", window=(0, 3)), "eegmmidb-imagery-motor"
-    only = {"candidates": "pretrained,resonator"}
-    assert "this very person" in candidates(auto(trials, **only))[name]["skipped"]
+    def read(*runs):
+        paths = [real_data / f"eegmmidb/edf/{run}.edf" for run in runs]
+        return read_trials(paths, events="left,right", window=(0, 3))
+
+    name, only = "eegmmidb-imagery-motor", {"candidates": "pretrained,resonator"}
+    seen, executed = read("S001R04", "S001R08"), read("S001R03")
+    for trials in (seen, seen.replace(subject="anon"), executed):
+        assert "this very person" in candidates(auto(trials, **only))[name]["skipped"]
     with pytest.warns(DataWarning, match="may flatter it"):
-        auto(trials, pretrained=name, candidates="pretrained")
-    stranger = auto(trials.replace(subject="anon"), candidates="pretrained")
+        auto(seen, pretrained=name, candidates="pretrained")
+    trials = executed.replace(subject="anon")
+    stranger = auto(trials, candidates="pretrained")
     assert stranger.decoder_.channels == load(name).channels
     np.testing.assert_array_equal(stranger.predict(trials.X), stranger.predict(trials))
 
