@@ -27,11 +27,12 @@ _RETURNED = {
     "runtime.continuous.stream": "Stream",
     "runtime.continuous.output": "Output Command Notice",
     "runtime.verdict": "Verification LayerCheck StageCheck Difference",
-    "evaluation.results": (
-        "ModelResult Figures FoldResult GroupResult SeedResult CurvePoint Comparison Control "
-        "Predictions"
+    "evaluation.results.base": "Result Finding Comparison",
+    "evaluation.results.cued": (
+        "ModelResult Figures FoldResult GroupResult SeedResult CurvePoint Control Predictions"
     ),
-    "evaluation.continuous.results": "Decoded",
+    "evaluation.results.continuous": "ContinuousFigures ContinuousGroup ContinuousSeed",
+    "evaluation.decoded": "Decoded",
     "energy.profiling": "StageProfile",
     "energy.chip_fit": "LayerFit",
     "energy.prices": "ChipEvents",

@@ -13,16 +13,21 @@ OPTIONS = {"dropout": 0.4, "drift": 0.1, "learning_rate": 1e-2}  # where it diff
 
 
 class _Recurrent(Layer):
+    """Each channel's gain, dropout, the recurrent units and the readout, in that order."""
+
     gain: Tensor
 
     def __init__(self, channels: int, outputs: int, dropout: float) -> None:
         super().__init__()
         self.register_buffer("gain", torch.ones(channels))
-        self.dropout, self.cells = nn.Dropout(dropout), nn.GRU(channels, _UNITS, batch_first=True)
+        self.dropout = nn.Dropout(dropout)
+        self.cells = nn.GRU(channels, _UNITS, batch_first=True)
         self.readout = nn.Linear(_UNITS, outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.readout(self.cells(self.dropout(x.float() * self.gain))[0])
+        inputs = self.dropout(x.float() * self.gain)
+        states, _ = self.cells(inputs)
+        return self.readout(states)
 
 
 class Gru(Stepped):
@@ -35,9 +40,13 @@ class Gru(Stepped):
         self.add("gru", _Recurrent(signal.n_chans, signal.n_classes, options.dropout))
 
     def hear(self, gain: Tensor) -> None:
+        """Set the input gain of each channel."""
         self.layers["gru"].gain.copy_(gain)
 
     @property
     def macs(self) -> int:
-        """A step's: three gates' matrices, three products with a gate, and the readout."""
-        return _UNITS * (3 * (self.signal.n_chans + _UNITS) + 3 + self.signal.n_classes)
+        """Count the multiply-accumulates of one step."""
+        gate_matrices = 3 * _UNITS * (self.signal.n_chans + _UNITS)
+        gate_products = 3 * _UNITS
+        readout = _UNITS * self.signal.n_classes
+        return gate_matrices + gate_products + readout

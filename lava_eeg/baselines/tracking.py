@@ -12,110 +12,179 @@ from scipy import linalg
 from lava_eeg.errors import InputError
 
 Steps = tuple[np.ndarray, np.ndarray]  # of one stretch: (steps, channels) and (steps, targets)
+
+_VALIDATION_SHARE = 0.2  # the end of each stretch, on which settings are chosen
 _HISTORIES = (0.25, 0.5, 1.0)  # seconds
-_MOST_BINS, _MOST_FEATURES = 20, 4096
+_MOST_BINS = 20
+_MOST_FEATURES = 4096
 _PENALTIES = 10.0 ** np.arange(-3, 2.1, 0.5)  # times the features' mean sum of squares
 _LEADS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3)  # seconds by which the signal may precede the targets
-_HELD = 0.2
+_RICCATI_STEPS = 200  # to reach the Kalman filter's steady state
 
 
 class LinearDecoder(NamedTuple):
-    """`decode` maps (steps, channels) to (steps, targets), causally, for `macs` a step."""
+    """A fitted linear decoder, which takes `macs` multiply-accumulates a step.
+
+    `decode` maps (steps, channels) to (steps, targets), and never looks at later steps.
+    """
 
     decode: Callable[[np.ndarray], np.ndarray]
     macs: int
 
 
-def _halves(stretches: Sequence[Steps]) -> tuple[list[Steps], list[Steps]]:
-    cuts = [round((1 - _HELD) * len(x)) for x, _ in stretches]
-    pairs = list(zip(stretches, cuts, strict=True))
-    return [(x[:c], y[:c]) for (x, y), c in pairs], [(x[c:], y[c:]) for (x, y), c in pairs]
+def _split_off_ends(stretches: Sequence[Steps]) -> tuple[list[Steps], list[Steps]]:
+    """Cut each stretch into its start, to train on, and its end, to validate on."""
+    starts = []
+    ends = []
+    for signal, targets in stretches:
+        cut = round((1 - _VALIDATION_SHARE) * len(signal))
+        starts.append((signal[:cut], targets[:cut]))
+        ends.append((signal[cut:], targets[cut:]))
+    return starts, ends
 
 
-def _known(rows: Sequence[Steps]) -> Steps:
-    x, y = map(np.concatenate, zip(*rows, strict=True))
-    if (known := np.isfinite(y).all(axis=1)).sum() < 2:
+def _steps_with_targets(stretches: Sequence[Steps]) -> Steps:
+    """Join stretches, and keep the steps at which every target is known."""
+    inputs = np.concatenate([stretch[0] for stretch in stretches])
+    targets = np.concatenate([stretch[1] for stretch in stretches])
+    is_known = np.isfinite(targets).all(axis=1)
+    if is_known.sum() < 2:
         raise InputError("Too few steps have all their targets to fit a baseline. Give more data.")
-    return x[known], y[known]
+    return inputs[is_known], targets[is_known]
 
 
-def _history(x: np.ndarray, bins: int, width: int) -> np.ndarray:
-    """The means of the last `bins` runs of `width` steps, the latest first, after a constant."""
-    sums = np.pad(x, [(bins * width, 0), (0, 0)]).cumsum(axis=0, dtype=float)
-    means = ((sums[width:] - sums[:-width]) / width).astype(np.float32)
-    starts = range((bins - 1) * width, -1, -width)
-    return np.hstack([np.ones((len(x), 1), "f4"), *(means[at : at + len(x)] for at in starts)])
+def _history(signal: np.ndarray, n_bins: int, bin_steps: int) -> np.ndarray:
+    """Build a Wiener filter's features, of shape (steps, 1 + n_bins x channels).
+
+    After a constant come each channel's means over the last `n_bins` runs of `bin_steps` steps,
+    the latest first.
+    """
+    sums = np.pad(signal, [(n_bins * bin_steps, 0), (0, 0)]).cumsum(axis=0, dtype=float)
+    means = ((sums[bin_steps:] - sums[:-bin_steps]) / bin_steps).astype(np.float32)
+    columns = [np.ones((len(signal), 1), np.float32)]
+    for start in range((n_bins - 1) * bin_steps, -1, -bin_steps):
+        columns.append(means[start : start + len(signal)])
+    return np.hstack(columns)
+
+
+def _solve_ridge(
+    gram: np.ndarray, moments: np.ndarray, n_features: int, penalty: float
+) -> np.ndarray:
+    """Solve the normal equations of the first `n_features`, penalising all but the constant."""
+    penalised = gram[:n_features, :n_features].copy()
+    diagonal = np.arange(1, n_features)
+    penalised[diagonal, diagonal] += penalty * penalised.diagonal()[1:].mean()
+    return linalg.solve(penalised, moments[:n_features], assume_a="pos").astype(np.float32)
 
 
 def ridge(stretches: Sequence[Steps], step_rate: float) -> LinearDecoder:
-    """A Wiener filter, with the length of its history and its penalty chosen."""
-    size = stretches[0][0].shape[1]
-    most = max(1, min(_MOST_BINS, _MOST_FEATURES // size))
-    width = max(1, round(_HISTORIES[-1] * step_rate / most))
-    lengths = {min(most, max(1, round(seconds * step_rate / width))) for seconds in _HISTORIES}
-    early, late = _halves([(_history(x, max(lengths), width), y) for x, y in stretches])
-    (x, y), (held, truth) = _known(early), _known(late)
-    gram, moments = (x.T @ x).astype(float), (x.T @ y.astype("f4")).astype(float)
+    """Fit a Wiener filter, choosing the length of its history and its penalty."""
+    n_channels = stretches[0][0].shape[1]
+    most_bins = max(1, min(_MOST_BINS, _MOST_FEATURES // n_channels))
+    bin_steps = max(1, round(_HISTORIES[-1] * step_rate / most_bins))
+    wanted_bins = [max(1, round(seconds * step_rate / bin_steps)) for seconds in _HISTORIES]
+    bin_counts = sorted({min(most_bins, n_bins) for n_bins in wanted_bins})
 
-    def solve(bins: int, penalty: float) -> np.ndarray:
-        own = gram[: (n := 1 + bins * size), :n].copy()
-        own[range(1, n), range(1, n)] += penalty * own.diagonal()[1:].mean()
-        return linalg.solve(own, moments[:n], assume_a="pos").astype("f4")
+    # A shorter history's features are the first of the longest one's.
+    with_history = [(_history(x, bin_counts[-1], bin_steps), y) for x, y in stretches]
+    starts, ends = _split_off_ends(with_history)
+    features, targets = _steps_with_targets(starts)
+    end_features, end_targets = _steps_with_targets(ends)
+    gram = (features.T @ features).astype(float)
+    moments = (features.T @ targets.astype(np.float32)).astype(float)
 
-    def error(setting: tuple[int, float]) -> float:
-        weight = solve(*setting)
-        return float(np.mean((held[:, : len(weight)] @ weight - truth) ** 2))
+    def validation_error(n_bins: int, penalty: float) -> float:
+        weight = _solve_ridge(gram, moments, 1 + n_bins * n_channels, penalty)
+        return float(np.mean((end_features[:, : len(weight)] @ weight - end_targets) ** 2))
 
-    penalty = min(((min(lengths), each) for each in _PENALTIES), key=error)[1]
-    near = [(bins, penalty * factor) for bins in sorted(lengths) for factor in (1, 3)]
-    bins, penalty = min(near, key=error)
-    gram, moments = gram + held.T @ held, moments + held.T @ truth.astype("f4")
-    weight = solve(bins, penalty)
-    return LinearDecoder(lambda x: _history(x, bins, width) @ weight, weight[1:].size)
+    # Search the penalties with the shortest history, which is quick, and then near the best.
+    first_penalty = min(_PENALTIES, key=lambda penalty: validation_error(bin_counts[0], penalty))
+    settings = []
+    for n_bins in bin_counts:
+        settings += [(n_bins, first_penalty), (n_bins, 3 * first_penalty)]
+    best_bins, best_penalty = min(settings, key=lambda setting: validation_error(*setting))
+
+    full_gram = gram + end_features.T @ end_features
+    full_moments = moments + end_features.T @ end_targets.astype(np.float32)
+    weight = _solve_ridge(full_gram, full_moments, 1 + best_bins * n_channels, best_penalty)
+
+    def decode(signal: np.ndarray) -> np.ndarray:
+        return _history(signal, best_bins, bin_steps) @ weight
+
+    return LinearDecoder(decode, weight[1:].size)
 
 
-def _states(y: np.ndarray, lead: int) -> np.ndarray:
-    """The targets from one step ago to `lead` + 1 steps ahead, the present first."""
-    padded = np.pad(y, [(1, lead + 1), (0, 0)], constant_values=np.nan)
-    return np.hstack([padded[at : at + len(y)] for at in (1, 0, *range(2, lead + 3))])
+def _states(targets: np.ndarray, lead: int) -> np.ndarray:
+    """Build a Kalman filter's state for each step, with NaN beyond the stretch's ends.
+
+    It holds the targets at this step, at the last one, and at the next `lead` + 1.
+    """
+    padded = np.pad(targets, [(1, lead + 1), (0, 0)], constant_values=np.nan)
+    offsets = [1, 0, *range(2, lead + 3)]
+    return np.hstack([padded[offset : offset + len(targets)] for offset in offsets])
 
 
-def _kalman(stretches: Sequence[Steps], lead: int) -> LinearDecoder:
-    states = [_states(y, lead) for _, y in stretches]
-    size, n_targets = states[0].shape[1], stretches[0][1].shape[1]
-    pairs = _known([(s[1:], np.hstack([s[:-1], s[1:]])) for s in states])[1]
-    motion = np.linalg.lstsq(pairs[:, :size], pairs[:, size:], rcond=1e-6)[0].T
-    shocks = np.cov((pairs[:, size:] - pairs[:, :size] @ motion.T).T) + 1e-9 * np.eye(size)
-    x, state = _known([(x, s) for (x, _), s in zip(stretches, states, strict=True)])
-    design = np.c_[state, np.ones(len(x))]
-    fit = np.linalg.solve(design.T @ design + np.eye(size + 1), design.T @ x)
-    tuning, offset, noise = fit[:-1].T, fit[-1], np.atleast_2d(np.cov((x - design @ fit).T))
-    weighed = np.linalg.solve(noise + 1e-2 * noise.diagonal().mean() * np.eye(len(noise)), tuning).T
-    doubt = np.eye(size)
-    for _ in range(200):  # to the steady state
-        ahead = motion @ doubt @ motion.T + shocks
-        doubt = np.linalg.solve(np.eye(size) + ahead @ weighed @ tuning, ahead)
-    gain = doubt @ weighed
-    carry = (np.eye(size) - gain @ tuning) @ motion
+def _fit_transition(states: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Estimate the matrix that takes a state to the next, and the covariance of its error."""
+    size = states[0].shape[1]
+    side_by_side = [(state[1:], np.hstack([state[:-1], state[1:]])) for state in states]
+    _, pairs = _steps_with_targets(side_by_side)
+    before = pairs[:, :size]
+    after = pairs[:, size:]
+    transition = np.linalg.lstsq(before, after, rcond=1e-6)[0].T
+    covariance = np.cov((after - before @ transition.T).T) + 1e-9 * np.eye(size)
+    return transition, covariance
 
-    def decode(x: np.ndarray) -> np.ndarray:
-        estimates = (x - offset) @ gain.T
-        for step in range(1, len(x)):
-            estimates[step] += carry @ estimates[step - 1]
+
+def _fit_observation(
+    signal: np.ndarray, states: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Estimate the signal as a matrix times the state plus an offset, and the noise covariance."""
+    design = np.c_[states, np.ones(len(signal))]
+    coefficients = np.linalg.solve(design.T @ design + np.eye(design.shape[1]), design.T @ signal)
+    noise = np.atleast_2d(np.cov((signal - design @ coefficients).T))
+    shrunk_noise = noise + 1e-2 * noise.diagonal().mean() * np.eye(len(noise))
+    return coefficients[:-1].T, coefficients[-1], shrunk_noise
+
+
+def _fit_kalman(stretches: Sequence[Steps], lead: int) -> LinearDecoder:
+    """Fit a steady-state Kalman filter for a signal that precedes the targets by `lead` steps."""
+    n_targets = stretches[0][1].shape[1]
+    with_states = [(signal, _states(targets, lead)) for signal, targets in stretches]
+    transition, process_noise = _fit_transition([states for _, states in with_states])
+    observation, offset, signal_noise = _fit_observation(*_steps_with_targets(with_states))
+
+    # The information form inverts matrices of the state's size, not of the many channels'.
+    weighted_observation = np.linalg.solve(signal_noise, observation).T
+    identity = np.eye(len(transition))
+    error_covariance = identity
+    for _ in range(_RICCATI_STEPS):
+        predicted = transition @ error_covariance @ transition.T + process_noise
+        information = identity + predicted @ weighted_observation @ observation
+        error_covariance = np.linalg.solve(information, predicted)
+    gain = error_covariance @ weighted_observation
+    feedback = (identity - gain @ observation) @ transition
+
+    def decode(signal: np.ndarray) -> np.ndarray:
+        estimates = (signal - offset) @ gain.T
+        for step in range(1, len(signal)):
+            estimates[step] += feedback @ estimates[step - 1]
         return estimates[:, :n_targets]
 
-    return LinearDecoder(decode, gain.size + carry.size)
+    return LinearDecoder(decode, gain.size + feedback.size)
 
 
 def kalman(stretches: Sequence[Steps], step_rate: float) -> LinearDecoder:
-    """A steady-state Kalman filter (after Wu et al., 2006). Its state holds the targets at
-    neighbouring steps, and so their rates of change, as far ahead as the signal is found to lead.
-    """
-    early, late = _halves(stretches)
+    """Fit a steady-state Kalman filter (after Wu et al., 2006), choosing how far the signal leads.
 
-    def error(lead: int) -> float:
-        decode = _kalman(early, lead).decode
-        decoded, truth = _known([(decode(x), y) for x, y in late])
+    Its state holds the targets at neighbouring steps, and so their rates of change.
+    """
+    starts, ends = _split_off_ends(stretches)
+
+    def validation_error(lead: int) -> float:
+        decode = _fit_kalman(starts, lead).decode
+        decoded, truth = _steps_with_targets([(decode(signal), y) for signal, y in ends])
         return float(np.mean((decoded - truth) ** 2))
 
-    return _kalman(stretches, min(sorted({round(s * step_rate) for s in _LEADS}), key=error))
+    leads = sorted({round(seconds * step_rate) for seconds in _LEADS})
+    return _fit_kalman(stretches, min(leads, key=validation_error))

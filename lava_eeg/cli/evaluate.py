@@ -1,9 +1,14 @@
+"""`lava-eeg evaluate`: cross-validate cued or continuous decoders beside their baselines."""
+
 import argparse
 import re
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from lava_eeg._file_kinds import PAGE
 from lava_eeg._files import check_writable
-from lava_eeg._terminal import print_json
+from lava_eeg._terminal import print_json, print_table, say
 from lava_eeg.cli._arguments import (
     add_recordings,
     add_training_arguments,
@@ -14,18 +19,27 @@ from lava_eeg.cli._continuous.arguments import (
     add_continuous_arguments,
     is_continuous,
     refuse_flags,
+    training_input,
 )
 from lava_eeg.cli._folds import (
     add_fold_arguments,
     add_running_arguments,
+    arguments_for_test,
     cache_from,
     trials_and_test,
 )
 from lava_eeg.cli._reading import add_preprocessing_arguments, preprocessing_from
 from lava_eeg.errors import InputError, warn
 
+if TYPE_CHECKING:
+    from lava_eeg.evaluation.results.base import Result
 
-def _values(text: str) -> tuple[str, list[str]]:
+_ONLY_FOR_CUED = ("calibrate", "controls", "learning_curve", "curve_sizes")
+_LINE_WIDTH = 100
+
+
+def _swept_values(text: str) -> tuple[str, list[str]]:
+    """Parse an option's name and values, such as "width=16,32"."""
     key, _, values = text.partition("=")
     listed = [value.strip() for value in values.split(",")]
     if not (key and all(listed)):
@@ -33,13 +47,17 @@ def _values(text: str) -> tuple[str, list[str]]:
     return key.strip().replace("-", "_"), listed
 
 
-def sweep_from(args: argparse.Namespace) -> dict[str, list[str]]:
-    if len(sweep := dict(args.sweep or ())) < len(args.sweep or ()):
+def _sweep_from(args: argparse.Namespace) -> dict[str, list[str]]:
+    """Gather the values of every --sweep, by the option's name."""
+    given = args.sweep or []
+    sweep = dict(given)
+    if len(sweep) < len(given):
         raise InputError("An option is swept twice. Give all its values in one --sweep.")
     return sweep
 
 
 def _sizes(text: str) -> list[int]:
+    """Parse a list of whole numbers, such as "20,40,80"."""
     if not re.fullmatch(r"\s*\d{1,9}(\s*,\s*\d{1,9})*\s*", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers, such as 20,40,80")
     return [int(part) for part in text.split(",")]
@@ -59,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_fold_arguments(group, "subject; for continuous decoders, session or kfold")
     add(
         "--sweep",
-        type=_values,
+        type=_swept_values,
         action="append",
         metavar="KEY=VALUE,...",
         help="try each value of an option; several sweeps give every combination",
@@ -82,52 +100,96 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_running_arguments(parser)
 
 
-def run(args: argparse.Namespace) -> int:
-    inputs = [*args.files, *(args.test or ())]
-    report = None if args.report is None else check_writable(args.report, inputs, kind=PAGE)
-    models = [name.strip() for names in args.model or () for name in names.split(",")]
-    if is_continuous(args, models):
-        from lava_eeg.cli._continuous import evaluate as continuous
+def _shared_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Gather the keywords that `evaluate` and `evaluate_continuous` both take."""
+    return {
+        "folds": args.folds,
+        "only_folds": args.only_folds,
+        "sweep": _sweep_from(args),
+        "seeds": 1 if args.seeds is None else args.seeds,
+        "jobs": args.jobs,
+        "scheduler": args.scheduler,
+        "cache": cache_from(args),
+    }
 
-        refuse_flags(args, ("test", "seeds", "sweep"), "is for cued decoders. Leave it out.")
-        return continuous.run(args, models, report)
+
+def _evaluate_trials(args: argparse.Namespace, models: list[str]) -> "Sequence[Result]":
+    """Read cued trials, and evaluate the models on them."""
     check_installed(models)
-    cache, sweep = cache_from(args), sweep_from(args)
+    keywords = _shared_keywords(args)
     trials, test = trials_and_test(args)
 
     from lava_eeg.evaluation.comparing import evaluate
-    from lava_eeg.report.text.evaluation import print_evaluation
 
     evaluation = evaluate(
         trials,
         ",".join(args.model or ["filterbank"]),
         split=args.split or "subject",
-        folds=args.folds,
-        only_folds=args.only_folds,
         test=test,
         calibrate=args.calibrate,
         controls=args.controls,
         options=options_from(args),
-        sweep=sweep,
         preprocessing=preprocessing_from(args),
         seed=args.seed,
-        seeds=1 if args.seeds is None else args.seeds,
         device=args.device,
-        jobs=args.jobs,
-        scheduler=args.scheduler,
-        cache=cache,
         paradigm=args.paradigm,
         learning_curve=args.curve_sizes or args.learning_curve,
+        **keywords,
     )
-    if args.json:
-        print_json(evaluation.to_json())
+    if args.json:  # the text shows the verdict, but whoever reads JSON could overlook it
         for result in evaluation:
             if result.control_warning:
                 warn(f"{result.label}: {str(result.verdict).removeprefix('Warning: ')}")
-    else:
-        print_evaluation(evaluation)
-    if report is not None:
-        from lava_eeg.report import write_evaluation_report
+    return evaluation.models
 
-        write_evaluation_report(evaluation, report)
+
+def _evaluate_recordings(args: argparse.Namespace, models: list[str]) -> "Sequence[Result]":
+    """Read whole recordings, and evaluate the continuous models on them."""
+    refuse_flags(args, _ONLY_FOR_CUED, "is for cued decoders, not continuous ones. Leave it out.")
+    keywords = _shared_keywords(args)
+    test_args = arguments_for_test(args)
+    recordings, training = training_input(args)
+    test = None
+    if test_args is not None:
+        test, _ = training_input(test_args)
+
+    from lava_eeg.evaluation.comparing import evaluate_continuous
+
+    return evaluate_continuous(
+        recordings, models or "auto", split=args.split, test=test, **training, **keywords
+    )
+
+
+def _print_text(results: "Sequence[Result]") -> None:
+    """Print the results as paragraphs and tables."""
+    from lava_eeg.report.text.evaluation import terminal_report
+
+    for block in terminal_report(results):
+        if isinstance(block, str):
+            say(textwrap.fill(block, _LINE_WIDTH, break_on_hyphens=False))
+        else:
+            print_table(block.header, block.rows)
+
+
+def run(args: argparse.Namespace) -> int:
+    report = None
+    if args.report is not None:
+        report = check_writable(args.report, [*args.files, *(args.test or ())], kind=PAGE)
+    models = []
+    for names in args.model or ():
+        models += [name.strip() for name in names.split(",")]
+
+    if is_continuous(args, models):
+        results = _evaluate_recordings(args, models)
+    else:
+        results = _evaluate_trials(args, models)
+
+    if args.json:
+        print_json([result.to_json() for result in results])
+    else:
+        _print_text(results)
+    if report is not None:
+        from lava_eeg.report.evaluation_page import write_results_page
+
+        write_results_page(results, report)
     return 0

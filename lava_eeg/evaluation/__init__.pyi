@@ -1,4 +1,4 @@
 from .comparing import evaluate as evaluate
-from .continuous.results import ContinuousResult as ContinuousResult
-from .continuous.study import evaluate_continuous as evaluate_continuous
-from .results import Evaluation as Evaluation
+from .comparing import evaluate_continuous as evaluate_continuous
+from .results.continuous import ContinuousResult as ContinuousResult
+from .results.cued import Evaluation as Evaluation

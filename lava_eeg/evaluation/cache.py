@@ -1,4 +1,4 @@
-"""Finished folds as JSON files, named by a digest of all that decides their result."""
+"""Keep finished folds as JSON files, each named by a digest of all that decides its result."""
 
 import functools
 import hashlib
@@ -6,15 +6,19 @@ import json
 import os
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import lava_eeg
 from lava_eeg._files import PathLike, atomic_path
+from lava_eeg._spelling import spell
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, warn
+from lava_eeg.evaluation.data_sets.base import DataSet
+from lava_eeg.evaluation.data_sets.trials import TrialSet
 from lava_eeg.evaluation.folds import FoldOutcome, FoldTask
-from lava_eeg.training.learner import Cost
+from lava_eeg.training.learner import Cost, Prediction
 
 _LIBRARIES = (
     "numpy",
@@ -26,18 +30,21 @@ _LIBRARIES = (
     "braindecode",
     "pyriemann",
 )
-_PRESENTATION = ("cli", "papers", "report")  # these cannot change a result
+_PRESENTATION = ("cli", "papers", "report")  # packages that cannot change a result
 
 
 def source_digest() -> str:
-    root, digest = Path(lava_eeg.__file__).parent, hashlib.sha256()
+    """Hash those of lava-eeg's source files that can change a result."""
+    root = Path(lava_eeg.__file__).parent
+    digest = hashlib.sha256()
     for path in sorted(root.rglob("*.py")):
-        if (name := path.relative_to(root)).parts[0] not in _PRESENTATION:
+        name = path.relative_to(root)
+        if name.parts[0] not in _PRESENTATION:
             digest.update(name.as_posix().encode() + path.read_bytes())
     return digest.hexdigest()
 
 
-def _version(library: str) -> str | None:
+def _installed_version(library: str) -> str | None:
     try:
         return metadata.version(library)
     except metadata.PackageNotFoundError:
@@ -46,35 +53,27 @@ def _version(library: str) -> str | None:
 
 @functools.cache  # later edits to the files do not change what this interpreter has loaded
 def _software() -> str:
-    return repr((lava_eeg.__version__, source_digest(), [_version(name) for name in _LIBRARIES]))
+    """Describe the source and the library versions that compute the results."""
+    versions = [_installed_version(library) for library in _LIBRARIES]
+    return repr((lava_eeg.__version__, source_digest(), versions))
 
 
-def _data_digest(trials: Trials) -> bytes:
-    """Of the contents, so that moving the files keeps the folds."""
-    layout = (trials.shape, trials.sfreq, trials.sfreq_known, trials.tmin, trials.window)
-    names = [np.asarray(each).tolist() for each in (trials.y, trials.subject, trials.session)]
-    digest = hashlib.sha256(repr((layout, trials.channels, trials.kind, names)).encode())
-    grouping = trials.grouping
-    rates = np.nan_to_num(trials.recorded_sfreq)  # one NaN may have other bits than another
-    for array in (grouping.stretch, grouping.start, rates):
-        digest.update(array.tobytes())
-    for trial in trials.X:
-        digest.update(np.ascontiguousarray(trial).data)
-    return digest.digest()
+def run_digest(data: DataSet | Trials) -> bytes:
+    """Identify the software and the data, on which every fold of a run depends."""
+    if isinstance(data, Trials):
+        data = TrialSet(data)
+    return _software().encode() + data.digest()
 
 
-def run_digest(trials: Trials) -> bytes:
-    """Of the software and the data, which every result on these trials depends on."""
-    return _software().encode() + _data_digest(trials)
-
-
-def task_digest(common: bytes, task: FoldTask) -> str:
+def task_digest(run: bytes, task: FoldTask) -> str:
+    """Identify one fold's result, given the `run_digest` of its data."""
     rows = (task.split.train.tolist(), task.split.test.tolist())
-    own = repr((task.learner, task.calibrate, rows)).encode()
-    return hashlib.sha256(common + own).hexdigest()[:40]
+    description = repr((task.learner.cache_key(), task.calibrate, rows))
+    return hashlib.sha256(run + description.encode()).hexdigest()[:40]
 
 
 def usable_folder(folder: PathLike) -> Path:
+    """Make the cache's folder, or raise an InputError if it cannot be written to."""
     path = Path(os.path.expanduser(folder))  # noqa: PTH111 (Path's raises if there is no home)
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -82,51 +81,93 @@ def usable_folder(folder: PathLike) -> Path:
             raise PermissionError(0, "it is read-only")
     except OSError as error:
         raise InputError(
-            f"Cannot keep finished folds in {path}: {error.strerror}. Give another --cache, or "
-            "--no-cache."
+            f"Cannot keep finished folds in {path}: {error.strerror}. Give another "
+            f"{spell('cache')}, or {spell('no_cache')}."
         ) from error
     return path
 
 
+def _to_record(outcome: FoldOutcome) -> dict[str, Any]:
+    """Convert an outcome to what JSON can hold, without its decoder."""
+    predictions = []
+    for values, cost, details in outcome.predictions:
+        predictions.append(
+            {
+                "shape": list(values.shape),
+                "values": values.ravel().tolist(),
+                "cost": None if cost is None else cost._asdict(),
+                "details": dict(details),
+            }
+        )
+    return {
+        "train_seconds": outcome.train_seconds,
+        "validation_score": outcome.validation_score,
+        "chosen": outcome.chosen,
+        "warnings": list(outcome.warnings),
+        "predictions": predictions,
+    }
+
+
+def _from_record(record: dict[str, Any]) -> FoldOutcome:
+    """Rebuild the outcome that `_to_record` converted."""
+    predictions = []
+    for entry in record["predictions"]:
+        values = np.array(entry["values"], float).reshape(entry["shape"])
+        cost = None if entry["cost"] is None else Cost(**entry["cost"])
+        predictions.append(Prediction(values, cost, entry["details"]))
+    return FoldOutcome(
+        predictions=predictions,
+        train_seconds=record["train_seconds"],
+        validation_score=record["validation_score"],
+        chosen=record["chosen"],
+        warnings=record["warnings"],
+        reused=True,
+    )
+
+
+def _checksum(record: object) -> str:
+    return hashlib.sha256(json.dumps(record).encode()).hexdigest()
+
+
 class FoldStore:
-    def __init__(self, folder: PathLike, trials: Trials) -> None:
-        self.folder, self._n_classes = usable_folder(folder), len(trials.classes)
-        self._common = run_digest(trials)
+    """A folder of finished folds, as one run on one data set sees it."""
+
+    def __init__(self, folder: PathLike, data: DataSet) -> None:
+        self.folder = usable_folder(folder)
+        self._run = run_digest(data)
+        self._paths: dict[FoldTask, Path] = {}
 
     def _path(self, task: FoldTask) -> Path:
-        return self.folder / f"{task_digest(self._common, task)}.json"
+        """Name a task's file by the inputs as they were when the task was first looked up."""
+        if task not in self._paths:
+            self._paths[task] = self.folder / f"{task_digest(self._run, task)}.json"
+        return self._paths[task]
 
     def load(self, task: FoldTask) -> FoldOutcome | None:
+        """Return the task's kept outcome, or None if it has to be run."""
         path = self._path(task)
         if task.keep_decoder or not path.is_file():  # no weights are kept here
             return None
         try:
-            record = json.loads(path.read_bytes())
-            probabilities = np.array(record["probabilities"], float)
-            validation, chosen = record["validation_accuracy"], str(record["chosen"])
-            seconds, mac, ac = (float(record[key]) for key in ("train_seconds", "mac", "ac"))
-            rates = {name: float(rate) for name, rate in dict(record["spike_rates"]).items()}
-            if probabilities.shape != (len(task.split.test), self._n_classes):
-                raise ValueError("wrong shape")
-            if not np.isfinite(probabilities.sum() + seconds + mac + ac + (validation or 0)):
-                raise ValueError("not finite")
+            contents = json.loads(path.read_bytes())
+            if contents["checksum"] != _checksum(contents["outcome"]):
+                raise ValueError("the checksum differs")
+            return _from_record(contents["outcome"])
         except (OSError, KeyError, TypeError, ValueError):
             warn(f"{path} is damaged. Its fold is run again.")
             return None
-        return FoldOutcome(probabilities, seconds, Cost(mac, ac, rates), validation, chosen, True)
 
     def save(self, task: FoldTask, outcome: FoldOutcome) -> None:
-        record = {
+        """Keep a task's outcome. A failure only warns: a full disk should not end a long run."""
+        record = _to_record(outcome)
+        contents = {
             "model": task.learner.name,
             "held_out": task.split.held_out,
-            "train_seconds": outcome.train_seconds,
-            **outcome.cost._asdict(),
-            "validation_accuracy": outcome.validation_accuracy,
-            "chosen": outcome.chosen,
-            "probabilities": outcome.probabilities.tolist(),
+            "checksum": _checksum(record),
+            "outcome": record,
         }
         try:
             with atomic_path(self._path(task)) as partial:
-                partial.write_text(json.dumps(record))
-        except InputError as error:  # a full disk should not end a long run
+                partial.write_text(json.dumps(contents))
+        except InputError as error:
             warn(f"A finished fold was not kept. {error}")

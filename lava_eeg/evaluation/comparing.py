@@ -6,22 +6,46 @@ from dataclasses import replace
 from typing import Any
 
 from lava_eeg._files import PathLike
-from lava_eeg.evaluation.curve import curve_sizes
+from lava_eeg.data.channels import split_names
+from lava_eeg.evaluation.continuous_study import continuous_study, read_with_test, task_kind
+from lava_eeg.evaluation.controls import Controls
+from lava_eeg.evaluation.curve import LearningCurve, curve_sizes
 from lava_eeg.evaluation.execution import check_execution
 from lava_eeg.evaluation.lineup import named_learners, prepared_for
-from lava_eeg.evaluation.metrics import Design
 from lava_eeg.evaluation.paradigms import paradigm_of
-from lava_eeg.evaluation.results import Evaluation, ModelResult
-from lava_eeg.evaluation.study import Running, Study
-from lava_eeg.evaluation.sweeps import check_seeds, checked_sweep, swept
+from lava_eeg.evaluation.results.continuous import ContinuousResult
+from lava_eeg.evaluation.results.cued import Evaluation
+from lava_eeg.evaluation.study import Analysis, Running, Study
+from lava_eeg.evaluation.sweeps import Sweep, check_seeds, checked_sweep, swept
+from lava_eeg.preprocessing.causal import check_causal
+from lava_eeg.training.learner import BaseLearner
 
 _log = logging.getLogger(__name__)
 
 
-def _compared(result: ModelResult, results: Sequence[ModelResult], design: Design) -> ModelResult:
-    others = [other for other in results if other is not result]
-    tests = [design.compare(result.predictions, o.predictions, o.name) for o in others]
-    return replace(result, comparisons=tuple(tests))
+def _with_comparisons(results: Sequence[Any], study: Study) -> list[Any]:
+    """Give each result a paired test against each of the others."""
+    scoring = study.scoring
+    compared = []
+    for result in results:
+        tests = [scoring.compare(result, other) for other in results if other is not result]
+        comparisons = tuple(test for test in tests if test is not None)
+        compared.append(replace(result, comparisons=comparisons))
+    return compared
+
+
+def _compare(
+    study: Study, learners: Sequence[BaseLearner], sweep: Sweep, running: Running
+) -> list[Any]:
+    """Run a study on these learners, and return their compared results in the same order."""
+    study.check(learners)
+    _log.info("Evaluating on %s: %s.", study.describe(learners[0]), study.protocol)
+    by_title = {tested.learner.title: tested.result for tested in study.run(learners, running)}
+    results = []
+    for learner in learners:
+        swept_names = tuple(name for name in sweep if name in learner.options)
+        results.append(replace(by_title[learner.title], swept=swept_names))
+    return _with_comparisons(results, study)
 
 
 def evaluate(
@@ -128,22 +152,144 @@ def evaluate(
     check_seeds(seeds, seed)
     check_execution(jobs, scheduler)
     study = Study.of(trials, test, split, folds, only_folds)
-    aligned = {"align": True} if calibrate else {}
-    learners = prepared_for(learners, study.trials, {**aligned, **(preprocessing or {})})
-    study = replace(
-        study,
-        seeds=int(seeds),
-        calibrate=bool(calibrate),
-        controls=bool(controls),
-        paradigm=paradigm_of(paradigm, study.trials, learners),
-        curve_sizes=curve_sizes(learning_curve, study.trials, study.design.splits),
+    settings = dict(preprocessing or {})
+    if calibrate:
+        settings.setdefault("align", True)
+    learners = prepared_for(learners, study.trials, settings)
+
+    experiment = paradigm_of(paradigm, study.trials, learners)
+    analyses: list[Analysis] = []
+    if controls:
+        analyses.append(Controls(study.scoring, experiment))
+    sizes = curve_sizes(learning_curve, study.trials, study.design.splits)
+    if sizes:
+        analyses.append(LearningCurve(study.scoring, sizes))
+
+    study = replace(study, seeds=int(seeds), calibrate=bool(calibrate), analyses=analyses)
+    results = _compare(study, learners, grid, Running(jobs, scheduler, cache))
+    results = [replace(result, paradigm=experiment.name) for result in results]
+    return Evaluation(tuple(results), results[0].data)
+
+
+def evaluate_continuous(
+    data: Any,
+    models: str | Sequence[str] = "auto",
+    *,
+    split: Any = None,
+    folds: int | None = None,
+    only_folds: Iterable[int] | None = None,
+    test: Any = None,
+    idle: str | None = None,
+    window: tuple[float, float] | None = None,
+    within: tuple[float, float] | None = None,
+    options: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    preprocessing: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    seeds: int = 1,
+    device: str = "cpu",
+    jobs: int = 1,
+    scheduler: str | None = None,
+    cache: PathLike | None = None,
+    **reading: Any,
+) -> list[ContinuousResult]:
+    """Train and test continuous decoders and their baselines on the same folds.
+
+    A test part is decoded in one run from rest, and is never cut into pieces and shuffled. Its
+    samples, cues and targets are removed from the recordings that the decoder is trained on.
+
+    Parameters
+    ----------
+    data : path-like, Recording, or a sequence of either
+        Whole recordings, with events for commands or with targets.
+    models : str or sequence of str, default "auto"
+        For commands, "resonator" or "auto". For targets, "tracker" and the baselines "ridge",
+        "kalman" and "gru".
+    split : {"session", "kfold", "chronological", "subject"} or scikit-learn splitter, optional
+        Test on each of a subject's recordings in turn; on each of `folds` contiguous parts; on
+        the last recording or, of a single one, the last part; or on each subject. By default
+        "session" if every subject has several recordings, and else "kfold". A splitter divides
+        the cued trials or, for targets, twenty equal blocks of each recording.
+    folds : int, optional
+        The parts of a recording for "kfold" and "chronological" (5). Otherwise, leave out this
+        many blocks of subjects or recordings in turn, not each one.
+    only_folds : iterable of int, optional
+        Run only these, numbered from 1.
+    test : path-like, Recording, or a sequence of either, optional
+        In place of a split: train on all of `data`, and test on these.
+    idle : str, optional
+        The class that is no command, such as "rest".
+    window : (float, float), optional
+        For commands: the seconds after a cue in which the person surely does what it asked.
+    within : (float, float), optional
+        The seconds after a cue in which a command counts for its trial.
+    options : dict, optional
+        As for `train_continuous`. Each model takes those that it has.
+    sweep : dict of list, optional
+        Values to try, as ``{"neurons": [40, 256]}``. A model gives a result for every combination
+        of the swept options that it has.
+    preprocessing : dict, optional
+        As for `train_continuous`.
+    seed : int, default 0
+        Of training. The folds do not depend on it.
+    seeds : int, default 1
+        Train every fold this many times, with seeds counting up from `seed`. Figures are then
+        means over the seeds, and each result's `seeds` and `seed_sd` show the spread.
+    device : {"cpu", "cuda"}, default "cpu"
+        Where networks are trained.
+    jobs : int, default 1
+        Folds at a time on this machine; -1 is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler that runs the folds.
+    cache : path-like, optional
+        A folder that keeps each fold as it ends, for a later call to reuse.
+    **reading
+        `events`, `targets`, `channels` and the other keywords of `read_recording`.
+
+    Returns
+    -------
+    list of ContinuousResult
+        One for each model and swept setting. `ContinuousDecoder.score` defines the figures.
+
+    Raises
+    ------
+    InputError
+        If a model, an option or the split does not suit the recordings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lava_eeg.evaluation import evaluate_continuous
+    >>> from lava_eeg.data import Recording
+    >>> speed = np.sin(np.arange(2400) / 9)
+    >>> counts = np.random.default_rng(0).poisson(2 + np.outer([1, -1], speed))
+    >>> reach = Recording(counts, 20.0, ("a", "b"), (), kind="counts", targets={"speed": speed})
+    >>> results = evaluate_continuous(reach, ["ridge", "kalman"], folds=2)
+    >>> [(result.model, result.figures["r2"] > 0.5) for result in results]
+    [('ridge', True), ('kalman', True)]
+    """
+    settings = dict(preprocessing or {})
+    check_causal(reading)
+    check_causal(settings)
+    grid = checked_sweep(sweep, options or {})
+    check_execution(jobs, scheduler)
+    recordings, n_test = read_with_test(data, test, reading, settings)
+
+    names = list(dict.fromkeys(split_names(models)))
+    kind = task_kind(names, recordings, idle=idle, window=window, within=within)
+    learners = swept(named_learners(names, options or {}, seed, device, kind), grid)
+    check_seeds(seeds, seed)
+    study = continuous_study(
+        kind,
+        recordings,
+        n_test,
+        split=split,
+        folds=folds,
+        only_folds=only_folds,
+        idle=idle,
+        window=window,
+        within=within,
     )
-    study.check(learners)
-    data = study.describe(learners[0])
-    _log.info("Evaluating on %s: %s.", data, study.protocol)
-    ended = {t.result.name: t.result for t in study.run(learners, Running(jobs, scheduler, cache))}
-    results = [
-        replace(ended[each.title], swept=tuple(name for name in grid if name in each.options))
-        for each in learners
-    ]
-    return Evaluation(tuple(_compared(each, results, study.design) for each in results), data)
+    learners = prepared_for(learners, study.data.source, settings)
+    study = replace(study, seeds=int(seeds))
+    return _compare(study, learners, grid, Running(jobs, scheduler, cache))

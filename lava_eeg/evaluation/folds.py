@@ -1,16 +1,16 @@
-"""Train one model and score it: the unit of work that is distributed and kept."""
+"""Train one model and run it on its test data: the unit of work that is distributed and cached."""
 
 import threading
 import time
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
-
-from lava_eeg.data.trials import Trials
-from lava_eeg.errors import SignalWarning
-from lava_eeg.evaluation.splits import Split, rows_by_session
-from lava_eeg.training.learner import Cost, Learner
+from lava_eeg._spelling import spell
+from lava_eeg.errors import DataWarning, InputError
+from lava_eeg.evaluation.data_sets.base import DataSet, Split
+from lava_eeg.training.learner import BaseLearner, Prediction
 
 # Warning filters belong to the process, which folds on a Dask worker's threads would share.
 _ONE_AT_A_TIME = threading.Lock()
@@ -18,46 +18,77 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True, eq=False)
 class FoldTask:
-    """It holds row numbers and no samples, so a waiting task takes next to no memory."""
+    """A learner and a split. It holds no samples, so a waiting task takes next to no memory.
 
-    learner: Learner
+    `rerun` is empty for a model's main result, and else names the control or the point of the
+    learning curve that the task belongs to.
+    """
+
+    learner: BaseLearner
     split: Split
     calibrate: bool = False
-    part: str = ""  # in words, if it is a control or a point of the learning curve
+    rerun: str = ""
     keep_decoder: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class FoldOutcome:
-    probabilities: np.ndarray  # (n_test, n_classes)
+    """What a `FoldTask` yields. There is a prediction for each part of its test data."""
+
+    predictions: Sequence[Prediction]
     train_seconds: float
-    cost: Cost
-    validation_accuracy: float | None
+    validation_score: float | None
     chosen: str = ""  # by `auto`
-    reused: bool = False
+    warnings: Sequence[str] = ()  # about the data, which a worker could not show
+    reused: bool = False  # from the cache
     decoder: bytes | None = None  # if the task asked for it
 
 
-def run_task(task: FoldTask, trials: Trials) -> FoldOutcome:
-    """The model meets the test trials only once it is trained, and never their labels."""
-    with _ONE_AT_A_TIME, warnings.catch_warnings():
-        warnings.simplefilter("ignore", SignalWarning)  # said once, of all the trials
-        started = time.perf_counter()
-        fitted = task.learner.fit(trials[task.split.train])
-        seconds = time.perf_counter() - started
-        test = trials[task.split.test].replace(y=None)
-        probabilities, costs, sizes = np.empty((len(test), len(trials.classes))), [], []
-        for *_, rows in rows_by_session(test):
-            session = test[rows]
-            model = fitted.calibrated(session) if task.calibrate else fitted
-            probabilities[rows] = model.probabilities(session)
-            costs.append(model.cost(session))
-            sizes.append(len(rows))
-        return FoldOutcome(
-            probabilities,
-            seconds,
-            Cost.mean(costs, sizes),
-            fitted.validation_accuracy,
-            fitted.chosen,
-            decoder=fitted.decoder_bytes() if task.keep_decoder else None,
+class FinishedFold(NamedTuple):
+    """A task with its outcome."""
+
+    task: FoldTask
+    outcome: FoldOutcome
+
+
+def _train_and_test(task: FoldTask, data: DataSet) -> FoldOutcome:
+    """Fit the learner on the training rows, and only then run it on the unlabelled test rows."""
+    started = time.perf_counter()
+    fitted = task.learner.fit(data.training_data(task.split))
+    train_seconds = time.perf_counter() - started
+
+    predictions = []
+    for part in data.test_data(task.split.test):
+        model = fitted.calibrated(part) if task.calibrate else fitted
+        predictions.append(model.predict(part))
+    if all(prediction.cost is None for prediction in predictions):
+        raise InputError(
+            f"{task.split.title} has too few good test samples for {task.learner.name} to give any "
+            f"output. Give longer recordings, or lower {spell('folds')}."
         )
+    return FoldOutcome(
+        predictions=predictions,
+        train_seconds=train_seconds,
+        validation_score=fitted.validation_score,
+        chosen=fitted.chosen,
+        decoder=fitted.decoder_bytes() if task.keep_decoder else None,
+    )
+
+
+def run_task(task: FoldTask, data: DataSet) -> FoldOutcome:
+    """Train and test one model, and put its warnings about the data into the outcome."""
+    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        for category in data.warned_by_check:
+            warnings.simplefilter("ignore", category)
+        outcome = _train_and_test(task, data)
+
+    about_data = []
+    for warning in caught:
+        if issubclass(warning.category, DataWarning):
+            about_data.append(str(warning.message))
+        else:
+            warnings.showwarning(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
+    return replace(outcome, warnings=list(dict.fromkeys(about_data)))

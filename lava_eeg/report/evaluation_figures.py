@@ -1,86 +1,135 @@
 """Figures of an evaluation."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from lava_eeg.evaluation.results import Evaluation, Figures, ModelResult
+from lava_eeg.evaluation.results.base import Result
+from lava_eeg.evaluation.results.cued import Evaluation, ModelResult
 from lava_eeg.evaluation.sweeps import value_text
 from lava_eeg.report._style import GREY, NotApplicable, colour, finish, new_figure, plain
+from lava_eeg.report.text.evaluation import group_names, groups_shown
+from lava_eeg.report.text.scores import SHARES
+
+Results = Evaluation | Sequence[Result]
+
+_MOST_TICKS = 40
+_AXIS_CHARACTERS = 70  # of level tick labels that fit along an axis
+_LEGEND_CHARACTERS = 90
+_MOST_CLASSES_WITH_COUNTS = 20
+_LOWEST_R2 = -1.0  # where the axis ends: an interval over few subjects can reach far below
 
 
-def _points(
+def _perfect(measure: str) -> int:
+    """Return the best possible score as it is drawn: 100 for a share in percent, else 1."""
+    return 100 if measure in SHARES else 1
+
+
+def _drawn_score(figures: Any, measure: str) -> tuple[float, float, float]:
+    """Return a main score and its interval's ends in the axis's unit, with NaN where undefined."""
+    value, interval = figures.lead
+    # Of a subject with one class there is no ROC-AUC, and its accuracy is on another scale.
+    if value is None or figures.measure != measure:
+        return np.nan, np.nan, np.nan
+    low, high = interval or (np.nan, np.nan)
+    scale = _perfect(measure)
+    return scale * value, scale * low, scale * high
+
+
+def _draw_scores(
     axes: Axes,
     x: Sequence[float],
-    results: Sequence[Figures],
+    scores: Sequence[Any],
+    measure: str,
     index: int,
     marker: str = "o",
 ) -> None:
-    # Of a subject with one class there is no area, and its accuracy is on another scale.
-    rows = [
-        (r.lead[0], *r.lead[1]) if r.by_area == r.unbalanced else (np.nan,) * 3 for r in results
-    ]
-    value, low, high = (1 if results[0].unbalanced else 100) * np.array(rows).T
-    axes.vlines(x, low, high, color=colour(index), alpha=0.45)
-    axes.plot(x, value, marker, color=colour(index))
+    """Draw scores with their intervals, as one line of markers in the colour for `index`."""
+    values, lows, highs = np.array([_drawn_score(figures, measure) for figures in scores]).T
+    axes.vlines(x, lows, highs, color=colour(index), alpha=0.45)
+    axes.plot(x, values, marker, color=colour(index))
 
 
 def _label(text: str) -> str:
-    """Word by word, so that no swept option is cut off."""
-    return " ".join(map(plain, text.split()))
+    """Make a model's name fit for a figure, word by word so that no swept option is cut off."""
+    return " ".join(plain(word) for word in text.split())
 
 
-def _frame(figure: Figure, result: Evaluation, labels: Sequence[str] = ()) -> Figure:
+def _finish_scores(figure: Figure, results: Results, labels: Sequence[str] = ()) -> Figure:
+    """Add the chance level, the legend and the axis of scores, once each model has its line."""
     axes = figure.axes[0]
-    name, whole = ("ROC-AUC", 1) if result[0].unbalanced else ("accuracy, %", 100)
-    # Each model has drawn one line of markers.
-    marks = [*axes.lines, axes.axhline(whole * result[0].lead_chance, color=GREY, ls="--", lw=1)]
-    names = [*map(_label, labels or [model.label for model in result]), "chance"]
-    columns = max(1, min(4, 90 // (max(map(len, names)) + 6)))
-    figure.set_figheight(figure.get_figheight() + 0.22 * ((len(names) - 1) // columns))
-    figure.legend(marks, names, loc="outside upper center", ncols=columns, frameon=False)
-    axes.set(ylabel=name, ylim=(max(0, axes.get_ylim()[0] - 0.05 * whole), 1.03 * whole))
+    measure = results[0].measure
+    perfect = _perfect(measure)
+    lines = list(axes.lines)
+    names = [_label(label) for label in labels or [result.label for result in results]]
+    if len({result.lead_chance for result in results}) == 1:  # for commands it may differ
+        lines.append(axes.axhline(perfect * results[0].lead_chance, color=GREY, ls="--", lw=1))
+        names.append("chance")
+
+    longest = max(len(name) for name in names)
+    n_columns = max(1, min(4, _LEGEND_CHARACTERS // (longest + 6)))
+    extra_rows = (len(names) - 1) // n_columns
+    figure.set_figheight(figure.get_figheight() + 0.22 * extra_rows)
+    figure.legend(lines, names, loc="outside upper center", ncols=n_columns, frameon=False)
+
+    floor = 0.0
+    if measure == "R2":
+        drawn = np.concatenate([line.get_ydata() for line in lines])
+        floor = min(_LOWEST_R2, np.nanmin(drawn) - 0.1)
+    bottom = max(floor, axes.get_ylim()[0] - 0.05 * perfect)
+    axes.set_ylim(bottom, 1.03 * perfect)
+    axes.set_ylabel(f"{measure}, %" if measure in SHARES else measure)
     axes.grid(axis="y", alpha=0.25)
     return finish(figure)
 
 
-def _offset(index: int, result: Evaluation) -> float:
-    return 0.5 * (index - (len(result) - 1) / 2) / len(result)
+def _offset(index: int, count: int) -> float:
+    """Shift the marker of model `index` of `count` sideways, so that the models do not overlap."""
+    return 0.5 * (index - (count - 1) / 2) / count
 
 
-def plot_subject_accuracy(result: Evaluation) -> Figure:
-    """Draw each subject's accuracy with its 95% interval; for one subject, each session's.
+def plot_subject_accuracy(result: Results) -> Figure:
+    """Draw each subject's main score with its 95% interval; for one subject, each session's.
 
     Parameters
     ----------
-    result : Evaluation
-        What `evaluate` returned.
+    result : Evaluation or list of ContinuousResult
+        What `evaluate` or `evaluate_continuous` returned.
 
     Returns
     -------
     matplotlib.figure.Figure
-        In the order of the first model's figures. It shows ROC-AUC if the classes are unbalanced.
+        In the order of the first model's figures. The score is accuracy, ROC-AUC if the classes
+        are unbalanced, the hit rate of commands, or R2.
 
     Examples
     --------
     >>> from lava_eeg.report import plot_subject_accuracy
     >>> plot_subject_accuracy(evaluation).savefig("subject_accuracy.png")
     """
-    by_session = len(result[0].subjects) == 1 and bool(result[0].sessions)
-    groups = [model.sessions if by_session else model.subjects for model in result]
-    names = [group.name for group in sorted(groups[0], key=lambda group: group.lead[0])]
+    measure = result[0].measure
+    noun, groups = groups_shown(result[0])
+    order = np.argsort([_drawn_score(group, measure)[0] for group in groups], kind="stable")
+    places = np.argsort(order)
+
     figure = new_figure(3.5)
-    axes = figure.add_subplot(xlabel="session" if by_session else "subject")
-    for index, own in enumerate(groups):
-        _points(axes, [names.index(g.name) + _offset(index, result) for g in own], own, index)
-    ticks = range(0, len(names), -(-len(names) // 40))
-    crowded = sum(len(name) + 2 for name in names) > 70
-    axes.set_xticks(ticks, [plain(names[tick]) for tick in ticks], rotation=90 * crowded)
+    axes = figure.add_subplot(xlabel=noun)
+    for index, model in enumerate(result):
+        _, model_groups = groups_shown(model)
+        x = places + _offset(index, len(result))
+        _draw_scores(axes, x.tolist(), model_groups, measure, index)
+
+    names = np.array(group_names(noun, groups))[order]
+    ticks = range(0, len(names), math.ceil(len(names) / _MOST_TICKS))
+    is_crowded = sum(len(name) + 2 for name in names) > _AXIS_CHARACTERS
+    axes.set_xticks(ticks, [plain(names[tick]) for tick in ticks], rotation=90 if is_crowded else 0)
     axes.set_xlim(-0.7, len(names) - 0.3)
-    return _frame(figure, result)
+    return _finish_scores(figure, result)
 
 
 def plot_learning_curve(result: Evaluation) -> Figure:
@@ -109,21 +158,35 @@ def plot_learning_curve(result: Evaluation) -> Figure:
     figure = new_figure(3.4)
     axes = figure.add_subplot(xscale="log", xlabel="training trials")
     for index, model in enumerate(result):
-        places = [size * 1.15 ** _offset(index, result) for size in sizes]
-        _points(axes, places, model.learning_curve, index, "o-")
-    axes.set_xticks(sizes, map(str, sizes))
+        x = [size * 1.15 ** _offset(index, len(result)) for size in sizes]
+        _draw_scores(axes, x, model.learning_curve, model.measure, index, "o-")
+    axes.set_xticks(sizes, [str(size) for size in sizes])
     axes.minorticks_off()
     axes.set_xlim(sizes[0] / 1.3, sizes[-1] * 1.3)
-    return _frame(figure, result)
+    return _finish_scores(figure, result)
 
 
-def plot_sweep(result: Evaluation) -> Figure:
-    """Draw accuracy, or ROC-AUC, against the values of the first swept option.
+def _sweep_lines(results: Results, option: str) -> dict[str, list[Result]]:
+    """Group the results that differ only in this option, under a label for each group."""
+    lines: dict[str, list[Result]] = {}
+    for result in results:
+        words = [result.model]
+        for name in result.swept:
+            if name != option:
+                words.append(f"{name}={value_text(result.options[name])}")
+        if result.calibrated:
+            words.append("(calibrated)")
+        lines.setdefault(" ".join(words), []).append(result)
+    return lines
+
+
+def plot_sweep(result: Results) -> Figure:
+    """Draw the main score, such as accuracy, against the values of the first swept option.
 
     Parameters
     ----------
-    result : Evaluation
-        From `lava_eeg.evaluation.evaluate` with a ``sweep``.
+    result : Evaluation or list of ContinuousResult
+        What `evaluate` or `evaluate_continuous` returned, with a ``sweep``.
 
     Returns
     -------
@@ -139,27 +202,46 @@ def plot_sweep(result: Evaluation) -> Figure:
     >>> plot_sweep(result).axes[0].get_xlabel()
     'filters'
     """
-    option = next((model.swept[0] for model in result if model.swept), None)
-    if option is None:
+    swept = [model.swept[0] for model in result if model.swept]
+    if not swept:
         raise NotApplicable("No option was swept. Evaluate with a sweep.")
-    lines: dict[str, list[ModelResult]] = {}
-    for model in result:
-        others = [f"{k}={value_text(model.options[k])}" for k in model.swept if k != option]
-        lines.setdefault(" ".join([model.model, *others]), []).append(model)
-    fullest = max(lines.values(), key=len)
-    figure, whole = new_figure(3.4), 1 if result[0].unbalanced else 100
-    axes = figure.add_subplot(xlabel=plain(option), xlim=(-0.5, len(fullest) - 0.5))
-    for index, own in enumerate(lines.values()):
-        if option not in own[0].swept:
-            axes.axhline(whole * own[0].lead[0], color=colour(index))
+    option = swept[0]
+    measure = result[0].measure
+    lines = _sweep_lines(result, option)
+    values = [model.options[option] for model in max(lines.values(), key=len)]
+
+    figure = new_figure(3.4)
+    axes = figure.add_subplot(xlabel=plain(option), xlim=(-0.5, len(values) - 0.5))
+    for index, models in enumerate(lines.values()):
+        if option not in models[0].swept:
+            axes.axhline(_drawn_score(models[0], measure)[0], color=colour(index))
             continue
-        places = np.arange(len(own)) + 0.3 * (index - (len(lines) - 1) / 2) / len(lines)
-        _points(axes, places.tolist(), own, index, "o-")
-        for x, model in zip(places, own, strict=True):
-            seeds = [whole * each.lead[0] for each in model.seeds]
-            axes.scatter([x + 0.03] * len(seeds), seeds, s=7, color=colour(index))
-    axes.set_xticks(range(len(fullest)), [plain(value_text(m.options[option])) for m in fullest])
-    return _frame(figure, result, [name + " (calibrated)" * result[0].calibrated for name in lines])
+        places = np.arange(len(models)) + 0.6 * _offset(index, len(lines))
+        _draw_scores(axes, places.tolist(), models, measure, index, "o-")
+        for place, model in zip(places, models, strict=True):
+            by_seed = [_drawn_score(seed, measure)[0] for seed in model.seeds]
+            axes.scatter([place + 0.03] * len(by_seed), by_seed, s=7, color=colour(index))
+    axes.set_xticks(range(len(values)), [plain(value_text(value)) for value in values])
+    return _finish_scores(figure, result, list(lines))
+
+
+def _draw_confusion(axes: Axes, model: ModelResult) -> None:
+    """Draw one model's confusion matrix, shaded by the share of each true class."""
+    names = [plain(name) for name in model.classes]
+    counts = np.array(model.confusion)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    if len(names) <= _MOST_CLASSES_WITH_COUNTS:
+        for (row, column), count in np.ndenumerate(counts):
+            ink = "white" if shares[row, column] > 0.55 else "black"
+            axes.text(column, row, str(count), ha="center", va="center", color=ink)
+    is_crowded = len("".join(names)) > 16
+    axes.set_xticks(range(len(names)), names, rotation=90 if is_crowded else 0)
+    axes.set_yticks(range(len(names)), names)
+    title = _label(model.label)
+    if model.swept:
+        title = title.replace(" ", "\n", 1)
+    axes.set_title(title, fontsize=11)
 
 
 def plot_confusion(result: Evaluation) -> Figure:
@@ -180,21 +262,13 @@ def plot_confusion(result: Evaluation) -> Figure:
     >>> from lava_eeg.report import plot_confusion
     >>> plot_confusion(evaluation).savefig("confusion.png")
     """
-    names = [plain(name) for name in result[0].classes]
-    columns = min(len(result), 3 if len(names) <= 4 else 1)
-    rows = -(-len(result) // columns)
-    figure = new_figure(rows * min(8, 2.2 + 0.3 * len(names)))
-    for index, model in enumerate(result):
-        axes = figure.add_subplot(rows, columns, index + 1, xlabel="decoded", ylabel="true")
-        counts = np.array(model.confusion)
-        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-        for (row, column), count in np.ndenumerate(counts if len(names) <= 20 else counts[:0]):
-            ink = "white" if shares[row, column] > 0.55 else "black"
-            axes.text(column, row, str(count), ha="center", va="center", color=ink)
-        axes.set_xticks(range(len(names)), names, rotation=90 * (len("".join(names)) > 16))
-        axes.set_yticks(range(len(names)), names)
-        axes.set_title(_label(model.label).replace(" ", "\n", bool(model.swept)), fontsize=11)
+    n_classes = len(result[0].classes)
+    n_columns = min(len(result), 3) if n_classes <= 4 else 1
+    n_rows = math.ceil(len(result) / n_columns)
+    figure = new_figure(n_rows * min(8, 2.2 + 0.3 * n_classes))
+    for number, model in enumerate(result, 1):
+        axes = figure.add_subplot(n_rows, n_columns, number, xlabel="decoded", ylabel="true")
+        _draw_confusion(axes, model)
     return finish(figure)
 
 
@@ -218,26 +292,31 @@ def plot_controls(result: Evaluation) -> Figure:
     >>> result = evaluate(trials, "lda", controls=True)
     >>> plot_controls(result).savefig("controls.png")
     """
-    ran = [[control for control in model.controls if not control.skipped] for model in result]
-    names = ["all data", *dict.fromkeys(control.name for own in ran for control in own)]
+    names = ["all data"]
+    for model in result:
+        for control in model.controls:
+            if not control.skipped and control.name not in names:
+                names.append(control.name)
     if len(names) == 1:
         raise NotApplicable("No control was run. Evaluate with controls=True.")
     figure = new_figure(3.2)
     axes = figure.add_subplot(xlim=(-0.6, len(names) - 0.4))
-    for index, (model, own) in enumerate(zip(result, ran, strict=True)):
-        places = [0, *(names.index(control.name) for control in own)]
-        _points(axes, [x + _offset(index, result) for x in places], [model, *own], index)
+    for index, model in enumerate(result):
+        controls = [control for control in model.controls if not control.skipped]
+        places = [0, *(names.index(control.name) for control in controls)]
+        x = [place + _offset(index, len(result)) for place in places]
+        _draw_scores(axes, x, [model, *controls], model.measure, index)
     axes.set_xticks(range(len(names)), names)
-    return _frame(figure, result)
+    return _finish_scores(figure, result)
 
 
-def plot_accuracy_energy(result: Evaluation) -> Figure:
-    """Draw accuracy, or ROC-AUC, against the estimated energy of a decision.
+def plot_accuracy_energy(result: Results) -> Figure:
+    """Draw the main score, such as accuracy, against the estimated energy of a decision or step.
 
     Parameters
     ----------
-    result : Evaluation
-        What `evaluate` returned.
+    result : Evaluation or list of ContinuousResult
+        What `evaluate` or `evaluate_continuous` returned.
 
     Returns
     -------
@@ -249,14 +328,16 @@ def plot_accuracy_energy(result: Evaluation) -> Figure:
     >>> from lava_eeg.report import plot_accuracy_energy
     >>> plot_accuracy_energy(evaluation).savefig("accuracy_energy.png")
     """
+    per = "decision" if isinstance(result[0], ModelResult) else "step"
     figure = new_figure(3.4)
-    axes = figure.add_subplot(xscale="log", xlabel="estimated µJ per decision, host included")
+    axes = figure.add_subplot(xscale="log", xlabel=f"estimated µJ per {per}, host included")
     for index, model in enumerate(result):
-        _points(axes, [model.energy_uj], [model], index, "s" if model.baseline else "o")
+        marker = "s" if model.baseline else "o"
+        _draw_scores(axes, [model.energy_uj], [model], model.measure, index, marker)
     energies = [model.energy_uj for model in result if model.energy_uj > 0] or [1]
     axes.set_xlim(min(energies) / 4, max(energies) * 4)
-    narrow = max(energies) < 30 * min(energies)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+    is_narrow = max(energies) < 30 * min(energies)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
-    return _frame(figure, result)
+    return _finish_scores(figure, result)

@@ -6,7 +6,7 @@ import json
 import h5py
 import pytest
 
-from lava_eeg import InputError, load
+from lava_eeg import DataWarning, InputError, load
 
 
 @pytest.fixture(scope="module")
@@ -15,6 +15,7 @@ def folder(tmp_path_factory, tracker, commander, make):
     tracker.save(folder / "t.net")
     commander.save(folder / "c.net")
     make.save_npz(folder / "reach.npz", make.reaching(100))
+    make.save_npz(folder / "later.npz", make.reaching(40))
     for session in (1, 2):
         make.flicker(session).save(folder / f"day{session}_raw.fif")
     make.flicker(sfreq=256, n_trials=4).save(folder / "fast_raw.fif")
@@ -24,6 +25,7 @@ def folder(tmp_path_factory, tracker, commander, make):
 @pytest.fixture
 def run(folder, cli, monkeypatch):
     monkeypatch.chdir(folder)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "cache"))
 
     def run(line, status=0):
         outcome = cli(*line.split())
@@ -63,6 +65,21 @@ def test_targets_from_training_to_a_page(run, folder):
     assert "neurons=256" in run("models tracker")
 
 
+def test_evaluate_sweeps_repeats_and_resumes_on_given_test_recordings(run, folder):
+    line = "evaluate reach.npz --test later.npz --model tracker,ridge --epochs 1 --seeds 2"
+    line += " --sweep neurons=8,16"
+    text = run(f"{line} --report sweep.html")
+    for words in ("tracker neurons=16", "SD over seeds", "validation", "in R2, p =", "[6/6]"):
+        assert words in text
+    assert "<h2>Sweep</h2>" in (folder / "sweep.html").read_text()
+    small, large, ridge = run(f"{line} --json")
+    assert all(result["folds"][0]["reused"] for result in (small, large, ridge))
+    assert (small["split"], list(small["r2_by_recording"])) == ("test", ["later.npz"])
+    assert small["seed_sd"] > 0 == ridge["seed_sd"]
+    assert small["energy_uj"] < large["energy_uj"]
+    assert small["validation_score"] is not None
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -83,6 +100,11 @@ def test_targets_from_training_to_a_page(run, folder):
         ("train reach.npz --model tracker --set mirror=true --out x.net", "no option 'mirror'"),
         ("evaluate reach.npz --model tracker,lda", "lda does not decode continuously"),
         ("evaluate reach.npz --model ridge --split session", "needs two recordings"),
+        ("evaluate reach.npz --model ridge --test later.npz --folds 2", "--test is the split"),
+        ("evaluate reach.npz --model ridge --test reach.npz", "repeat or overlap"),
+        ("evaluate reach.npz --model ridge --sweep neurons=8,16", "no option 'neurons' in ridge"),
+        ("evaluate reach.npz --model ridge --within 1 2", "--within is for commands"),
+        ("evaluate day1_raw.fif --continuous", "Give --window START STOP"),
         ("evaluate reach.npz --model ridge --controls", "--controls is for cued"),
     ],
 )
@@ -96,8 +118,9 @@ def test_the_file_holds_its_task_and_refuses_a_damaged_one(commander, tmp_path):
     with h5py.File(path, "r+") as file:
         assert file["lava_eeg"].attrs["format_version"] == 2
         file["lava_eeg/task"][()] = json.dumps(commander.task.to_record() | {"threshold": 0.6})
-    assert load(path).changed_entries() == ["task"]
+    with pytest.warns(DataWarning, match="edited"):
+        assert load(path, allow_edited=True).changed_entries() == ["task"]
     with h5py.File(path, "r+") as file:
         file["lava_eeg/task"][()] = json.dumps(commander.task.to_record() | {"threshold": 7})
     with pytest.raises(InputError, match="damaged"):
-        load(path)
+        load(path, allow_edited=True)

@@ -18,10 +18,8 @@ from lava_eeg import (
     train_continuous,
 )
 from lava_eeg.baselines import tracking as baselines
-from lava_eeg.data.recording import array_recording
 from lava_eeg.energy import profile_continuous
 from lava_eeg.evaluation import evaluate_continuous
-from lava_eeg.evaluation.continuous.splits import make_folds
 from lava_eeg.preprocessing.causal import causal_front
 from lava_eeg.training import loop
 
@@ -57,16 +55,6 @@ def test_the_linear_baselines_are_causal(fit, make):
     x = recording.X.T - recording.X.mean()
     decode = fit([(x, recording.targets["vy"][:, None].astype(float))], 20).decode
     np.testing.assert_allclose(decode(x[:100]), decode(x)[:100], atol=1e-5)
-
-
-def test_folds_are_contiguous_with_a_gap():
-    clock = array_recording(np.arange(2000)[None], 20)
-    folds = make_folds([clock], "kfold", 4, by_trials=False)
-    tested = [fold.test[0].recording.X[0] for fold in folds]
-    np.testing.assert_array_equal(np.concatenate(tested), np.arange(2000))
-    for fold, test in zip(folds, tested, strict=True):
-        train = np.concatenate([part.X[0] for part in fold.train])
-        assert np.abs(train[:, None] - test).min() == 101
 
 
 def test_fine_tuning_adapts_to_another_day(tracker, make):

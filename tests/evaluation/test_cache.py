@@ -1,9 +1,12 @@
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from lava_eeg import DataWarning
+from lava_eeg import DataWarning, SpikingClassifier, simulate_trials
 from lava_eeg.evaluation import cache as store
-from lava_eeg.evaluation import evaluate, study
+from lava_eeg.evaluation import evaluate, evaluate_continuous, study
 
 
 def reused(trials, folder, model="lda", **settings):
@@ -69,3 +72,69 @@ def test_a_damaged_fold_is_run_again(simulated, tmp_path, damage):
     with pytest.warns(DataWarning, match="damaged"):
         assert sum(reused(simulated, tmp_path)) == 3
     assert all(reused(simulated, tmp_path))
+
+
+def test_a_changed_number_in_a_kept_fold_is_noticed(simulated, tmp_path):
+    reused(simulated, tmp_path, only_folds=[1])
+    [path] = tmp_path.glob("*.json")
+    contents = json.loads(path.read_text())
+    contents["outcome"]["predictions"][0]["values"][0] += 0.5
+    path.write_text(json.dumps(contents))
+    with pytest.warns(DataWarning, match="damaged"):
+        assert reused(simulated, tmp_path, only_folds=[1]) == [False]
+
+
+def test_a_pretrained_decoder_is_known_by_its_contents_and_not_its_path(tmp_path):
+    trials = simulate_trials(n_subjects=3, n_trials=30, sfreq=80, duration=1)
+    others, person = trials[:60], trials[60:]
+    swapped = others.replace(y=np.where(others.y == "left", "right", "left"))
+    path = tmp_path / "pretrained.net"
+    options = {"candidates": "pretrained", "pretrained": str(path)}
+
+    def accuracy_and_reuse():
+        [result] = evaluate(
+            person, "auto", split="chronological", options=options, cache=tmp_path / "folds"
+        )
+        return result.accuracy, result.folds[0].reused
+
+    SpikingClassifier("resonator").fit(others).decoder_.save(path)
+    accuracy, _ = accuracy_and_reuse()
+    assert accuracy > 0.6
+    assert accuracy_and_reuse() == (accuracy, True)
+    SpikingClassifier("resonator").fit(swapped).decoder_.save(path)
+    assert accuracy_and_reuse() == (pytest.approx(1 - accuracy), False)
+
+
+def test_folds_of_targets_are_kept_until_their_data_changes(reaching, tmp_path):
+    def run(recording, **settings):
+        [result] = evaluate_continuous(
+            recording, "ridge", split="chronological", cache=tmp_path, **settings
+        )
+        return result
+
+    recording = reaching()
+    fresh, kept = run(recording), run(replace(recording, name="moved"))
+    assert [result.folds[0]["reused"] for result in (fresh, kept)] == [False, True]
+    np.testing.assert_array_equal(kept.tests[0].values, fresh.tests[0].values)
+    assert (kept.figures["r2"], kept.energy_uj) == (fresh.figures["r2"], fresh.energy_uj)
+    changed = [
+        run(replace(recording, X=recording.X[::-1])),
+        run(replace(recording, targets={"speed": -recording.targets["speed"]})),
+        run(replace(recording, bad_spans=((100, 110),))),
+        run(recording, folds=4),
+        run(recording, options={"settle": 1}),
+    ]
+    assert not any(result.folds[0]["reused"] for result in changed)
+
+
+def test_kept_folds_of_commands_give_the_same_commands_and_warnings(flicker, commanding, tmp_path):
+    def run(**changes):
+        settings = commanding | {"idle": None} | changes
+        with pytest.warns(DataWarning, match="No class is idle"):
+            [result] = evaluate_continuous(flicker(), test=flicker(2), cache=tmp_path, **settings)
+        return result
+
+    fresh, kept, other = run(), run(), run(within=(0.5, 2))
+    assert [result.folds[0]["reused"] for result in (fresh, kept, other)] == [False, True, False]
+    assert kept.tests[0].commands == fresh.tests[0].commands != ()
+    assert (kept.figures, kept.tests[0].task) == (fresh.figures, fresh.tests[0].task)

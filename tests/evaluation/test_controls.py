@@ -8,9 +8,8 @@ from lava_eeg.evaluation import controls as controlling
 from lava_eeg.evaluation import evaluate
 from lava_eeg.evaluation.controls import verdict
 from lava_eeg.evaluation.lineup import named_learners
-from lava_eeg.evaluation.metrics import Design
 from lava_eeg.evaluation.paradigms import PARADIGMS, paradigm_of
-from lava_eeg.evaluation.results import Control, Predictions
+from lava_eeg.evaluation.results.cued import Control, Predictions
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* the class away by")  # that is planted here
 CHANNELS = ("F7", "F8", "F3", "F4", "C3", "Cz", "C4", "Pz")
@@ -52,7 +51,7 @@ def test_a_class_that_shows_before_the_cue_raises_the_warning(motor):
 
 
 @pytest.mark.parametrize(("eyes", "warns"), [(0.62, False), (0.74, False), (0.76, True)])
-def test_a_control_worries_from_half_of_the_models_lead(noise, eyes, warns):
+def test_a_control_worries_from_half_of_the_models_lead(noise, scoring, eyes, warns):
     trials = noise(40, tmin=0)
     trials.X[::2] += 30
     [full] = evaluate(trials, "lda", split="kfold")
@@ -63,7 +62,7 @@ def test_a_control_worries_from_half_of_the_models_lead(noise, eyes, warns):
     ]
     [learner], rest = (
         named_learners("lda", {}, 0, "cpu"),
-        (Design(trials.grouping, []), PARADIGMS["imagery"]),
+        (scoring(trials), PARADIGMS["imagery"]),
     )
     assert verdict(learner, full, [found, *others], *rest)[0] is warns
     assert not verdict(learner, full, [replace(found, above_chance=False), *others], *rest)[0]
@@ -72,7 +71,7 @@ def test_a_control_worries_from_half_of_the_models_lead(noise, eyes, warns):
 @pytest.mark.parametrize(
     ("right", "copies", "above"), [(60, 1, False), (64, 1, True), (60, 10, False)]
 )
-def test_a_control_beats_chance_at_one_in_a_hundred(noise, right, copies, above):
+def test_a_control_beats_chance_at_one_in_a_hundred(noise, scoring, right, copies, above):
     # Of 100 coin flips, 60 or more come 2.8% of the time, and 64 or more 0.3%.
     event = np.arange(100).repeat(copies)
     label = event % 2
@@ -86,9 +85,7 @@ def test_a_control_beats_chance_at_one_in_a_hundred(noise, right, copies, above)
     trials = noise(
         len(event), y=label, cue=event, onset=10.0 * np.arange(len(event)), subject=event // 50
     )
-    control = controlling.scored(
-        Control(name="", description=""), made, Design(trials.grouping, [])
-    )
+    control = controlling.scored(Control(name="", description=""), made, scoring(trials))
     assert control.above_chance is above
 
 

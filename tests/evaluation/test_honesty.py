@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lava_eeg import DataWarning, calibrate
+from lava_eeg import DataWarning, SpikingClassifier, calibrate
 from lava_eeg.energy import profile
 from lava_eeg.evaluation import evaluate
 from lava_eeg.training.fitting import fit_decoder
@@ -74,3 +74,13 @@ def test_calibration_undoes_each_sessions_own_gains(simulated):
 def test_calibrating_on_a_handful_of_trials_warns(simulated):
     with pytest.warns(DataWarning, match="as few as 6 test trials"):
         evaluate(simulated[:30], "lda", split="kfold", calibrate=True)
+
+
+def test_auto_leaves_out_a_pretrained_decoder_that_saw_only_the_test_trials(simulated, tmp_path):
+    SpikingClassifier("resonator").fit(simulated[30:]).decoder_.save(tmp_path / "seen.net")
+    options = {"candidates": "pretrained,evoked", "pretrained": str(tmp_path / "seen.net")}
+    [clean] = evaluate(simulated[:30], "auto", split="chronological", options=options)
+    assert clean.folds[0].chosen == (options["pretrained"],)
+    with pytest.warns(DataWarning, match="auto leaves out .* of these 60 trials"):
+        [result] = evaluate(simulated[:30], "auto", test=simulated[30:60], options=options)
+    assert result.folds[0].chosen == ("evoked",)

@@ -13,8 +13,8 @@ from lava_eeg.baselines.cca import canonical_correlation, sines
 from lava_eeg.datasets import simulate_p300, simulate_ssvep, simulate_ssvep_recording
 from lava_eeg.evaluation import evaluate
 from lava_eeg.evaluation.curve import shortened, trials_needed
-from lava_eeg.evaluation.results import CurvePoint
-from lava_eeg.evaluation.splits import Split
+from lava_eeg.evaluation.data_sets.base import Split
+from lava_eeg.evaluation.results.cued import CurvePoint
 from lava_eeg.report import plot_learning_curve, write_evaluation_report
 
 

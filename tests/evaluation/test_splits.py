@@ -9,7 +9,12 @@ from sklearn.model_selection import (
 )
 
 from lava_eeg import DataWarning, InputError, Trials
-from lava_eeg.evaluation.splits import make_splits
+from lava_eeg.evaluation.study import Study
+
+
+def make_splits(trials, split, folds=None, only_folds=None):
+    study = Study.of(trials, None, split, folds, only_folds)
+    return study.protocol, study.design.splits
 
 
 def test_blocks_of_subjects_follow_natural_order(noise):

@@ -14,7 +14,7 @@ import pytest
 from joblib.externals.loky import get_reusable_executor
 
 from lava_eeg import DataWarning, InputError, simulate_trials
-from lava_eeg.evaluation import evaluate, execution, study
+from lava_eeg.evaluation import evaluate, evaluate_continuous, execution, study
 
 
 @pytest.fixture(scope="module")
@@ -146,13 +146,30 @@ def test_a_cluster_is_asked_for_its_workers_and_their_devices(many, tmp_path, ca
         evaluate(many, device="cuda:99")
 
 
+def test_continuous_folds_run_on_a_cluster(reaching, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path,
+    ) as cluster:
+        [there] = evaluate_continuous(reaching(), "ridge", scheduler=cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks >= 5
+    [here] = evaluate_continuous(reaching(), "ridge")
+    assert there.figures["r2"] == pytest.approx(here.figures["r2"])
+
+
 def test_waiting_folds_hold_no_samples(many, monkeypatch):
     sizes, run_task = [], study.run_task
 
-    def measured(task, trials):
+    def measured(task, data):
         sizes.append(len(pickle.dumps(task)))
-        assert trials.X is many.X
-        return run_task(task, trials)
+        assert data.source.X is many.X
+        return run_task(task, data)
 
     monkeypatch.setattr(study, "run_task", measured)
     evaluate(many, "lda", folds=3)

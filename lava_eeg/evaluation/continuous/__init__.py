@@ -1,1 +1,1 @@
-"""How good a continuous decoder is, and what a step of it costs."""
+"""A second path to `lava_eeg.evaluation.decoded`."""

@@ -1,4 +1,4 @@
-"""What an evaluation returns. Accuracies are shares from 0 to 1."""
+"""The results of evaluating on cued trials. Accuracies are shares from 0 to 1."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lava_eeg.evaluation.results.base import Result
 from lava_eeg.statistics.intervals import Interval
 
 
@@ -56,11 +57,15 @@ class Figures:
         return self.unbalanced and self.roc_auc is not None
 
     @property
+    def measure(self) -> str:
+        """The name of the figure to judge by: "ROC-AUC" or "accuracy"."""
+        return "ROC-AUC" if self.by_area else "accuracy"
+
+    @property
     def lead(self) -> tuple[float, Interval]:
         """The figure to judge by, with its interval: ROC-AUC if `by_area`, else accuracy."""
-        value, interval = (
-            (self.roc_auc, self.roc_auc_ci95) if self.by_area else (self.accuracy, self.ci95)
-        )
+        value = self.roc_auc if self.by_area else self.accuracy
+        interval = self.roc_auc_ci95 if self.by_area else self.ci95
         assert value is not None and interval is not None
         return value, interval
 
@@ -93,7 +98,7 @@ class SeedResult(Figures):
 
 @dataclass(frozen=True, kw_only=True)
 class FoldResult:
-    """One trained model on trials that it did not see; in "kfold", one for each subject.
+    """The scores of one fold: of one model or, in "kfold", of one model for each subject.
 
     With several seeds, the accuracies and the energy are means over them.
 
@@ -141,36 +146,15 @@ class GroupResult(Figures):
         The subject's, or "subject/session".
     n_trials : int
         How many of its trials were tested.
+    above_chance : bool
+        Whether the whole interval of `lead` is above chance for these trials.
     """
 
     name: str
     n_trials: int
     accuracy: float
     ci95: Interval
-
-
-@dataclass(frozen=True, kw_only=True)
-class Comparison:
-    """One model against another, on the same trials.
-
-    Attributes
-    ----------
-    other : str
-        The other model's name.
-    difference, roc_auc_difference : float
-        This model's accuracy, and its ROC-AUC, less the other's.
-    p_value, roc_auc_p_value : float
-        Of those differences: two-sided, and not corrected for the number of pairs.
-    test : str
-        In words, as "paired sign-flip test over 9 subjects".
-    """
-
-    other: str
-    difference: float
-    p_value: float
-    test: str
-    roc_auc_difference: float | None = None
-    roc_auc_p_value: float | None = None
+    above_chance: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,57 +217,32 @@ class Predictions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelResult(Figures):
-    """One model's `Figures` over all its test trials, and what lies behind them.
+class ModelResult(Figures, Result):
+    """One model's results from `evaluate`: a `Result` with the `Figures` of all its test trials.
 
     Attributes
     ----------
-    model, variant : str
-        Its name, and its swept options, as "width=32".
-    baseline, calibrated, simulated : bool
-        Whether it is a baseline, had the test data's unlabelled trials, and ran on simulated data.
-    split : str
-        In words.
     classes : tuple of str
         In sorted order.
     n_trials, independent_trials : int
         How many were tested, and the same with a stretch of overlapping windows counted as one.
-    ci_unit : str
-        What the intervals count as independent, as "subjects", "sessions" or "trials".
     kappa : float or None
         Cohen's kappa; None if only one class was tested.
     chance : float
         The accuracy of always naming the commonest class.
     above_chance : bool
-        Whether the whole interval of `lead` is above `lead_chance`.
+        Whether the whole interval of `lead`, over `ci_unit`, is above `lead_chance`. With few
+        subjects that interval is very wide; `these` says what holds for them.
     confusion : tuple of tuple of int
         Counts as ``[true][predicted]``, in the order of `classes`.
-    energy_uj : float
-        The estimate for a decision in microjoules, preprocessing included.
-    mac, ac : float
-        The multiply-accumulates and additions of a decision.
-    spike_rates : dict
-        For each spiking layer, the spikes per neuron and step.
     validation_accuracy : float or None
-        The mean of the folds'. Choose options by this, never by `accuracy`.
-    train_seconds : float
-        Of all folds.
-    options : dict
-        Those of the given options that this model took.
-    swept : tuple of str
-        The names of those that a sweep set.
-    seed : int
-        The first seed of training.
-    seeds : tuple of SeedResult
-        Empty unless there were several.
-    seed_sd : float or None
-        The standard deviation of `lead` over those.
+        The same as `validation_score`.
     folds : tuple of FoldResult
         In order.
+    seeds : tuple of SeedResult
+        Empty unless there were several.
     subjects, sessions : tuple of GroupResult
         The sessions are empty unless a subject has several.
-    comparisons : tuple of Comparison
-        With each of the other results.
     controls : tuple of Control
         Empty unless they were asked for.
     paradigm : {"imagery", "ssvep", "p300", "other"}
@@ -301,38 +260,17 @@ class ModelResult(Figures):
         Every decision.
     """
 
-    model: str
-    variant: str = ""
-    baseline: bool
-    calibrated: bool
-    simulated: bool
-    split: str
     classes: tuple[str, ...]
     n_trials: int
     accuracy: float
     ci95: Interval
-    ci_unit: str
     independent_trials: int
     balanced_accuracy: float
     kappa: float | None
     chance: float
     above_chance: bool
     confusion: tuple[tuple[int, ...], ...]
-    energy_uj: float
-    mac: float = 0.0
-    ac: float = 0.0
-    spike_rates: dict[str, float] = field(default_factory=dict)
     validation_accuracy: float | None = None
-    train_seconds: float
-    options: dict[str, Any]
-    swept: tuple[str, ...] = ()
-    seed: int
-    seeds: tuple[SeedResult, ...] = ()
-    seed_sd: float | None = None
-    folds: tuple[FoldResult, ...]
-    subjects: tuple[GroupResult, ...]
-    sessions: tuple[GroupResult, ...]
-    comparisons: tuple[Comparison, ...] = ()
     controls: tuple[Control, ...] = ()
     paradigm: str = "other"
     control_warning: bool = False
@@ -346,15 +284,17 @@ class ModelResult(Figures):
         """What `lead` would be by chance: 0.5 for ROC-AUC, else `chance`."""
         return 0.5 if self.by_area else self.chance
 
-    @property
-    def name(self) -> str:
-        """The model with its swept options, which tells it from the others."""
-        return f"{self.model} {self.variant}".strip()
+    def to_json(self) -> dict[str, Any]:
+        """Give what ``lava-eeg evaluate --json`` prints for this model.
 
-    @property
-    def label(self) -> str:
-        """The name to show beside any figure."""
-        return f"{self.name} (calibrated)" if self.calibrated else self.name
+        Returns
+        -------
+        dict
+            The attributes, without `predictions`.
+        """
+        record = asdict(self)
+        del record["predictions"]
+        return record
 
 
 @dataclass(frozen=True)
@@ -402,5 +342,4 @@ class Evaluation:
         list of dict
             One for each result. The manual's page on evaluation lists the keys.
         """
-        records = [asdict(result) for result in self.models]
-        return [{key: v for key, v in r.items() if key != "predictions"} for r in records]
+        return [result.to_json() for result in self.models]
