@@ -3,10 +3,9 @@
 import argparse
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
-from lava_eeg._spelling import flag_of
-from lava_eeg.errors import InputError
+from lava_eeg.errors import InputError, OptionError
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -15,17 +14,40 @@ if TYPE_CHECKING:
     from lava_eeg.io.options import ReadingOptions
     from lava_eeg.preprocessing import Preprocessor
 
+# The options that `add_format_arguments` adds.
 FORMAT_OPTIONS = (
-    *("unit", "source_sfreq", "name_pattern", "label_column", "time_unit", "stream"),
-    *("onset_column", "bin_width", "events_file", "event_source", "variables", "axes", "tmin"),
+    "unit",
+    "source_sfreq",
+    "name_pattern",
+    "label_column",
+    "time_unit",
+    "stream",
+    "onset_column",
+    "bin_width",
+    "events_file",
+    "event_source",
+    "variables",
+    "axes",
+    "tmin",
 )
-_PASSED_ON = (
-    *("window", "channels", "sfreq", "max_trials", "lead_in", "every", "remove_ocular"),
-    *("label_from", "steps", "bin_by", *FORMAT_OPTIONS),
+# The other options that go to `ReadingOptions` as they are.
+_TRIAL_OPTIONS = (
+    "window",
+    "channels",
+    "sfreq",
+    "max_trials",
+    "lead_in",
+    "every",
+    "remove_ocular",
+    "label_from",
+    "steps",
+    "bin_by",
 )
+_PREPROCESSING_OPTIONS = ("band", "notch", "reference", "baseline", "scale", "align")
 
 
 def add_format_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that settle what a file's format leaves open."""
     add = parser.add_argument_group("what a file leaves open").add_argument
     add(
         "--events-file",
@@ -46,8 +68,8 @@ def add_format_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tmin", type=float, metavar="SECONDS", help="arrays: the time of a trial's first sample")
 
 
-def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", metavar="FILE", help="recordings, or folders of them")
+def _add_trial_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose the events, window, channels and rate of the trials."""
     add = parser.add_argument_group("trials").add_argument
     add(
         "--events",
@@ -74,9 +96,17 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--remove-ocular", action="store_true", help="remove eye components by ICA; offline only")
     add("--forget", metavar="OPTION,...", help="reading options that the decoder has kept, or all")
+
+
+def _add_camera_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how an event camera's events are counted into frames."""
     add = parser.add_argument_group("event cameras (N-MNIST's .bin, and Tonic's sets)").add_argument
     add("--steps", type=int, metavar="N", help="frames to count a recording into (default: 10)")
     add("--bin-by", choices=("count", "time"), help="what the steps share equally (default: count)")
+
+
+def _add_dataset_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose a public data set, and a part of it."""
     add = parser.add_argument_group("data sets, in place of FILE").add_argument
     add(
         "--dataset",
@@ -86,10 +116,19 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--subjects", metavar="1-8,12", help="default: all")
     add("--data-dir", metavar="DIR", help="where its files are, or are downloaded to")
     add("--task", metavar="NAME", help="imagined (default); executed, or for speech, spoken")
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add FILE, and all the flags that say what to read and how."""
+    parser.add_argument("files", nargs="*", metavar="FILE", help="recordings, or folders of them")
+    _add_trial_arguments(parser)
+    _add_camera_arguments(parser)
+    _add_dataset_arguments(parser)
     add_format_arguments(parser)
 
 
 def add_preprocessing_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that overrule a model's filtering, referencing and scaling."""
     add = parser.add_argument_group("preprocessing (default: the model's own)").add_argument
     switch = argparse.BooleanOptionalAction
     add("--notch", type=float, metavar="HZ", help="remove mains hum and its harmonics")
@@ -99,69 +138,104 @@ def add_preprocessing_arguments(parser: argparse.ArgumentParser) -> None:
     add("--align", action=switch, help="whiten each subject and session (Euclidean alignment)")
 
 
+def _given_options(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """Return those of the named options that the user gave, with their values."""
+    values = {name: getattr(args, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def preprocessing_from(args: argparse.Namespace) -> dict[str, Any]:
-    """Only what the user gave. Channels, window and rate are applied in reading."""
+    """Check and return the preprocessing settings that the user gave, without any defaults.
+
+    The channels, window and rate are not among them, because reading applies those.
+    """
     from lava_eeg.preprocessing import Preprocessing
 
-    names = ("band", "notch", "reference", "baseline", "scale", "align")
-    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    given = _given_options(args, _PREPROCESSING_OPTIONS)
     checked = Preprocessing(**given)
     return {name: getattr(checked, name) for name in given}
 
 
+def _refuse_contradiction(option: str, trained_with: str) -> NoReturn:
+    """Raise the error for an option that differs from what the decoder was trained with."""
+    problem = (
+        f"contradicts the decoder, which was trained with {trained_with}. Leave it out, or train "
+        "another decoder."
+    )
+    if option == "sfreq":
+        problem += " For a file that states no rate, give --source-sfreq."
+    raise OptionError(option, problem)
+
+
+def _numbers_agree(given: Sequence[float], trained: Sequence[float], tolerance: float) -> bool:
+    """Tell whether two lists of numbers have one length and are equal but for rounding."""
+    if len(given) != len(trained):
+        return False
+    for first, second in zip(given, trained, strict=True):
+        if not math.isclose(first, second, rel_tol=1e-5, abs_tol=tolerance):
+            return False
+    return True
+
+
 def refuse_contradictions(args: argparse.Namespace, preprocessor: "Preprocessor") -> None:
+    """Refuse a window, band, rate, lead-in, bin width or channels other than the decoder's."""
     from lava_eeg.data.channels import canonical, expand_groups
 
-    def refuse(name: str, own: str) -> None:
-        hint = " For a file that states no rate, give --source-sfreq." * (name == "sfreq")
-        raise InputError(
-            f"{flag_of(name)} contradicts the decoder, which was trained with {own}. Leave it "
-            f"out, or train another decoder.{hint}"
-        )
-
-    numbers = {
+    sample_seconds = 1 / preprocessor.sfreq
+    trained_numbers = {
         "window": preprocessor.window,
         "band": preprocessor.settings.band or (),
         "sfreq": (preprocessor.sfreq,),
         "lead_in": (preprocessor.n_lead / preprocessor.sfreq,),
-        "bin_width": (1 / preprocessor.sfreq,),
+        "bin_width": (sample_seconds,),
     }
-    for name, own in numbers.items():
-        if (value := getattr(args, name)) is None:
+    for option, trained in trained_numbers.items():
+        value = getattr(args, option)
+        if value is None:
             continue
         given = value if isinstance(value, list) else [value]
-        slack = 1 / preprocessor.sfreq if name == "lead_in" else 0.0
-        pairs = zip(given, own, strict=False)
-        if not own or not all(math.isclose(a, b, rel_tol=1e-5, abs_tol=slack) for a, b in pairs):
-            refuse(name, " to ".join(f"{number:g}" for number in own) or "none")
+        tolerance = sample_seconds if option == "lead_in" else 0.0  # it is kept in whole samples
+        if not _numbers_agree(given, trained, tolerance):
+            described = " to ".join(f"{number:g}" for number in trained)
+            _refuse_contradiction(option, described or "none")
+
     if args.channels is not None:
         names = expand_groups(args.channels, preprocessor.channels)
-        keys = [{canonical(n).casefold() for n in each} for each in (names, preprocessor.channels)]
-        if keys[0] != keys[1]:
-            refuse("channels", ", ".join(preprocessor.channels))
+        given_channels = {canonical(name).casefold() for name in names}
+        trained_channels = {canonical(name).casefold() for name in preprocessor.channels}
+        if given_channels != trained_channels:
+            _refuse_contradiction("channels", ", ".join(preprocessor.channels))
+
+
+def _check_dataset_options(args: argparse.Namespace) -> None:
+    """Refuse a data set's options without a data set, and a data set together with files."""
+    if args.dataset is None:
+        for name in ("subjects", "data_dir", "task"):
+            if getattr(args, name) is not None:
+                raise OptionError(name, "belongs to --dataset. Name one.")
+    elif args.files:
+        raise InputError("Give either FILE or --dataset. A data set's folder goes in --data-dir.")
 
 
 def _options_from(
     args: argparse.Namespace, preprocessor: "Preprocessor | None", classes: Sequence[str]
 ) -> "ReadingOptions":
+    """Build the reading options from the arguments, and from a decoder if there is one."""
     from lava_eeg.data.events import parse_events
     from lava_eeg.io.options import ReadingOptions, options_like
 
-    given = {name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None}
+    given = _given_options(args, _TRIAL_OPTIONS + FORMAT_OPTIONS)
     if args.events is not None:
-        given["events"] = {k: v for text in args.events for k, v in parse_events(text).items()}
+        given["events"] = {}
+        for text in args.events:  # the flag may be repeated
+            given["events"].update(parse_events(text))
     options = ReadingOptions(**given)
     if preprocessor is not None:
         refuse_contradictions(args, preprocessor)
         options = options_like(preprocessor, classes, options, args.forget or ())
     elif args.forget:
-        raise InputError("--forget is for commands that read with a decoder. Leave it out.")
-    if args.dataset is None:
-        for name in ("subjects", "data_dir", "task"):
-            if getattr(args, name) is not None:
-                raise InputError(f"{flag_of(name)} belongs to --dataset. Name one.")
-    elif args.files:
-        raise InputError("Give either FILE or --dataset. A data set's folder goes in --data-dir.")
+        raise OptionError("forget", "is for commands that read with a decoder. Leave it out.")
+    _check_dataset_options(args)
     return options
 
 
@@ -170,7 +244,7 @@ def selection_from(
     preprocessor: "Preprocessor | None" = None,
     classes: Sequence[str] = (),
 ) -> tuple[list["Path"], "ReadingOptions"]:
-    """The files that the arguments name, and how to read them.
+    """Return the files that the arguments name, and the options to read them with.
 
     A decoder's preprocessor and classes supply the window, channels, rate and events, and the
     reading options that it has kept.
@@ -191,12 +265,14 @@ def trials_from(
     *,
     classes: Sequence[str] = (),
 ) -> "Trials":
+    """Read the trials that the arguments name. A decoder is applied as in `selection_from`."""
     from lava_eeg.io.reading import collect
 
     if preprocessor is None:
         preprocessing_from(args)  # refuse a bad setting before the long read
     if args.dataset is None:
-        return collect(*selection_from(args, preprocessor, classes))
+        files, options = selection_from(args, preprocessor, classes)
+        return collect(files, options)
     from lava_eeg.datasets.named import dataset_trials
 
     options = _options_from(args, preprocessor, classes)

@@ -1,7 +1,9 @@
-"""Pass on what a library says while it reads a file, and name the file in whatever goes wrong."""
+"""Name the file in the warnings and errors that arise while it is read.
+
+Standard output is left alone. A reader silences its library through that library's log level.
+"""
 
 import contextlib
-import io
 import logging
 import re
 import threading
@@ -9,84 +11,92 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from lava_eeg._spelling import spell
 from lava_eeg.errors import DataWarning, InputError, warn
 
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
-# These concern nothing that is read here, so they are notices and not warnings.
-_BESIDE_THE_POINT = re.compile(
+# Warnings that match this concern nothing that is read here, so they are only logged.
+_IRRELEVANT = re.compile(
     "naming conventions|meas(urement)? date|montage|electrode position|head radius|fiducial"
     "|preloaded|deprecated|epoch has multiple events|'boundary' events|different (high|low)pass",
     re.IGNORECASE,
 )
-_ONE_AT_A_TIME = threading.RLock()  # warning filters and standard output belong to the process
+_WARNINGS_LOCK = threading.RLock()  # the warning filters belong to the whole process
+_LONGEST_CAUSE = 300  # characters of a library's error that are quoted
 
 _log = logging.getLogger(__name__)
 
 
-class _Relay(logging.Handler):
+class _LogToWarnings(logging.Handler):
+    """A logging handler that issues each record as a warning."""
+
     def emit(self, record: logging.LogRecord) -> None:
         warnings.warn(record.getMessage(), RuntimeWarning, stacklevel=1)
 
 
-def _pass_on(path: Path, heard: list[warnings.WarningMessage]) -> None:
-    for warning in {str(each.message): each for each in heard}.values():
-        text = " ".join(str(warning.message).split())
+def _reissue(path: Path, caught: list[warnings.WarningMessage]) -> None:
+    """Issue each distinct caught warning again: a library's as a `DataWarning` about `path`."""
+    distinct = {str(warning.message): warning for warning in caught}
+    for message, warning in distinct.items():
+        one_line = " ".join(message.split())
+        omitted = re.match(r"Omitted (\d+) annotation", one_line)
         if issubclass(warning.category, DataWarning):
-            warn(str(warning.message))
+            warn(message)
         elif issubclass(warning.category, _FOR_PROGRAMMERS):
-            warnings.warn_explicit(text, warning.category, warning.filename, warning.lineno)
-        elif lost := re.match(r"Omitted (\d+) annotation", text):
-            warn(f"{path.name} has {lost[1]} events outside its samples. Is it truncated?")
-        elif _BESIDE_THE_POINT.search(text):
-            _log.info("%s: %s", path.name, text)
+            warnings.warn_explicit(one_line, warning.category, warning.filename, warning.lineno)
+        elif omitted:
+            warn(f"{path.name} has {omitted[1]} events outside its samples. Is it truncated?")
+        elif _IRRELEVANT.search(one_line):
+            _log.info("%s: %s", path.name, one_line)
         else:
-            warn(f"{path.name}: {text}")
+            warn(f"{path.name}: {one_line}")
 
 
 @contextlib.contextmanager
-def listening(path: Path) -> Iterator[None]:
-    """Keep a library off standard output, and give its warnings once each, with the file's name."""
-    heard: list[warnings.WarningMessage] = []
-    logger, relay = logging.getLogger("pyxdf"), _Relay(logging.WARNING)
-    with _ONE_AT_A_TIME:
-        logger.addHandler(relay)
+def relay_warnings(path: Path) -> Iterator[None]:
+    """Collect the warnings of this block, and issue each once at its end, with the file's name."""
+    caught: list[warnings.WarningMessage] = []
+    pyxdf_logger = logging.getLogger("pyxdf")  # pyxdf logs where other libraries warn
+    handler = _LogToWarnings(logging.WARNING)
+    with _WARNINGS_LOCK:
+        pyxdf_logger.addHandler(handler)
         try:
-            with (
-                contextlib.redirect_stdout(io.StringIO()),
-                warnings.catch_warnings(record=True) as heard,
-            ):
+            with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 yield
         except Exception:
-            with contextlib.suppress(
-                Warning
-            ):  # where warnings are errors, the real one comes first
-                _pass_on(path, heard)
+            # Where the caller has made warnings errors, they must not hide the real one.
+            with contextlib.suppress(Warning):
+                _reissue(path, caught)
             raise
         finally:
-            logger.removeHandler(relay)
-        _pass_on(path, heard)
+            pyxdf_logger.removeHandler(handler)
+        _reissue(path, caught)
 
 
 @contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
+def name_file_in_errors(path: Path) -> Iterator[None]:
+    """Turn any error in this block into an `InputError` that starts with the file's path."""
     try:
         yield
-    except Warning:
+    except Warning:  # raised only where the caller has made warnings errors
         raise
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
     except MemoryError as error:
         raise InputError(
-            f"{path}: Not enough memory to read it. Keep less with --channels, --sfreq or "
-            "--max-trials."
+            f"{path}: Not enough memory to read it. Keep less with {spell('channels')}, "
+            f"{spell('sfreq')} or {spell('max_trials')}."
         ) from error
     except (PermissionError, FileNotFoundError) as error:
         raise InputError(f"{path}: Cannot open it, or a file that it names: {error}") from error
     except Exception as error:  # readers raise anything at all
-        cause = " ".join(str(error).split())[-300:].rstrip(".") or type(error).__name__
-        needs = isinstance(error, ImportError) or "pip install" in cause
-        fix = "Install what it needs" if needs else "Check that it is whole and of that format"
+        one_line = " ".join(str(error).split())
+        cause = one_line[-_LONGEST_CAUSE:].rstrip(".") or type(error).__name__
+        if isinstance(error, ImportError) or "pip install" in cause:
+            fix = "Install what it needs"
+        else:
+            fix = "Check that it is whole and of that format"
         raise InputError(
             f"{path}: The reader of {path.suffix} files stopped: {cause}. {fix}, or export it "
             "as EDF or FIF."

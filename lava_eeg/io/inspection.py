@@ -1,4 +1,4 @@
-"""What was understood of a file."""
+"""Describe how a file is understood, for the `inspect` command."""
 
 from pathlib import Path
 from typing import Any
@@ -7,38 +7,77 @@ import numpy as np
 
 from lava_eeg.data.units import channel_stds
 from lava_eeg.io.events.sources import counts_by_source
-from lava_eeg.io.files import opened
+from lava_eeg.io.opening import open_source
 from lava_eeg.io.options import ReadingOptions
-from lava_eeg.io.source import Continuous, Epoched
+from lava_eeg.io.source import Continuous, Epoched, Source
 
-_PIECES = 64
-_FLAT, _NOISY = 0.01, 5.0  # of the median channel's standard deviation
-_UNITS = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
+_N_EXCERPTS = 64
+# A channel is flat or noisy beyond these multiples of the median channel's standard deviation.
+_FLAT_RATIO = 0.01
+_NOISY_RATIO = 5.0
+_MICROVOLTS_PER = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 
 
-def _unit(microvolts: float | None) -> str | None:
+def _unit_name(microvolts: float | None) -> str | None:
+    """Name the unit that is so many microvolts, as "mV" or "0.1 uV"."""
     if not microvolts:
         return None
-    named = (name for factor, name in _UNITS.items() if np.isclose(factor, microvolts, atol=0))
-    return next(named, f"{microvolts:.4g} uV")
+    for name, size in _MICROVOLTS_PER.items():
+        if np.isclose(size, microvolts, atol=0):
+            return name
+    return f"{microvolts:.4g} uV"
 
 
-def _distinct(value: Any) -> str | None:
-    return None if value is None else ", ".join(np.unique(value).astype(str))
+def _list_distinct(values: Any) -> str | None:
+    """Join the distinct values of an array, or write a single value, as text."""
+    return None if values is None else ", ".join(np.unique(values).astype(str))
+
+
+def _amplitude_facts(
+    source: Source, names: tuple[str, ...], stds: np.ndarray, factor: float
+) -> dict[str, Any]:
+    """Describe the unit and the flat and noisy channels, from `stds` in microvolts."""
+    if source.kind != "eeg":
+        return {"declared_unit": None, "unit": None, "median_std_uv": None, "flat": [], "noisy": []}
+    nonzero = stds[np.nan_to_num(stds) > 0]
+    median = float(np.median(nonzero)) if nonzero.size else 0.0
+    is_flat = ~(stds > _FLAT_RATIO * median)  # also where it is NaN
+    is_noisy = stds > _NOISY_RATIO * median
+    file_scale = source.declared_scale or source.scale
+    return {
+        "declared_unit": _unit_name(source.declared_scale),
+        "unit": _unit_name(file_scale * factor / source.scale),
+        "median_std_uv": median,
+        "flat": [names[index] for index in np.flatnonzero(is_flat)],
+        "noisy": [names[index] for index in np.flatnonzero(is_noisy)],
+    }
+
+
+def _event_facts(source: Source) -> dict[str, Any]:
+    """Count the events, overall and by where they come from, and list the notes about them."""
+    events: dict[str, int] = {}
+    event_sources = {}
+    for origin, counts in counts_by_source(source).items():
+        event_sources[origin] = dict(sorted(counts.items()))
+        for name, count in counts.items():
+            events.setdefault(name, count)  # a name in several sources is counted in the first
+    faults = [f"{origin!r}: {reason}." for origin, reason in source.event_faults.items()]
+    return {
+        "events": dict(sorted(events.items())),
+        "event_sources": event_sources,
+        "notes": faults + source.hints,
+    }
 
 
 def inspect_file(path: Path, options: ReadingOptions, is_strict: bool = True) -> dict[str, Any]:
-    """Amplitudes come from up to 64 seconds or trials, spread over the file."""
-    with opened(path, options, is_strict=is_strict) as source:
+    """Describe a file's rate, channels, unit, events and subject, in a dict that is ready for JSON.
+
+    Amplitudes are measured on up to 64 seconds or trials, spread over the file.
+    """
+    with open_source(path, options, is_strict=is_strict) as source:
         rows, names = source.pick(options.channels)
-        factor = source.to_microvolts(options)
-        stds = channel_stds(source.pieces(rows, _PIECES)) * factor
-    alive = stds[np.nan_to_num(stds) > 0]
-    median = float(np.median(alive)) if alive.size else 0.0
-    is_eeg, stored = source.kind == "eeg", source.declared or source.scale
-    sources = counts_by_source(source)
-    # A name that several sources have is counted in the first of them.
-    events = {name: n for counts in reversed(sources.values()) for name, n in counts.items()}
+        factor = source.microvolt_factor(options)
+        stds = channel_stds(source.excerpts(rows, _N_EXCERPTS)) * factor
     return {
         "file": str(path),
         "format": source.format,
@@ -49,17 +88,10 @@ def inspect_file(path: Path, options: ReadingOptions, is_strict: bool = True) ->
         "samples": source.n_samples,
         "trials": source.n_epochs if isinstance(source, Epoched) else None,
         "tmin": source.tmin if isinstance(source, Epoched) else None,
-        "declared_unit": _unit(source.declared) if is_eeg else None,
-        "unit": _unit(stored * factor / source.scale) if is_eeg else None,
-        "median_std_uv": median if is_eeg else None,
-        "flat": [n for n, std in zip(names, stds, strict=True) if not std > _FLAT * median]
-        * is_eeg,
-        "noisy": [n for n, std in zip(names, stds, strict=True) if std > _NOISY * median] * is_eeg,
-        "events": dict(sorted(events.items())),
-        "event_sources": {name: dict(sorted(counts.items())) for name, counts in sources.items()},
-        "notes": [*(f"{k!r}: {v}." for k, v in source.event_faults.items()), *source.hints],
+        **_amplitude_facts(source, names, stds, factor),
+        **_event_facts(source),
         "bad_segments": len(source.bad_spans) if isinstance(source, Continuous) else 0,
-        "subject": _distinct(source.subject),
-        "session": _distinct(source.session),
+        "subject": _list_distinct(source.subject),
+        "session": _list_distinct(source.session),
         "simulated": source.simulated,
     }

@@ -1,28 +1,29 @@
-"""How recordings are to be read, and which of that a decoder keeps."""
+"""The options for reading recordings, and which of them a decoder stores."""
 
 import dataclasses
 import math
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lava_eeg._spelling import either, flag_of
+from lava_eeg._spelling import either, spell
 from lava_eeg.data.channels import split_names
 from lava_eeg.data.checks import interval, positive, rate
 from lava_eeg.data.events import parse_events
 from lava_eeg.data.units import microvolts_per
 from lava_eeg.data.windows import LEAD_IN
-from lava_eeg.errors import InputError
+from lava_eeg.errors import InputError, OptionError
 
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 ROLES = ("signal", "labels", "sfreq", "tmin", "channels", "onsets", "trigger", "subject", "session")
 AXES = ("trials", "channels", "samples")
-# The options that only some readers can use, and what each needs.
-NEEDS = {
+# The options that only some readers can use, and the kind of file that each needs.
+FORMAT_REQUIREMENTS = {
     "label_column": "a table: text, NWB, BIDS events, an events file or the metadata of epochs",
     "onset_column": "NWB or a table of events",
     "bin_width": "NWB",
@@ -35,47 +36,98 @@ NEEDS = {
     "steps": "an event camera's recordings",
     "bin_by": "an event camera's recordings",
 }
-# A decoder keeps these for files of the kinds that it was trained on,
-_OF_THE_FORMAT = (*(name for name in NEEDS if name != "bin_width"), "source_sfreq")
-# and these for any. Its window, channels, rate and events are a part of the decoder itself.
-_OF_THE_STUDY = (
-    *("event_source", "events_file", "label_from", "name_pattern", "every", "remove_ocular"),
+# A decoder stores these options, and applies them to files of the kinds that it was trained on.
+# `bin_width` is not among them, because the decoder's rate fixes it.
+_STORED_FOR_SAME_KIND = (
+    "label_column",
+    "onset_column",
+    "time_unit",
+    "stream",
+    "variables",
+    "axes",
+    "tmin",
+    "unit",
+    "steps",
+    "bin_by",
+    "source_sfreq",
 )
-KEPT = (*_OF_THE_FORMAT, *_OF_THE_STUDY)
+# It applies these to any file. Its window, channels, rate and events are part of the decoder.
+_STORED_FOR_ANY_FILE = (
+    "event_source",
+    "events_file",
+    "label_from",
+    "name_pattern",
+    "every",
+    "remove_ocular",
+)
+_STORED = _STORED_FOR_SAME_KIND + _STORED_FOR_ANY_FILE
+_LABEL_OPTIONS = {"label_from", "events_file", "event_source", "label_column"}
 
 
 def is_pattern(path: str) -> bool:
+    """Tell whether a path has a wildcard or a placeholder such as `{stem}`."""
     return bool(re.search(r"\*|\{\w+\}", path))
 
 
-def kind_of(path: Path) -> str:
+def _file_kind(path: Path) -> str:
+    """Return a file's suffix in lower case, with ".csv" standing for every text table."""
     return re.sub(r"\.(tsv|txt)$", ".csv", path.suffix.lower())
 
 
-def _variables(given: str | Mapping[str, str]) -> dict[str, str]:
-    items = split_names(given) if isinstance(given, str) else [f"{k}={v}" for k, v in given.items()]
-    pairs = {role.strip(): name.strip() for role, _, name in (i.partition("=") for i in items)}
-    if not pairs or not all(role in ROLES and name for role, name in pairs.items()):
-        raise InputError(
-            f"--variables is {given!r}. Write it as signal=NAME,labels=NAME, with any of "
-            f"{', '.join(ROLES)}."
+def _parse_variables(given: str | Mapping[str, str]) -> dict[str, str]:
+    """Turn "signal=data,labels=y", or a mapping, into a dict from role to variable name."""
+    if isinstance(given, str):
+        items = list(split_names(given))
+    else:
+        items = [f"{role}={name}" for role, name in given.items()]
+    variables = {}
+    for item in items:
+        role, _, name = item.partition("=")
+        variables[role.strip()] = name.strip()
+    if not variables or not all(role in ROLES and name for role, name in variables.items()):
+        raise OptionError(
+            "variables",
+            f"is {given!r}. Write it as signal=NAME,labels=NAME, with any of {', '.join(ROLES)}.",
         )
-    return pairs
+    return variables
 
 
-def _axes(given: str | Sequence[str]) -> tuple[str, ...]:
+def _parse_axes(given: str | Sequence[str]) -> tuple[str, ...]:
+    """Turn "trials,samples,channels", or a sequence, into a tuple of distinct axis names."""
     axes = tuple(name.lower() for name in split_names(given))
-    if "samples" not in axes or len(set(axes) & set(AXES)) != len(axes):
-        raise InputError(
-            f"--axes is {given!r}. Give the array's axes in order, samples among them, as "
-            "trials,samples,channels."
+    are_known_and_distinct = len(set(axes) & set(AXES)) == len(axes)
+    if "samples" not in axes or not are_known_and_distinct:
+        raise OptionError(
+            "axes",
+            f"is {given!r}. Give the array's axes in order, samples among them, as "
+            "trials,samples,channels.",
         )
     return axes
 
 
+def _check_unit(unit: str) -> str:
+    """Return `unit` unchanged, or refuse it if it is no unit of voltage."""
+    microvolts_per(unit)
+    return unit
+
+
+def _check_count(count: Any, option: str) -> int:
+    """Return `count` as an int, or refuse it if it is no whole number of at least 1."""
+    if not isinstance(count, numbers.Integral) or int(count) < 1:
+        raise OptionError(option, f"is {count!r}. Give a whole number of at least 1.")
+    return int(count)
+
+
+def _check_tmin(tmin: Any) -> float:
+    """Return `tmin` as a float, or refuse it if it is no finite number of seconds."""
+    if not isinstance(tmin, numbers.Real) or not abs(float(tmin)) < 1e9:
+        raise OptionError("tmin", f"is {tmin!r}. Give seconds from the event.")
+    return float(tmin)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadingOptions:
-    """The keywords of `read_trials`, which describes them, and what a decoder adds."""
+    """The checked keywords of `read_trials`, which documents them, and what a decoder adds."""
 
     events: dict[str, str] | None = None
     window: tuple[float, float] | None = None
@@ -101,89 +153,112 @@ class ReadingOptions:
     tmin: float | None = None
     steps: int | None = None
     bin_by: str | None = None
-    task: str | None = None  # of a named data set
-    targets: tuple[str, ...] | None = None  # to track: a file's own, channels, or NWB's series
-    known_targets: tuple[str, ...] = ()  # a decoder's, any of which may be absent
-    continuous: bool = False  # the whole recording is wanted, also of a format that has trials
+    # The task of a named data set, such as "imagined".
+    task: str | None = None
+    # The signals to track: targets that the file holds, channels, or NWB time series.
+    targets: tuple[str, ...] | None = None
+    # A decoder's targets: used where `targets` is None, and any of them may be absent.
+    known_targets: tuple[str, ...] = ()
+    # Whether to read the whole recording, even from a format that has trials.
+    continuous: bool = False
     # A decoder's events: used where `events` is None, and any of them may be absent.
     known_events: dict[str, str] = field(default_factory=dict)
-    needs_trials: bool = False  # the decoder knows no rate, so nothing can be cut for it
-    stored: Mapping[str, Any] = field(default_factory=dict)  # a decoder's `record`
-    # Those that came from `stored`. They give way where a file cannot use them.
+    # Whether the decoder knows no rate, so that no window can be cut for it.
+    needs_trials: bool = False
+    # What `record` returned when the decoder was trained.
+    stored: Mapping[str, Any] = field(default_factory=dict)
+    # The options whose values came from `stored`. A file that cannot use them ignores them.
     inherited: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
-        parsers: dict[str, Any] = {
-            "events": parse_events,
-            "channels": split_names,
-            "targets": split_names,
-            "window": lambda window: interval(window, "The window"),
-            "events_file": os.fspath,
-            "variables": _variables,
-            "axes": _axes,
-            **dict.fromkeys(("label_column", "onset_column", "event_source", "stream"), str),
-        }
-        for name, parse in parsers.items():
-            if (value := getattr(self, name)) is not None:
-                vars(self)[name] = parse(value)
-        for name in ("sfreq", "source_sfreq", "every", "bin_width"):
-            if (value := getattr(self, name)) is not None:
-                vars(self)[name] = (rate if name.endswith("sfreq") else positive)(
-                    value, flag_of(name)
-                )
-        vars(self)["remove_ocular"] = bool(self.remove_ocular)
-        if self.unit is not None:
-            microvolts_per(self.unit)
+        self._convert("events", parse_events)
+        self._convert("channels", split_names)
+        self._convert("targets", split_names)
+        self._convert("window", lambda window: interval(window, "The window"))
+        self._convert("events_file", os.fspath)
+        self._convert("variables", _parse_variables)
+        self._convert("axes", _parse_axes)
+        for name in ("label_column", "onset_column", "event_source", "stream"):
+            self._convert(name, str)
+        self._convert("sfreq", lambda hertz: rate(hertz, spell("sfreq")))
+        self._convert("source_sfreq", lambda hertz: rate(hertz, spell("source_sfreq")))
+        self._convert("every", lambda seconds: positive(seconds, spell("every")))
+        self._convert("bin_width", lambda seconds: positive(seconds, spell("bin_width")))
+        object.__setattr__(self, "remove_ocular", bool(self.remove_ocular))
+        self._convert("unit", _check_unit)
         for name in ("max_trials", "steps"):
-            if (count := getattr(self, name)) is None:
-                continue
-            if not isinstance(count, numbers.Integral) or int(count) < 1:
-                raise InputError(
-                    f"{flag_of(name)} is {count!r}. Give a whole number of at least 1."
-                )
-            vars(self)[name] = int(count)
+            self._convert(name, partial(_check_count, option=name))
+
         if self.bin_by not in (None, "count", "time"):
-            raise InputError(f"--bin-by is {self.bin_by!r}. Use count or time.")
+            raise OptionError("bin_by", f"is {self.bin_by!r}. Use count or time.")
         if not isinstance(self.lead_in, numbers.Real) or not 0 <= self.lead_in < math.inf:
-            raise InputError(f"--lead-in is {self.lead_in!r}. Give 0 or more seconds.")
-        if self.tmin is not None:
-            if not isinstance(self.tmin, numbers.Real) or not abs(self.tmin) < 1e9:
-                raise InputError(f"--tmin is {self.tmin!r}. Give seconds from the event.")
-            vars(self)["tmin"] = float(self.tmin)
+            raise OptionError("lead_in", f"is {self.lead_in!r}. Give 0 or more seconds.")
+        self._convert("tmin", _check_tmin)
         if self.time_unit not in (None, *SECONDS_PER, "samples"):
-            raise InputError(f"--time-unit is {self.time_unit!r}. Use s, ms, us, ns or samples.")
+            raise OptionError("time_unit", f"is {self.time_unit!r}. Use s, ms, us, ns or samples.")
         if self.label_from not in (None, "name", "folder"):
-            raise InputError(f"--label-from is {self.label_from!r}. Use name or folder.")
+            raise OptionError("label_from", f"is {self.label_from!r}. Use name or folder.")
         if self.label_from and (self.events_file or self.event_source):
-            raise InputError("--label-from takes the place of events. Give one source of labels.")
+            raise OptionError("label_from", "takes the place of events. Give one source of labels.")
+
+    def _convert(self, name: str, convert: Callable[[Any], Any]) -> None:
+        """Replace an option's value by `convert(value)`, unless it is None."""
+        value = getattr(self, name)
+        if value is not None:
+            object.__setattr__(self, name, convert(value))  # the dataclass is frozen
 
     def _is_set(self, name: str) -> bool:
         value = getattr(self, name)
         return value is not None and value is not False
 
-    def insists_on(self, name: str) -> bool:
-        """Whether the user gave this option, as opposed to a decoder or nobody."""
+    def given_by_user(self, name: str) -> bool:
+        """Tell whether the user set this option, as opposed to a decoder or nobody."""
         return self._is_set(name) and name not in self.inherited
 
     def for_file(self, path: Path) -> "ReadingOptions":
-        """With what a decoder has kept, where the user says nothing."""
-        alike = kind_of(path) in self.stored.get("kinds", ())
-        names = {name for name in (KEPT if alike else _OF_THE_STUDY) if name in self.stored}
-        labelling = {"label_from", "events_file", "event_source", "label_column"}
-        if any(map(self._is_set, labelling)):
-            names -= labelling if self.label_from else {"label_from", "event_source"}
-        taken = {name: self.stored[name] for name in names if not self._is_set(name)}
-        return dataclasses.replace(self, **taken, inherited=frozenset(taken)) if taken else self
+        """Fill in the options that a decoder stored and the user left unset, for one file."""
+        is_training_kind = _file_kind(path) in self.stored.get("kinds", ())
+        applicable = set(_STORED if is_training_kind else _STORED_FOR_ANY_FILE)
+        # The user's choice of labels displaces the stored options that would conflict with it.
+        if self.label_from:
+            applicable -= _LABEL_OPTIONS
+        elif any(self._is_set(name) for name in _LABEL_OPTIONS):
+            applicable -= {"label_from", "event_source"}
+
+        inherited = {}
+        for name in applicable:
+            if name in self.stored and not self._is_set(name):
+                inherited[name] = self.stored[name]
+        if not inherited:
+            return self
+        return dataclasses.replace(self, **inherited, inherited=frozenset(inherited))
 
     def record(self, files: Iterable[Path]) -> dict[str, Any]:
-        """What a decoder keeps, fit for JSON. One recording's events file is not among it."""
-        kept = {name: self.stored[name] for name in KEPT if name in self.stored}
-        kept |= {name: getattr(self, name) for name in KEPT if self._is_set(name)}
-        if "axes" in kept:
-            kept["axes"] = list(kept["axes"])
-        if not is_pattern(kept.get("events_file", "*")):
-            del kept["events_file"]
-        return kept and kept | {"kinds": sorted(set(map(kind_of, files)))}
+        """Return the options that a decoder trained on `files` stores, ready for JSON.
+
+        An events file is stored only if it is a pattern: a path fits one recording alone.
+        """
+        record = {name: self.stored[name] for name in _STORED if name in self.stored}
+        record |= {name: getattr(self, name) for name in _STORED if self._is_set(name)}
+        if "axes" in record:
+            record["axes"] = list(record["axes"])
+        if "events_file" in record and not is_pattern(record["events_file"]):
+            del record["events_file"]
+        if record:
+            record["kinds"] = sorted({_file_kind(path) for path in files})
+        return record
+
+
+def refuse_unusable_options(options: ReadingOptions, usable: set[str], where: str) -> None:
+    """Refuse a format's option that the user gave and that is not among `usable`.
+
+    `where` names the files in the message.
+    """
+    for name, requirement in FORMAT_REQUIREMENTS.items():
+        if options.given_by_user(name) and name not in usable:
+            raise OptionError(
+                name, f"is of no use for {where}: it needs {requirement}. Leave it out."
+            )
 
 
 def options_like(
@@ -192,19 +267,19 @@ def options_like(
     options: ReadingOptions,
     forget: str | Sequence[str] = (),
 ) -> ReadingOptions:
-    """Read as a decoder's training data was read. What `options` holds comes first."""
-    forgotten = [name.lstrip("-").replace("-", "_") for name in split_names(forget)]
-    if unknown := [name for name in forgotten if name not in (*KEPT, "all")]:
-        known = either(command=", ".join(KEPT).replace("_", "-"), python=", ".join(KEPT))
-        raise InputError(f"A decoder keeps no {unknown[0]!r}. Give --forget all, or of {known}.")
-    stored = {k: v for k, v in preprocessor.reading.items() if not {k, "all"} & set(forgotten)}
+    """Return the options that read new files as a decoder's training data was read.
+
+    The decoder's `preprocessor` sets the channels, window, lead-in and rate. Its events and stored
+    options serve where `options` has none, except for those that `forget` names.
+    """
+    stored = _without_forgotten(preprocessor.reading, forget)
     _check_stored(stored)
-    names = [*classes, *preprocessor.events.values()]
+    # A class's name also counts as an event of that class.
+    class_names = [str(name) for name in (*classes, *preprocessor.events.values())]
+    known_events = {name: name for name in class_names}
+    known_events.update(preprocessor.events)
     options = dataclasses.replace(
-        options,
-        channels=preprocessor.channels,
-        known_events={str(name): str(name) for name in names} | preprocessor.events,
-        stored=stored,
+        options, channels=preprocessor.channels, known_events=known_events, stored=stored
     )
     if not preprocessor.sfreq_known:
         return dataclasses.replace(options, needs_trials=True)
@@ -216,11 +291,30 @@ def options_like(
     )
 
 
+def _without_forgotten(stored: Mapping[str, Any], forget: str | Sequence[str]) -> dict[str, Any]:
+    """Remove from a decoder's stored options those that `forget` names, as flags or keywords."""
+    forgotten = [name.lstrip("-").replace("-", "_") for name in split_names(forget)]
+    for name in forgotten:
+        if name != "all" and name not in _STORED:
+            keywords = ", ".join(_STORED)
+            choices = either(command=keywords.replace("_", "-"), python=keywords)
+            raise InputError(
+                f"A decoder keeps no {name!r}. Give {spell('forget', 'all')}, or of {choices}."
+            )
+    if "all" in forgotten:
+        return {}
+    return {name: value for name, value in stored.items() if name not in forgotten}
+
+
 def _check_stored(stored: Mapping[str, Any]) -> None:
+    """Refuse stored options that are invalid, as those of a damaged decoder file may be."""
     try:
-        ReadingOptions(**{name: stored[name] for name in KEPT if name in stored})
-        re.escape(stored.get("name_pattern", "") + "".join(stored.get("kinds", ())))
+        ReadingOptions(**{name: stored[name] for name in _STORED if name in stored})
+        texts = [stored.get("name_pattern", ""), *stored.get("kinds", ())]
+        if not all(isinstance(text, str) for text in texts):
+            raise TypeError("its name pattern or a kind of file is not text")
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(
-            f"The decoder's reading options cannot be used ({error}). Give --forget all."
+            f"The decoder's reading options cannot be used ({error}). "
+            f"Give {spell('forget', 'all')}."
         ) from error

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lava_eeg._spelling import Placeholder, spell
 from lava_eeg.data.channels import GROUPS, match_or_count, select_channels
 from lava_eeg.data.checks import listing
 from lava_eeg.data.epochs import MARKED_BAD
@@ -15,147 +16,187 @@ from lava_eeg.errors import InputError, warn
 from lava_eeg.io.options import ReadingOptions
 from lava_eeg.io.timing.clock import Clock
 
-EVENTS = "events"  # why a column is left out when its reader has taken the events from it
-BIDS_EVENTS, EVENTS_FILE = "events.tsv", "events-file"  # sources of events
-ASSUMED_RATE = "sfreq"  # among `uses`, where --sfreq stood in for --source-sfreq
-ARTEFACT = "were marked as artefacts"
-_PIECES = 8
+HOLDS_EVENTS = "events"  # why a column is left out when its reader has taken the events from it
+# The names of the two sources of events that lie outside the recording.
+BIDS_EVENTS = "events.tsv"
+EVENTS_FILE = "events-file"
+ASSUMED_RATE = "sfreq"  # in `Source.usable_options` where `sfreq` stood in for `source_sfreq`
+TYPICAL_SFREQ = 256  # Hz; turns seconds into samples where a heuristic meets a file with no rate
+_N_EXCERPTS = 8
 
 
 @dataclass(frozen=True)
 class Marker:
-    """An event: `at` is its sample in a continuous file and its epoch's number in another."""
+    """An event in a file."""
 
-    at: int
+    position: int  # its sample in a continuous file, or its epoch's index in a file of trials
     name: str
-    length: int = 0
-    code: int | str | None = None  # another name that it answers to
-    source: str = "annotations"
+    length: int = 0  # in samples
+    code: int | str | None = None  # a second name by which the user may select it
+    source: str = "annotations"  # the channel, stream, column or table that it comes from
 
 
 @dataclass(kw_only=True)
 class Source:
+    """What every reader returns. The subclasses `Continuous` and `Epoched` fetch the samples."""
+
     path: Path
     format: str
     sfreq: float | None
     channels: tuple[str, ...]
     n_samples: int  # of the recording, or of each epoch
     markers: list[Marker]
-    left_out: dict[str, str] = field(default_factory=dict)  # channel: why
+    # The channels that are not read by default, each with the reason.
+    left_out: dict[str, str] = field(default_factory=dict)
     kind: str = "eeg"
-    # Microvolts per number that `fetch` returns, and per number in the file (None: not declared).
-    scale: float = 1.0
-    declared: float | None = None
-    subject: Any = None  # one value, or one for each epoch
+    scale: float = 1.0  # microvolts per number that `fetch` returns
+    declared_scale: float | None = None  # microvolts per number in the file, if it declares a unit
+    subject: Any = None  # one value, or an array with one for each epoch
     session: Any = None
     simulated: bool = False
-    # A known layout's own classes and window, and the marker of its trials that have no label.
+    # For a known layout: its default events and window, the name of the marker that starts a trial
+    # without a label, and what each marker stands for.
     usual_events: dict[str, str] | None = None
     usual_window: tuple[float, float] | None = None
-    unlabelled: str | None = None
-    meanings: dict[str, str] = field(default_factory=dict)  # of markers, where the layout says
-    event_faults: dict[str, str] = field(default_factory=dict)  # source: why it cannot be placed
-    hints: list[str] = field(default_factory=list)  # where else events might be
-    uses: set[str] = field(default_factory=set)  # those of `options.NEEDS` that it can use
+    unlabelled_marker: str | None = None
+    meanings: dict[str, str] = field(default_factory=dict)
+    # The sources of events whose markers cannot be placed among the samples, each with the reason.
+    event_faults: dict[str, str] = field(default_factory=dict)
+    hints: list[str] = field(default_factory=list)  # sentences on where else events might be
+    # Those of `options.FORMAT_REQUIREMENTS` that apply to this file.
+    usable_options: set[str] = field(default_factory=set)
 
     @property
-    def signal(self) -> list[int]:
+    def signal_rows(self) -> list[int]:
+        """Return the indices of the channels that are not left out."""
         return [row for row, name in enumerate(self.channels) if name not in self.left_out]
 
     def why_left_out(self, row: int) -> str | None:
+        """Return the reason why a channel is left out, or None if it is a signal."""
         return self.left_out.get(self.channels[row])
 
-    def pieces(self, rows: Sequence[int], count: int = _PIECES) -> np.ndarray:
-        """(count, len(rows), n) short stretches from all over the file, as `fetch` gives them."""
+    def rename_channels(self, names: Sequence[str]) -> None:
+        """Give the channels new names, in order, and keep the same ones left out."""
+        new_name = dict(zip(self.channels, names, strict=True))
+        self.channels = tuple(names)
+        self.left_out = {new_name[name]: reason for name, reason in self.left_out.items()}
+
+    def excerpts(self, rows: Sequence[int], count: int = _N_EXCERPTS) -> np.ndarray:
+        """Fetch up to `count` short stretches from all over the file, as (count, len(rows), n)."""
         raise NotImplementedError
 
     def pick(self, wanted: Sequence[str] | None) -> tuple[list[int], tuple[str, ...]]:
-        """The rows to read, and their names."""
-        signal = self.signal
+        """Return the rows and names of the wanted channels; by default, of all signal channels."""
+        signal_rows = self.signal_rows
+        signal_names = [self.channels[row] for row in signal_rows]
         if wanted is None:
-            if not signal:
+            if not signal_rows:
                 raise InputError(
                     f"None of the channels {listing(self.channels)} looks like a good brain "
-                    "signal. Name those to use with --channels."
+                    f"signal. Name those to use with {spell('channels')}."
                 )
-            return signal, tuple(self.channels[row] for row in signal)
-        grouped = any(name.lower() in GROUPS for name in wanted)
-        if not grouped and len(wanted) == len(signal) and not set(wanted) & set(self.left_out):
-            found = match_or_count(wanted, [self.channels[row] for row in signal])
-            if len(set(found)) == len(found):
-                return [signal[index] for index in found], tuple(wanted)
+            return signal_rows, tuple(signal_names)
+
+        # As many names as there are signal channels may be matched by position.
+        names_group = any(name.lower() in GROUPS for name in wanted)
+        names_left_out = any(name in self.left_out for name in wanted)
+        if len(wanted) == len(signal_rows) and not names_group and not names_left_out:
+            indices = match_or_count(wanted, signal_names)
+            if len(set(indices)) == len(indices):
+                return [signal_rows[index] for index in indices], tuple(wanted)
+
         rows = select_channels(wanted, self.channels)
         names = tuple(self.channels[row] for row in rows)
-        if bad := [name for name in names if self.left_out.get(name) == MARKED_BAD]:
+        bad = [name for name in names if self.left_out.get(name) == MARKED_BAD]
+        if bad:
             warn(f"{self.path.name} marks {listing(bad)} as bad; used because asked for by name.")
         return rows, names
 
-    def to_microvolts(self, options: ReadingOptions) -> float:
-        """The factor on what `fetch` returns. `options.unit` is that of the numbers in the file."""
-        told = self.scale
+    def microvolt_factor(self, options: ReadingOptions) -> float:
+        """Return the factor that turns what `fetch` returns into microvolts.
+
+        The user's `unit` always holds. A decoder's stored unit, or else the file's, is checked
+        against the signal's amplitude, and is corrected if it is plainly wrong.
+        """
+        factor = self.scale
         if options.unit is not None and self.kind != "counts":
-            told *= microvolts_per(options.unit) / (self.declared or self.scale)
-        if options.insists_on("unit") or self.kind != "eeg" or not self.signal:
-            return told
-        std = typical_std(self.pieces(self.signal, 3))
-        if told != self.scale:
-            if is_usual(std * told) or not is_usual(std * self.scale):
-                return told
-            warn(f"{self.path.name} does not fit the decoder's --unit {options.unit}; left unused.")
+            factor *= microvolts_per(options.unit) / (self.declared_scale or self.scale)
+        if options.given_by_user("unit") or self.kind != "eeg" or not self.signal_rows:
+            return factor
+
+        std = typical_std(self.excerpts(self.signal_rows, 3))
+        if factor != self.scale:  # the decoder's unit differs from the file's
+            if is_usual(std * factor) or not is_usual(std * self.scale):
+                return factor
+            warn(
+                f"{self.path.name} does not fit the decoder's {spell('unit', options.unit)}; "
+                "left unused."
+            )
         return self.scale * unit_correction(std * self.scale, self.path.name)
 
 
 @dataclass(kw_only=True)
 class Continuous(Source):
-    fetch: Callable[[Sequence[int], int, int], np.ndarray]  # rows, start, stop
-    bad_spans: list[tuple[int, int]] = field(default_factory=list)  # half open; empty at a break
-    # A trigger channel's own numbers, at its own rate, where they are not what `fetch` gives.
+    """An opened continuous recording. `fetch(rows, start, stop)` gives (len(rows), n_samples)."""
+
+    fetch: Callable[[Sequence[int], int, int], np.ndarray]
+    # Half-open ranges of bad samples. An empty range is a break in time before that sample.
+    bad_spans: list[tuple[int, int]] = field(default_factory=list)
+    # Gives a trigger channel's stored codes at its stored rate, where `fetch` would alter them.
     fetch_codes: Callable[[int], np.ndarray] | None = None
-    # What an events file may count from: the samples' stamps, the first sample's number, the date.
-    clock: Clock | None = None
-    first_sample: int = 0
-    started: float | None = None  # Unix time of sample number 0
-    targets: dict[str, np.ndarray] = field(default_factory=dict)  # to track, at every sample
+    # An events file may count from any of the next three.
+    clock: Clock | None = None  # the samples' time stamps
+    first_sample: int = 0  # the number of the first sample, as MNE's `first_samp`
+    start_time: float | None = None  # the Unix time of sample number 0
+    # The signals to track, each with a value at every sample.
+    targets: dict[str, np.ndarray] = field(default_factory=dict)
 
     def require_rate(self, options: ReadingOptions) -> float:
-        """A recording that states no rate is at the one that was asked for."""
+        """Return the sampling rate. If the file states none, adopt the user's `sfreq` or refuse."""
         if self.sfreq is None:
             if options.known_events or options.sfreq is None:
                 raise InputError(
-                    "It has neither times nor a sampling rate. Give --source-sfreq HZ."
+                    "It has neither times nor a sampling rate. "
+                    f"Give {spell('source_sfreq', Placeholder('HZ'))}."
                 )
             self.sfreq = options.sfreq
-            self.uses.add(ASSUMED_RATE)
+            self.usable_options.add(ASSUMED_RATE)
         return self.sfreq
 
-    def codes(self, row: int) -> np.ndarray:
+    def trigger_codes(self, row: int) -> np.ndarray:
+        """Return all of one channel as trigger codes: not scaled, resampled or interpolated."""
         if self.fetch_codes:
             return self.fetch_codes(row)
         values = self.fetch([row], 0, self.n_samples)[0]
-        return self.clock.hold(values[self.clock.rows]) if self.clock else values
+        if self.clock:
+            return self.clock.hold(values[self.clock.rows])
+        return values
 
-    def pieces(self, rows: Sequence[int], count: int = _PIECES) -> np.ndarray:
-        length = min(self.n_samples, max(16, round(self.sfreq or 256)))
+    def excerpts(self, rows: Sequence[int], count: int = _N_EXCERPTS) -> np.ndarray:
+        """Fetch `count` evenly spaced stretches of one second, as (count, len(rows), n)."""
+        length = min(self.n_samples, max(16, round(self.sfreq or TYPICAL_SFREQ)))
         starts = np.linspace(0, self.n_samples - length, count + 2).astype(int)[1:-1]
         return np.stack([self.fetch(rows, start, start + length) for start in starts])
 
 
 @dataclass(kw_only=True)
 class Epoched(Source):
-    fetch: Callable[[Sequence[int], Sequence[int]], np.ndarray]  # rows, epochs
-    n_epochs: int
-    tmin: float = 0.0
-    onsets: np.ndarray | None = None
-    rejected: dict[int, str] = field(default_factory=dict)  # epoch: why
+    """An opened file of trials. `fetch(rows, epochs)` gives (len(epochs), len(rows), n_samples)."""
 
-    def pieces(self, rows: Sequence[int], count: int = _PIECES) -> np.ndarray:
-        return self.fetch(
-            rows, np.unique(np.linspace(0, self.n_epochs - 1, count, dtype=int)).tolist()
-        )
+    fetch: Callable[[Sequence[int], Sequence[int]], np.ndarray]
+    n_epochs: int
+    tmin: float = 0.0  # seconds from an epoch's event to its first sample
+    onsets: np.ndarray | None = None  # each event's time in the original recording, in seconds
+    rejected: dict[int, str] = field(default_factory=dict)  # epochs to drop, each with the reason
+
+    def excerpts(self, rows: Sequence[int], count: int = _N_EXCERPTS) -> np.ndarray:
+        """Fetch up to `count` evenly spaced epochs, as (count, len(rows), n_samples)."""
+        epochs = np.unique(np.linspace(0, self.n_epochs - 1, count, dtype=int))
+        return self.fetch(rows, epochs.tolist())
 
 
 def continuous_array(samples: np.ndarray, **fields: Any) -> Continuous:
-    """A source over (n_chans, n_samples) that are already in memory."""
+    """Make a source of (n_channels, n_samples) values that are already in memory."""
     return Continuous(
         fetch=lambda rows, start, stop: samples[list(rows), start:stop],
         n_samples=samples.shape[1],
@@ -164,13 +205,16 @@ def continuous_array(samples: np.ndarray, **fields: Any) -> Continuous:
 
 
 def epoched_array(X: np.ndarray, labels: Sequence[str] | None, **fields: Any) -> Epoched:
-    """A source over (n_epochs, n_chans, n_samples). An empty label is no label."""
+    """Make a source of (n_epochs, n_channels, n_samples) values. A label of "" is no label."""
     return Epoched(
         fetch=lambda rows, epochs: X[np.ix_(epochs, rows)],
         n_epochs=len(X),
         n_samples=X.shape[2],
-        markers=[
-            Marker(at, label, source="labels") for at, label in enumerate(labels or ()) if label
-        ],
+        markers=label_markers(labels or (), "labels"),
         **fields,
     )
+
+
+def label_markers(labels: Sequence[str], source: str) -> list[Marker]:
+    """Make a marker for each epoch whose label is not empty."""
+    return [Marker(epoch, label, source=source) for epoch, label in enumerate(labels) if label]

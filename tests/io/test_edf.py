@@ -71,7 +71,7 @@ def test_a_shared_reference_is_dropped_from_the_names(right, tmp_path):
 
 
 def test_a_long_file_is_read_a_few_records_at_a_time(right, tmp_path, monkeypatch):
-    monkeypatch.setattr("lava_eeg.io.formats.edf._RESIDENT_BYTES", 5000)
+    monkeypatch.setattr("lava_eeg.io.formats.edf_records._RESIDENT_BYTES", 5000)
     signals = dict([*EEG.items()][:2]) | {"Status": pulses()} | EEG
     path = write_edf(tmp_path / "a.bdf", signals, NOTES)
     right(path), right(path, CODES)

@@ -1,7 +1,7 @@
-"""Trigger channels: from the values on a line to the codes that were sent, in files and live.
+"""Recover the codes that were sent from the values on a trigger channel, in files and live.
 
-These are the cures that `mne.find_events` offers one by one (`mask`, `uint_cast`, `min_duration`,
-`consecutive`), applied where the values call for them.
+A code is a set of port lines, one for each bit. These are the cures that `mne.find_events` offers
+one by one (`mask`, `uint_cast`, `min_duration`, `consecutive`), applied where the values need them.
 """
 
 import re
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_eeg.data.events import marker_name, runs_of
+from lava_eeg.io.source import Marker
 
 TRIGGER_TYPES = (
     "stim",
@@ -29,142 +30,194 @@ _TRIGGER_NAME = re.compile(
     r"[\s_]*(?:\d*|channel|hardware|value(?:int)?)",
     re.IGNORECASE,
 )
-_PORT = 0xFFFF  # BioSemi's higher bits report the battery and the amplifier's state
+_PORT_MASK = 0xFFFF  # BioSemi's higher bits report the battery and the amplifier's state
 _SETTLING_SECONDS = 0.004  # or two samples: the lines of a port do not switch at once
 _OVERLAY_SECONDS = 2.0  # for which another line may be up within a held code
+_MAX_OLD_RUNS = 32  # that a live line remembers from before its last trigger
 
 
 class Trigger(NamedTuple):
-    """`raw` is the code with the lines that are always up, as other programs show it."""
+    """A code that was sent on a trigger channel."""
 
-    at: int
-    name: str
-    length: int
-    raw: str
+    at: int  # its first sample
+    name: str  # the code, as text
+    length: int  # in samples
+    raw: str  # the code with the lines that are always up, as other programs show it
 
 
 class _Run(NamedTuple):
-    at: int
+    """A half-open range of samples that hold one code. A code of 0 is rest."""
+
+    start: int
     stop: int
     code: float
     raw: float
 
 
 def is_trigger(name: str, kind: str = "") -> bool:
+    """Tell whether a channel's name or declared type says that it holds triggers."""
     return kind.lower() in TRIGGER_TYPES or bool(_TRIGGER_NAME.fullmatch(name))
 
 
-def _within(part: float, whole: float) -> bool:
-    """Whether every line that is up in `part` is up in `whole`."""
-    return part >= 0 and whole >= 0 and part % 1 == whole % 1 == 0 and not int(part) & ~int(whole)
+def _is_subset(part: float, whole: float) -> bool:
+    """Tell whether every line that is up in the code `part` is also up in the code `whole`."""
+    if part < 0 or whole < 0 or part % 1 != 0 or whole % 1 != 0:
+        return False
+    return int(part) & ~int(whole) == 0
 
 
-def _on_the_way(code: float, before: float, after: float) -> bool:
-    both = int(before) | int(after)
-    return _within(code, both) or min(before, after) < code < max(before, after)
+def _is_transitional(code: float, before: float, after: float) -> bool:
+    """Tell whether a channel could pass through `code` while it switches between two others."""
+    is_between = min(before, after) < code < max(before, after)
+    return is_between or _is_subset(code, int(before) | int(after))
 
 
-def _settled(runs: list[_Run], brief: int) -> list[_Run]:
-    """Give the samples in which the lines were still switching to the code that they led to."""
+def _merge_settling(runs: list[_Run], settling_samples: int) -> list[_Run]:
+    """Merge the brief runs in which the lines were still switching into the run that follows."""
     kept: list[_Run] = []
     for run in runs:
+        # The candidates are the latest runs that are not rest, and began only just before this.
         first = len(kept)
-        while first and kept[first - 1].code and run.at - kept[first - 1].at <= brief:
+        while first > 0:
+            earlier = kept[first - 1]
+            if not earlier.code or run.start - earlier.start > settling_samples:
+                break
             first -= 1
+        brief_runs = kept[first:]
         before = kept[first - 1] if first else _Run(0, 0, 0, 0)
-        passing, held = kept[first:], run if run.code else before
-        if (
-            passing
-            and held.code
-            and held.stop - held.at >= 2 * (run.at - passing[0].at)
-            and all(_on_the_way(each.code, before.code, run.code) for each in passing)
-        ):
-            run = run._replace(at=passing[0].at)
-            del kept[first:]
+        # They are the rising edge of this run or, if this is rest, the falling edge of the last.
+        pulse = run if run.code else before
+        if brief_runs and pulse.code:
+            edge_start = brief_runs[0].start
+            is_short = pulse.stop - pulse.start >= 2 * (run.start - edge_start)
+            codes = [brief.code for brief in brief_runs]
+            if is_short and all(_is_transitional(code, before.code, run.code) for code in codes):
+                run = run._replace(start=edge_start)
+                del kept[first:]
         kept.append(run)
     return kept
 
 
-def _sent(runs: list[_Run], longest: float) -> list[_Run]:
-    """A line that rises within a held code is an event of its own, and its fall is none."""
+def _separate_overlays(runs: list[_Run], max_overlay_samples: float) -> list[_Run]:
+    """Return a run for each code that was sent, telling apart two that were up at once.
+
+    A line that rises briefly within a held code is a separate event, and its fall is no event.
+    So 1, 9, 1 is the codes 1 and 8.
+    """
     events: list[_Run] = []
-    held: int | None = None  # the event that rose from rest and is still up
+    held: int | None = None  # the index of the event that rose from rest and is still up
     index = 0
     while index < len(runs):
-        run, after = runs[index], runs[index + 1 : index + 2]
-        index += 1
-        if held is not None and after and _within(events[held].code, run.code):
+        run = runs[index]
+        if held is not None and index + 1 < len(runs) and _is_subset(events[held].code, run.code):
+            following = runs[index + 1]
             added = run.code - events[held].code
-            if run.stop - run.at <= longest and after[0].code in (events[held].code, added):
+            is_brief = run.stop - run.start <= max_overlay_samples
+            if is_brief and following.code in (events[held].code, added):
                 events.append(run._replace(code=added, raw=added))
-                held = len(events) - 1 if after[0].code == added else held
-                events[held] = events[held]._replace(stop=after[0].stop)
-                index += 1
+                if following.code == added:  # the added code outlasts the held one
+                    held = len(events) - 1
+                events[held] = events[held]._replace(stop=following.stop)
+                index += 2
                 continue
-        from_rest = index < 2 or not runs[index - 2].code
-        held = len(events) if run.code and from_rest else None
-        events += [run] * bool(run.code)
+        rose_from_rest = index == 0 or not runs[index - 1].code
+        held = len(events) if run.code and rose_from_rest else None
+        if run.code:
+            events.append(run)
+        index += 1
     return events
 
 
 class TriggerLine:
-    """Takes a channel's values in pieces of any size, and gives each trigger once it is sure."""
+    """A reader of one trigger channel, whose values may arrive in chunks of any size.
+
+    It returns each trigger once, as soon as later samples can no longer change its code.
+    """
 
     def __init__(self, sfreq: float) -> None:
-        self._brief = max(2, round(_SETTLING_SECONDS * sfreq))
-        self._longest = _OVERLAY_SECONDS * sfreq
+        self._settling_samples = max(2, round(_SETTLING_SECONDS * sfreq))
+        self._max_overlay_samples = _OVERLAY_SECONDS * sfreq
         self._runs: list[_Run] = []
-        self._end, self._given = 0, -1
-        self._has_status: bool | None = None
-        self._always_up: int | None = None
+        self._n_samples = 0
+        self._last_returned = -1  # the first sample of the last trigger that was returned
+        self._has_status_bits: bool | None = None
+        self._always_up: int | None = None  # a mask of lines
 
-    def _codes(self, value: float) -> tuple[float, float]:
-        if abs(value - round(value)) > 0.05:
-            return (float(f"{value:.5g}"),) * 2
+    def _decode(self, value: float) -> tuple[float, float]:
+        """Return a value's code without the lines that are always up, and its code with them."""
+        if abs(value - round(value)) > 0.05:  # an analogue level, and no set of lines
+            level = float(f"{value:.5g}")
+            return level, level
         raw = round(value)
-        if self._has_status is None or raw & _PORT == 0 != raw:
-            self._has_status = abs(raw) > _PORT
-        if self._has_status or raw <= -(1 << 14):  # the top line, read as a sign
-            raw &= _PORT
+        has_only_high_bits = raw != 0 and raw & _PORT_MASK == 0
+        if self._has_status_bits is None or has_only_high_bits:
+            self._has_status_bits = abs(raw) > _PORT_MASK
+        top_line_is_sign = raw <= -(1 << 14)
+        if self._has_status_bits or top_line_is_sign:
+            raw &= _PORT_MASK
         if raw & 0xFF == 0:  # unused lines of the upper byte are often pulled high
             self._always_up = raw if self._always_up is None else self._always_up & raw
         return raw & ~(self._always_up or 0), raw
 
-    def push(self, values: np.ndarray, *, last: bool = False) -> list[Trigger]:
-        """`at` counts from the first value ever pushed. With `last`, nothing is held back."""
+    def _append(self, values: np.ndarray) -> None:
+        """Add a chunk's runs to those that are remembered, extending the last if it goes on."""
         values = np.nan_to_num(np.asarray(values, float), posinf=0, neginf=0)
-        starts, lengths = runs_of(values)
-        for at, length in zip(starts.tolist(), lengths.tolist(), strict=True):
-            run = _Run(self._end + at, self._end + at + length, *self._codes(float(values[at])))
-            if self._runs and self._runs[-1].code == run.code:
-                run = self._runs.pop()._replace(stop=run.stop)
-            self._runs.append(run)
-        self._end += len(values)
-        runs, horizon = _settled(self._runs, self._brief), self._end - 4 * self._brief
-        before = {run.at: previous.code for previous, run in pairwise(runs)}
-        sure = []
-        for event in _sent(runs, self._longest):
-            may_fall_back = (
-                bool(before.get(event.at))
-                and _within(before[event.at], event.code)
-                and horizon < event.stop <= event.at + self._longest
-            )
-            if not last and (event.at > horizon or may_fall_back):
-                break
-            if event.at > self._given:
-                self._given = event.at
-                name, raw = marker_name(event.code), marker_name(event.raw)
-                sure.append(Trigger(event.at, name, event.stop - event.at, raw))
-        self._forget()
-        return sure
+        offsets, lengths = runs_of(values)
+        for offset, length in zip(offsets.tolist(), lengths.tolist(), strict=True):
+            code, raw = self._decode(float(values[offset]))
+            start = self._n_samples + offset
+            if self._runs and self._runs[-1].code == code:
+                self._runs[-1] = self._runs[-1]._replace(stop=start + length)
+            else:
+                self._runs.append(_Run(start, start + length, code, raw))
+        self._n_samples += len(values)
 
-    def _forget(self) -> None:
-        """Keep the runs since the rest before the last trigger, and at most 32 before that."""
-        done = sum(run.at <= self._given for run in self._runs)
-        rests = (index for index in range(done - 1, -1, -1) if not self._runs[index].code)
-        del self._runs[: max(next(rests, 0), done - 32)]
+    def _may_change(self, event: _Run, previous_code: float) -> bool:
+        """Tell whether an event may still be settling, or may yet prove to overlay another code."""
+        horizon = self._n_samples - 4 * self._settling_samples
+        if event.start > horizon:
+            return True
+        adds_lines = previous_code != 0 and _is_subset(previous_code, event.code)
+        return adds_lines and horizon < event.stop <= event.start + self._max_overlay_samples
+
+    def push(self, values: np.ndarray, *, last: bool = False) -> list[Trigger]:
+        """Take the channel's next values, and return the triggers that have become certain.
+
+        Their samples count from the first value ever pushed. With `last`, none is held back.
+        """
+        self._append(values)
+        runs = _merge_settling(self._runs, self._settling_samples)
+        code_before = {run.start: previous.code for previous, run in pairwise(runs)}
+        triggers = []
+        for event in _separate_overlays(runs, self._max_overlay_samples):
+            if not last and self._may_change(event, code_before.get(event.start, 0)):
+                break
+            if event.start > self._last_returned:
+                self._last_returned = event.start
+                length = event.stop - event.start
+                name = marker_name(event.code)
+                triggers.append(Trigger(event.start, name, length, marker_name(event.raw)))
+        self._drop_old_runs()
+        return triggers
+
+    def _drop_old_runs(self) -> None:
+        """Drop the runs before the last rest that precedes a returned trigger, to bound memory."""
+        n_old = sum(run.start <= self._last_returned for run in self._runs)
+        rests = [index for index in range(n_old) if not self._runs[index].code]
+        last_rest = rests[-1] if rests else 0
+        del self._runs[: max(last_rest, n_old - _MAX_OLD_RUNS)]
 
 
 def triggers_in(values: np.ndarray, sfreq: float) -> list[Trigger]:
-    """The triggers on a whole channel."""
+    """Find all the triggers on a whole channel."""
     return TriggerLine(sfreq).push(values, last=True) if len(values) else []
+
+
+def trigger_markers(values: np.ndarray, sfreq: float, origin: str) -> list[Marker]:
+    """Find all the triggers on a whole channel, as markers whose source is `origin`."""
+    markers = []
+    for trigger in triggers_in(values, sfreq):
+        markers.append(
+            Marker(trigger.at, trigger.name, trigger.length, code=trigger.raw, source=origin)
+        )
+    return markers

@@ -1,10 +1,11 @@
-"""A text file as a table, whatever its encoding, separator, decimal mark and title rows."""
+"""Read a text file as a table, whatever its encoding, separator, decimal mark and title rows."""
 
 import csv
 import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple, TextIO
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,14 @@ from lava_eeg.errors import InputError, warn
 from lava_eeg.io.formats.encoding import encoding_of
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_SAMPLED_LINES = 300
-_COUNTS_ROWS = re.compile(r"index|sample|count|^(row|id|n|no)?$", re.IGNORECASE)
-_FAULT = r"#(?:DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!|NULL!|[A-Z]+!|#+$)"  # of a spreadsheet
-_COMMENT = re.compile(rf"(?!{_FAULT})[#%]")
+_SAMPLED_LINES = 300  # at the top of a file, from which its layout is worked out
+_MISSING = ["", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
+_ROW_NUMBER_NAME = re.compile(r"index|sample|count|^(row|id|n|no)?$", re.IGNORECASE)
+_SPREADSHEET_ERROR = r"#(?:DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!|NULL!|[A-Z]+!|#+$)"
+_COMMENT = re.compile(rf"(?!{_SPREADSHEET_ERROR})[#%]")
+# A cell of data: a number, a time of day, or a spreadsheet's error in place of one.
 _VALUE = re.compile(
-    rf"{_FAULT}|"
+    rf"{_SPREADSHEET_ERROR}|"
     r"[-+\u2212]?[.,]?\d[\d.,]*(e[-+]?\d+)?|nan|[-+]?inf|(\d[\d./-]+[ T])?\d\d?:\d\d:\d\d.*",
     re.IGNORECASE,
 )
@@ -27,16 +30,21 @@ _VALUE = re.compile(
 
 @dataclass(frozen=True)
 class Table:
-    """The columns of `cells` are numbered from 0, and its index is the line in the file."""
+    """A text file's rows of data, and what stands above them."""
 
     preamble: str  # all that stands above the header
-    names: list[str] | None
-    units: list[str] | None
-    cells: pd.DataFrame
+    names: list[str] | None  # the header, if there is one
+    units: list[str] | None  # the row of units under the header, if there is one
+    cells: pd.DataFrame  # its columns are numbered from 0, and its index is the line in the file
     decimal: str
 
+    @property
+    def width(self) -> int:
+        """Return the number of columns."""
+        return self.cells.shape[1]
+
     def as_numbers(self, column: int) -> pd.Series:
-        """NaN where a cell is no number."""
+        """Return a column as floats, with NaN for every cell that is no number."""
         values = self.cells[column]
         if values.dtype == object:
             values = values.astype(str).str.strip().str.replace("\u2212", "-")
@@ -45,12 +53,15 @@ class Table:
         return pd.to_numeric(values, errors="coerce").astype(float)
 
     def is_numeric(self, column: int) -> bool:
+        """Tell whether most of a column's non-empty cells are numbers."""
         return 2 * self.as_numbers(column).count() > self.cells[column].count()
 
     def numbers(self, column: int) -> np.ndarray:
-        """An empty cell is NaN; any other that is no number is refused."""
-        given, values = self.cells[column], self.as_numbers(column)
-        if len(wrong := given[values.isna() & given.notna()]):
+        """Return a column as floats, with NaN for an empty cell. Any other text is refused."""
+        cells = self.cells[column]
+        values = self.as_numbers(column)
+        wrong = cells[values.isna() & cells.notna()]
+        if len(wrong):
             raise InputError(
                 f"Line {wrong.index[0]}, column {column + 1} holds {str(wrong.iloc[0])[:40]!r}, "
                 "which is not a plain number. Correct it, or leave the cell empty."
@@ -58,98 +69,160 @@ class Table:
         return values.to_numpy()
 
 
-def _split(line: str, separator: str) -> list[str]:
+class _Layout(NamedTuple):
+    """The indices of a table's header, its row of units and its first row of data."""
+
+    header: int | None
+    units: int | None
+    first_data: int
+
+
+def _split_line(line: str, separator: str) -> list[str]:
+    """Split a line into cells, respecting quotes, and tidy the spaces in each."""
     text = line.strip() if separator == " " else line
     cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
     return [" ".join(cell.split()) for cell in cells]
 
 
+def _count_values(cells: list[str]) -> int:
+    """Count the cells that are numbers or times."""
+    return sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
+
+
 def _is_data(cells: list[str]) -> bool:
+    """Tell whether a row is data: no comment, and several cells of which half are values."""
     filled = [cell for cell in cells if cell]
-    values = sum(bool(_VALUE.fullmatch(cell)) for cell in filled)
-    return len(filled) > 1 and 2 * values >= len(filled) and not _COMMENT.match(cells[0])
+    if len(filled) < 2 or _COMMENT.match(cells[0]):
+        return False
+    return 2 * _count_values(filled) >= len(filled)
 
 
-def _separator(lines: list[str]) -> str:
-    last = [line for line in lines if line.strip()][-20:]
-    scores = [sum(_is_data(_split(line, each)) for line in last) for each in _SEPARATORS]
+def _find_separator(lines: list[str]) -> str:
+    """Choose the separator that splits the last of `lines` into rows of data."""
+    last_lines = [line for line in lines if line.strip()][-20:]
+    n_data_rows = {}
+    for separator in _SEPARATORS:
+        n_data_rows[separator] = sum(_is_data(_split_line(line, separator)) for line in last_lines)
     # "1, 2" also splits at spaces, and "1,5;2,5" at commas: the earlier separator is the real one.
-    for separator, score in zip(_SEPARATORS, scores, strict=True):
-        if score and 2 * score >= max(scores):
+    for separator, count in n_data_rows.items():
+        if count and 2 * count >= max(n_data_rows.values()):
             return separator
     raise InputError("It holds no table of numbers. Give a recording, with a row for each sample.")
 
 
-def _numbers_columns(cells: list[str]) -> bool:
-    """A header as pandas writes it for an array: 0, 1, 2 and perhaps a named column."""
-    digits = [int(cell) for cell in cells if cell.isdecimal()]
-    counted = len(digits) > 2 and digits in ([*range(len(digits))], [*range(1, len(digits) + 1)])
-    return counted and sum(bool(_VALUE.fullmatch(cell)) for cell in cells) == len(digits)
+def _is_numbered_header(cells: list[str]) -> bool:
+    """Tell whether a row is the header that pandas gives an array: 0, 1, 2 and perhaps names."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal()]
+    if len(numbers) < 3 or _count_values(cells) != len(numbers):
+        return False
+    first = numbers[0]
+    return first in (0, 1) and numbers == list(range(first, first + len(numbers)))
 
 
-def _decimal_marks(path: Path, rows: list[list[str]], separator: str) -> tuple[str, str | None]:
-    """The decimal mark and the thousands separator."""
-    cells = [c for row in rows for c in row if re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", c)]
-    if both := next((cell for cell in cells if "," in cell and "." in cell), None):
-        return (".", ",") if both.rfind(".") > both.rfind(",") else (",", ".")
-    commas = [cell for cell in cells if "," in cell]
-    if not commas:
+def _is_units_row(cells: list[str], above: list[str]) -> bool:
+    """Tell whether a row holds units: one is a voltage, or they repeat under distinct names."""
+    if any(known_unit(cell.strip("()[]")) for cell in cells):
+        return True
+    names_are_distinct = len(set(above) - {""}) == len(cells)
+    return names_are_distinct and len(set(cells)) < len(cells)
+
+
+def _find_layout(lines: list[str], rows: list[list[str]]) -> _Layout:
+    """Locate the header, the units and the data among a file's first lines, split as `rows`."""
+    usual_width = np.median([len(row) for row in rows if _is_data(row)])
+    wide = []
+    for index, row in enumerate(rows):
+        n_filled = len(row) - row.count("")
+        if 2 * len(row) > usual_width and n_filled > 1:
+            wide.append(index)
+    first_data = next(index for index in wide if _is_data(rows[index]))
+    above = [index for index in wide if index < first_data]
+    above = [index for index in above if not lines[index].lstrip().startswith("%")]
+    if not above and _is_numbered_header(rows[first_data]):
+        above = [first_data]
+        first_data += 1
+
+    units = None
+    if len(above) > 1 and _is_units_row(rows[above[-1]], rows[above[-2]]):
+        units = above.pop()
+    header = None
+    if above:
+        # A line of "key: value" pairs is a title, as is one with too few names.
+        candidate = rows[above[-1]]
+        n_pairs = sum(":" in cell for cell in candidate)
+        if len(candidate) >= usual_width - 1 and n_pairs <= 2:
+            header = above[-1]
+    return _Layout(header, units, first_data)
+
+
+def _find_number_marks(path: Path, rows: list[list[str]], separator: str) -> tuple[str, str | None]:
+    """Work out the decimal mark, and the thousands separator if there is one, from rows of data."""
+    cells = itertools.chain.from_iterable(rows)
+    numbers = [cell for cell in cells if re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", cell)]
+    with_comma = [number for number in numbers if "," in number]
+    if not with_comma:
         return ".", None
-    grouped = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas)
-    if grouped and any("." in cell or cell.count(",") > 1 for cell in cells):
+    for number in with_comma:
+        if "." in number:  # the later of the two is the decimal mark
+            return (".", ",") if number.rfind(".") > number.rfind(",") else (",", ".")
+
+    groups_of_three = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+    may_be_thousands = all(groups_of_three.fullmatch(number) for number in with_comma)
+    if may_be_thousands and any("." in number or number.count(",") > 1 for number in numbers):
         return ".", ","
-    if grouped and separator != ";":
+    if may_be_thousands and separator != ";":
         warn(
-            f"{path.name}: the comma in {commas[0]} is taken as a decimal mark, not for thousands."
+            f"{path.name}: the comma in {with_comma[0]} is taken as a decimal mark, not for "
+            "thousands."
         )
     return ",", None
 
 
-def _is_units(cells: list[str], above: list[str]) -> bool:
-    """Units repeat, and the names above them do not."""
-    volts = any(known_unit(cell.strip("()[]")) for cell in cells)
-    return volts or len(set(cells)) < len(set(above) - {""}) == len(cells)
+def _widest_row(file: TextIO, separator: str, width: int) -> int:
+    """Return the most cells in any line after the sampled ones, or `width` if that is more.
+
+    Some programs add a column once the first marker has come.
+    """
+    for line in itertools.islice(file, _SAMPLED_LINES, None):
+        if line.count(separator) >= width:
+            width = max(width, len(_split_line(line.replace("\0", ""), separator)))
+    return width
 
 
-def _has_row_names(cells: pd.DataFrame) -> bool:
-    """R numbers its rows in a first column, and gives that no name."""
+def _has_row_numbers(names: list[str], cells: pd.DataFrame) -> bool:
+    """Tell whether the first column numbers the rows and is missing from the header, as in R."""
+    if len(names) != cells.shape[1] - 1 or _ROW_NUMBER_NAME.search(names[0]):
+        return False
     numbers = pd.to_numeric(cells[0], errors="coerce").to_numpy()
-    is_counted = np.array_equal(numbers, np.arange(1, len(numbers) + 1))
-    return bool(is_counted and cells.iloc[:, -1].notna().all())
+    counts_from_one = np.array_equal(numbers, np.arange(1, len(numbers) + 1))
+    return bool(counts_from_one and cells.iloc[:, -1].notna().all())
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    """Extend a row with empty cells to `width`."""
+    return cells + [""] * (width - len(cells))
 
 
 def read_table(path: Path) -> Table:
+    """Read a text file of numbers, working out its format from its first lines."""
     encoding = encoding_of(path)
     with path.open(encoding=encoding, errors="replace") as file:
-        lines = [
-            line.rstrip("\n").replace("\0", "") for line in itertools.islice(file, _SAMPLED_LINES)
-        ]
-    separator = _separator(lines)
-    rows = [_split(line, separator) for line in lines]
-    usual = np.median([len(row) for row in rows if _is_data(row)])
-    wide = [at for at, row in enumerate(rows) if 2 * len(row) > usual and sum(map(bool, row)) > 1]
-    first = next(at for at in wide if _is_data(rows[at]))
-    above = [at for at in wide if at < first and not lines[at].lstrip().startswith("%")]
-    if not above and _numbers_columns(rows[first]):
-        above, first = [first], first + 1
-    has_units = len(above) > 1 and _is_units(rows[above[-1]], rows[above[-2]])
-    units = rows[above.pop()] if has_units else None
-    # A line of "key: value" pairs is a title, as is one with too few names.
-    header = above[-1] if above else None
-    if header is not None and (
-        len(rows[header]) < usual - 1 or sum(":" in cell for cell in rows[header]) > 2
-    ):
-        header = None
-    names = None if header is None else [name.lstrip("# ") for name in rows[header]]
-    width = max(len(row) for row in [names or [], *rows[first:]])
-    decimal, thousands = _decimal_marks(path, rows[first:], separator)
+        first_lines = itertools.islice(file, _SAMPLED_LINES)
+        lines = [line.rstrip("\n").replace("\0", "") for line in first_lines]
+    separator = _find_separator(lines)
+    rows = [_split_line(line, separator) for line in lines]
+    layout = _find_layout(lines, rows)
+    names = []
+    if layout.header is not None:
+        names = [name.lstrip("# ") for name in rows[layout.header]]
+    data_rows = rows[layout.first_data :]
+    decimal, thousands = _find_number_marks(path, data_rows, separator)
+
     with path.open(encoding=encoding, errors="replace") as file:
-        # Some programs add a column once the first marker has come.
-        for line in itertools.islice(file, _SAMPLED_LINES, None):
-            if line.count(separator) >= width:
-                width = max(width, len(_split(line.replace("\0", ""), separator)))
+        width = max(len(row) for row in [names, *data_rows])
+        width = _widest_row(file, separator, width)
         file.seek(0)
-        for _ in range(first):
+        for _ in range(layout.first_data):
             file.readline()
         cells = pd.read_csv(
             file,
@@ -160,23 +233,21 @@ def read_table(path: Path) -> Table:
             skipinitialspace=True,
             skip_blank_lines=False,
             keep_default_na=False,
-            na_values=["", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"],
+            na_values=_MISSING,
             low_memory=False,
         )
-    cells.index += first + 1
+    cells.index += layout.first_data + 1
     if cells[0].dtype == object:
-        cells = cells[~cells[0].astype(str).str.match(_COMMENT)]
-    if (
-        names
-        and len(names) == width - 1
-        and not _COUNTS_ROWS.search(names[0])
-        and _has_row_names(cells)
-    ):
+        is_comment = cells[0].astype(str).str.match(_COMMENT)
+        cells = cells[~is_comment]
+    if names and _has_row_numbers(names, cells):
         names = ["", *names]
+
+    n_preamble_lines = layout.first_data if layout.header is None else layout.header
     return Table(
-        preamble="\n".join(lines[: first if header is None else header]),
-        names=names and names + [""] * (width - len(names)),
-        units=units and units + [""] * (width - len(units)),
+        preamble="\n".join(lines[:n_preamble_lines]),
+        names=_padded(names, width) if names else None,
+        units=None if layout.units is None else _padded(rows[layout.units], width),
         cells=cells.dropna(how="all"),
         decimal=decimal,
     )

@@ -1,187 +1,166 @@
-"""XDF, as LabRecorder writes it: one signal stream, and each stream of markers as a source."""
+"""Open XDF, as LabRecorder writes it: one stream is the signal, and others hold the events."""
 
-import gzip
-import io
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from lava_eeg._lazy import import_extra
+from lava_eeg._spelling import spell
 from lava_eeg.data.channels import canonical_names, placeholder_names
-from lava_eeg.data.checks import MAX_VALUES, listing
+from lava_eeg.data.checks import listing
 from lava_eeg.errors import InputError, warn
 from lava_eeg.io.events.triggers import is_trigger, triggers_in
+from lava_eeg.io.formats.xdf_streams import Stream, read_streams
 from lava_eeg.io.lsl_conventions import (
     OTHER_SENSOR,
     MarkerStream,
     declared_microvolts,
     declared_scaling,
-    signal_rank,
 )
 from lava_eeg.io.options import ReadingOptions
 from lava_eeg.io.source import Continuous, Marker, Source
 from lava_eeg.io.timing.clock import Clock, clock_of
 from lava_eeg.io.timing.stamps import resets_in
-from lava_eeg.io.timing.xdf_clocks import synchronised
 
 _SIGNAL_TYPES = ("", "eeg", "ecog", "seeg", "signal")
-_SLOWEST_PORT = 20.0  # Hz; a slower stream has a sample for each marker
-_SPARSE = 0.1  # of the samples that its rate promises, below which a stream is irregular
+_SLOWEST_TRIGGER_LINE = 20.0  # Hz; a slower stream has a sample for each marker
 
 
-def _field(node: Any, *keys: str) -> Any:
-    """pyxdf wraps every XML element in a list, and any may be absent."""
-    for key in keys:
-        node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
-    return node or ""
+class _StampedEvent(NamedTuple):
+    """An event that has a time on the recorder's clock, and no sample yet."""
 
-
-@dataclass(eq=False)
-class _Stream:
+    time: float
     name: str
-    kind: str
-    sfreq: float
-    is_text: bool
-    info: Any
-    values: Any  # (n, n_chans)
-    times: np.ndarray  # on the recorder's clock
-
-    def described(self, *keys: str) -> list[str]:
-        count = int(_field(self.info, "channel_count"))
-        channels = (_field(self.info, "desc", "channels") or {}).get("channel") or []
-        channels = channels if len(channels) == count else [{}] * count
-        return [next(filter(None, (_field(c, key) for key in keys)), "").strip() for c in channels]
-
-    @property
-    def is_sampled(self) -> bool:
-        """Programs declare a rate for their markers, too."""
-        if self.is_text or not self.sfreq > 0 or len(self.times) < 2:
-            return False
-        steps = np.diff(self.times)
-        return bool(np.mean(steps * self.sfreq * _SPARSE < 1) > 0.75)
-
-    @property
-    def rank(self) -> int:
-        return signal_rank(self.kind, self.sfreq * self.is_sampled, self.is_text)
+    code: str  # a second name by which it may be selected
+    duration: float  # seconds
 
 
-def _whole_chunks(path: Path) -> str | io.BytesIO:
-    """pyxdf reads on after damage, and would return part of a recording as the whole."""
-    with gzip.open(path) if path.suffix.lower() == ".xdfz" else path.open("rb") as file:
-        if file.read(4) != b"XDF:":
-            raise InputError("It does not start as XDF files do. Export it again.")
-        while width := file.read(1):
-            start, length = file.tell() - 1, int.from_bytes(file.read(width[0]), "little")
-            if width[0] not in (1, 4, 8) or length > 4 * MAX_VALUES:
-                raise InputError("It is damaged within a chunk. Copy or export it again.")
-            file.seek(max(length - 1, 0), 1)
-            if not file.read(1):
-                file.seek(0)
-                return io.BytesIO(file.read(start))
-    return str(path)
+def _name_with_type(stream: Stream) -> str:
+    return f"{stream.name} ({stream.kind})"
 
 
-def _streams(path: Path) -> list[_Stream]:
-    pyxdf, readable = import_extra("pyxdf", "xdf", "Reading XDF"), _whole_chunks(path)
-    loaded, _ = pyxdf.load_xdf(readable, synchronize_clocks=False, dejitter_timestamps=False)
-    streams = []
-    for each in (each for each in loaded if len(each["time_stamps"])):
-        info, offsets = each["info"], [np.array(each[k]) for k in ("clock_times", "clock_values")]
-        described = (
-            _field(info, "name"),
-            _field(info, "type"),
-            float(_field(info, "nominal_srate")),
-        )
-        times = synchronised(np.array(each["time_stamps"], float), *offsets)
-        is_text = _field(info, "channel_format") == "string"
-        streams.append(_Stream(*described, is_text, info, each["time_series"], times))
-    if not isinstance(readable, str):
-        if not any(stream.is_sampled for stream in streams):
-            raise InputError("It is truncated before its first samples. Copy or export it again.")
-        warn(f"{path.name} is cut short within a chunk. What is there is read.")
-    return streams
+def _is_named(stream: Stream, wanted: str | None) -> bool:
+    """Tell whether `wanted` is a stream's name, its type, both, or its source id."""
+    return wanted in (stream.name, stream.kind, _name_with_type(stream), stream.source_id)
 
 
-def _signal_stream(streams: list[_Stream], options: ReadingOptions) -> _Stream:
+def _distinct_names(streams: list[Stream]) -> list[str]:
+    """Name each stream so that the user can choose it, even if several share a name."""
+    n_named = Counter(stream.name for stream in streams)
+    names = []
+    for stream in streams:
+        if n_named[stream.name] == 1:
+            names.append(stream.name)
+        else:
+            names.append(stream.source_id or _name_with_type(stream))
+    return names
+
+
+def _choose_signal_stream(streams: list[Stream], options: ReadingOptions) -> Stream:
+    """Choose the stream that `stream` names, or else the single one that is most like EEG."""
     sampled = [stream for stream in streams if stream.rank <= OTHER_SENSOR]
     if not sampled:
         raise InputError("It has no stream of regular samples. Record it again with the EEG.")
-    spellings = {
-        s: (s.name, f"{s.name} ({s.kind})", _field(s.info, "source_id"), s.kind) for s in sampled
-    }
-    fitting = [s for s in sampled if options.stream in spellings[s]]
-    if not fitting and not options.insists_on("stream"):
-        fitting = sampled
+    candidates = [stream for stream in sampled if _is_named(stream, options.stream)]
+    if not candidates and not options.given_by_user("stream"):
+        candidates = sampled
         if options.stream:
             warn(f"There is no stream {options.stream!r}, which the decoder was trained on.")
-    best = [stream for stream in fitting if stream.rank == min(s.rank for s in fitting)]
+    best_rank = min((stream.rank for stream in candidates), default=None)
+    best = [stream for stream in candidates if stream.rank == best_rank]
     if len(best) != 1:
-        uses = Counter(stream.name for stream in sampled)
-        names = (
-            s.name if uses[s.name] == 1 else spellings[s][2] or spellings[s][1] for s in sampled
-        )
-        raise InputError(
-            f"Its signal streams are {listing(map(repr, names))}. Choose one with --stream."
-        )
+        choices = listing(repr(name) for name in _distinct_names(sampled))
+        raise InputError(f"Its signal streams are {choices}. Choose one with {spell('stream')}.")
     return best[0]
 
 
-def _said(stream: _Stream) -> list[tuple[float, str, str, float]]:
-    """Each marker's time, name, other name and duration."""
-    if stream.is_sampled and stream.sfreq >= _SLOWEST_PORT and stream.values.shape[1] == 1:
-        found = triggers_in(stream.values[:, 0], stream.sfreq)
-        return [(stream.times[at], name, raw, n / stream.sfreq) for at, name, n, raw in found]
-    reader = MarkerStream(stream.described("label", "name"), stream.sfreq)
-    samples = zip(stream.values, stream.times.tolist(), strict=True)
-    return [(time, *names, 0) for values, time in samples if (names := reader.read(values, time))]
+def _stream_events(stream: Stream) -> list[_StampedEvent]:
+    """Read the events of a stream that is either a sampled trigger line or a list of markers."""
+    events = []
+    if stream.is_sampled and stream.sfreq >= _SLOWEST_TRIGGER_LINE and stream.values.shape[1] == 1:
+        for trigger in triggers_in(stream.values[:, 0], stream.sfreq):
+            time = stream.times[trigger.at]
+            duration = trigger.length / stream.sfreq
+            events.append(_StampedEvent(time, trigger.name, trigger.raw, duration))
+        return events
+    reader = MarkerStream(stream.channel_field("label", "name"), stream.sfreq)
+    for values, time in zip(stream.values, stream.times.tolist(), strict=True):
+        names = reader.read(values, time)
+        if names:
+            name, first_value = names
+            events.append(_StampedEvent(time, name, first_value, duration=0))
+    return events
 
 
-def _add_markers(source: Continuous, streams: list[_Stream], clock: Clock) -> None:
-    seen: Counter[str] = Counter()
+def _add_markers(source: Continuous, streams: list[Stream], clock: Clock) -> None:
+    """Place the events of every marker stream among the samples, each stream as one source."""
+    n_named: Counter[str] = Counter()
     for stream in sorted(streams, key=lambda stream: stream.name):
-        if stream.rank <= OTHER_SENSOR or not (said := _said(stream)):
+        events = _stream_events(stream) if stream.rank > OTHER_SENSOR else []
+        if not events:
             continue
-        seen[stream.name] += 1
-        origin = (stream.name or "markers") + f" {seen[stream.name]}" * (seen[stream.name] > 1)
-        times = np.array([time for time, *_ in said])
-        if fault := clock.foreign(times):
+        n_named[stream.name] += 1
+        origin = stream.name or "markers"
+        if n_named[stream.name] > 1:
+            origin += f" {n_named[stream.name]}"
+
+        times = np.array([event.time for event in events])
+        fault = clock.foreign(times)
+        if fault:
             source.event_faults[origin] = fault
         elif len(resets_in(times)) != len(resets_in(clock.times)):
             warn(
                 f"A clock was reset unmeasured, in {origin!r} or in the samples but not alike in "
                 "both. Markers that fit two places are dropped, and others may be misplaced."
             )
-        source.markers += [
-            Marker(at, name, round(duration * clock.sfreq), alias, origin)
-            for at, (_, name, alias, duration) in zip(
-                clock.place(times).tolist(), said, strict=True
-            )
-        ]
+        for event, sample in zip(events, clock.place(times).tolist(), strict=True):
+            length = round(event.duration * clock.sfreq)
+            source.markers.append(Marker(sample, event.name, length, event.code, origin))
+
+
+def _channel_names(stream: Stream) -> tuple[str, ...]:
+    """Return a stream's channel names, with a numbered one for each channel that has none."""
+    labels = stream.channel_field("label", "name")
+    numbered = placeholder_names(stream.values.shape[1])
+    return canonical_names([label or other for label, other in zip(labels, numbered, strict=True)])
+
+
+def _non_signal_channels(stream: Stream, names: tuple[str, ...]) -> dict[str, str]:
+    """Find the channels whose declared type is no brain signal, each with that type."""
+    kinds = [kind.lower() for kind in stream.channel_field("type")]
+    signal_types = set(_SIGNAL_TYPES)
+    if "eeg" not in kinds:  # all of OpenBCI's channels are EXG, but BioSemi's are spare inputs
+        signal_types.add("exg")
+    return {name: kind for name, kind in zip(names, kinds, strict=True) if kind not in signal_types}
+
+
+def _unit_and_factors(
+    stream: Stream, names: tuple[str, ...], left_out: dict[str, str]
+) -> tuple[float | None, np.ndarray]:
+    """Return the signal's commonest unit in microvolts, and each channel's factor to that unit."""
+    units = [declared_microvolts(unit) for unit in stream.channel_field("unit")]
+    n_channels_with: Counter[float] = Counter()
+    for name, unit in zip(names, units, strict=True):
+        if unit and name not in left_out and not is_trigger(name):
+            n_channels_with[unit] += 1
+    main_unit = n_channels_with.most_common(1)[0][0] if n_channels_with else None
+    factors = np.array([declared_scaling(text) for text in stream.channel_field("scaling_factor")])
+    for row, unit in enumerate(units):
+        if unit and main_unit:
+            factors[row] *= unit / main_unit
+    return main_unit, factors
 
 
 def open_file(path: Path, options: ReadingOptions) -> Source:
-    streams = _streams(path)
-    stream = _signal_stream(streams, options)
+    """Open an XDF file's signal stream, with the events of all its marker streams."""
+    streams = read_streams(path)
+    stream = _choose_signal_stream(streams, options)
     clock = clock_of(path.name, stream.times, stream.sfreq)
-    stored, labels = stream.values.T, stream.described("label", "name")
-    numbered = placeholder_names(len(stored))
-    names = canonical_names([a or b for a, b in zip(labels, numbered, strict=True)])
-    kinds = [kind.lower() for kind in stream.described("type")]
-    # BioSemi's spare inputs are EXG beside its EEG, and all of OpenBCI's channels are.
-    signal_types = (*_SIGNAL_TYPES, *["exg"] * ("eeg" not in kinds))
-    left_out = {n: kind for n, kind in zip(names, kinds, strict=True) if kind not in signal_types}
-    units = [declared_microvolts(unit) for unit in stream.described("unit")]
-    stated = Counter(
-        unit
-        for name, unit in zip(names, units, strict=True)
-        if unit and name not in left_out and not is_trigger(name)
-    )
-    declared = stated.most_common(1)[0][0] if stated else None
-    factors = np.array([declared_scaling(text) for text in stream.described("scaling_factor")])
-    factors *= [unit / declared if unit and declared else 1 for unit in units]
+    names = _channel_names(stream)
+    left_out = _non_signal_channels(stream, names)
+    unit, factors = _unit_and_factors(stream, names, left_out)
+    stored = stream.values.T
     samples = clock.bridge(stored)
     source = Continuous(
         path=path,
@@ -192,10 +171,10 @@ def open_file(path: Path, options: ReadingOptions) -> Source:
         n_samples=samples.shape[1],
         markers=[],
         bad_spans=clock.bad_spans,
-        scale=declared or 1.0,
-        declared=declared,
+        scale=unit or 1.0,
+        declared_scale=unit,
         clock=clock,
-        uses={"stream"},
+        usable_options={"stream"},
         fetch=lambda rows, start, stop: samples[rows, start:stop] * factors[rows, None],
         fetch_codes=lambda row: clock.hold(stored[row]),
     )
