@@ -180,10 +180,10 @@ class ReadingOptions:
         self._convert("axes", _parse_axes)
         for name in ("label_column", "onset_column", "event_source", "stream"):
             self._convert(name, str)
-        self._convert("sfreq", lambda hertz: rate(hertz, spell("sfreq")))
-        self._convert("source_sfreq", lambda hertz: rate(hertz, spell("source_sfreq")))
-        self._convert("every", lambda seconds: positive(seconds, spell("every")))
-        self._convert("bin_width", lambda seconds: positive(seconds, spell("bin_width")))
+        for name in ("sfreq", "source_sfreq"):
+            self._convert(name, partial(rate, name=name))
+        for name in ("every", "bin_width"):
+            self._convert(name, partial(positive, name=name))
         object.__setattr__(self, "remove_ocular", bool(self.remove_ocular))
         self._convert("unit", _check_unit)
         for name in ("max_trials", "steps"):
