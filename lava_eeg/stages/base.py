@@ -12,15 +12,20 @@ Running = Callable[[np.ndarray], np.ndarray]
 
 
 class Operations(NamedTuple):
-    """Work summed over a batch: multiply-accumulates, additions, and neuron updates."""
+    """Work summed over a batch: multiply-accumulates, additions, and neuron updates.
+
+    The arithmetic inside those updates is apart, in `neuron_mac` and `neuron_ac`.
+    """
 
     mac: float = 0
     ac: float = 0
     updates: float = 0
+    neuron_mac: float = 0
+    neuron_ac: float = 0
 
     def times(self, factor: float) -> "Operations":
         """Multiply every count by `factor`."""
-        return Operations(factor * self.mac, factor * self.ac, factor * self.updates)
+        return Operations._make(factor * count for count in self)
 
 
 def total(parts: Iterable[Operations]) -> Operations:
@@ -30,6 +35,8 @@ def total(parts: Iterable[Operations]) -> Operations:
         mac=sum(part.mac for part in parts),
         ac=sum(part.ac for part in parts),
         updates=sum(part.updates for part in parts),
+        neuron_mac=sum(part.neuron_mac for part in parts),
+        neuron_ac=sum(part.neuron_ac for part in parts),
     )
 
 
