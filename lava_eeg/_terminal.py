@@ -27,6 +27,11 @@ def result_stream() -> TextIO:
     return sys.stdout if _results is None else _results
 
 
+def printable(text: str) -> str:
+    """Replace control characters by "?", so that a name cannot control the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
 def say(*lines: object, sep: str = "\n", end: str = "\n", flush: bool = False) -> None:
     """Write each of `lines` on a line of its own."""
     print(*lines, sep=sep, end=end, flush=flush, file=result_stream())

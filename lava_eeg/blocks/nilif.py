@@ -122,8 +122,8 @@ class Neuron(slayer.neuron.base.Neuron):
         return min(round(DECAY_UNITY * (1 - self._leak)), self.largest_decay)
 
     @property
-    def keep(self) -> float:
-        """Internal: the retention, or the share of the potential that is left after a step."""
+    def retention(self) -> float:
+        """Internal: the share of the potential that is left after a step."""
         return 1 - self.decay / DECAY_UNITY if self.fixed_point else self._leak
 
     @property
@@ -131,7 +131,7 @@ class Neuron(slayer.neuron.base.Neuron):
         """Internal: the amount that a spike subtracts from the next step's potential."""
         if not self.leak_after_reset:
             return float(self.threshold)
-        reset = self.keep * float(self.threshold)
+        reset = self.retention * float(self.threshold)
         if not self.fixed_point:
             return reset
         # On the chip the reset is a weight, and weights are even.
@@ -184,7 +184,7 @@ class Neuron(slayer.neuron.base.Neuron):
     def fire(self, x: Tensor) -> Tensor:
         """Internal: normalise input `x` (batch, time, ..., channel), and compute the spikes."""
         if self.norm is not None and self.training:
-            potential = nilif_dynamics.leak(x.flatten(2), self.keep).view(x.shape)
+            potential = nilif_dynamics.leak(x.flatten(2), self.retention).view(x.shape)
             folded = self._folded_gain() if self._gain_in_weights else 1.0
             gain, bias = self.norm.from_batch(potential, folded)
             x = x * gain
@@ -199,7 +199,7 @@ class Neuron(slayer.neuron.base.Neuron):
         self.shape = x.shape[2:][::-1]  # in SLAYER's order
         threshold = float(self.threshold)
         membrane = nilif_dynamics.Membrane(
-            retention=self.keep,
+            retention=self.retention,
             threshold=threshold,
             reset=self.reset,
             residue=1 - self.largest_decay / DECAY_UNITY,

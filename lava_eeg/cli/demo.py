@@ -182,7 +182,7 @@ def _simulated(args: argparse.Namespace) -> int:
             say(decoder.provenance["fit"]["summary"])
         say(summary, end="\n\n")
         if check:
-            verify_command.print_text(check, "lava")
+            verify_command.print_text(check)
         else:
             say(spikes)
     commands: list[list[object]] = [

@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
         raise OptionError("seed", f"is {args.seed}. Give 0 or more.")
     from lava_eeg.runtime.decoder import load_cued
 
-    decoder = load_cued(args.model, "explain")
+    decoder = load_cued(args.model, "explain", allow_edited=args.allow_edited)
     trials = trials_for(args, decoder)
 
     # These take seconds to import, so bad input is refused first.

@@ -15,7 +15,7 @@ from typing import NoReturn, TextIO
 from lava_eeg._disk import full_disk_message
 from lava_eeg._files import is_standard_output
 from lava_eeg._spelling import command_line
-from lava_eeg._terminal import results_to
+from lava_eeg._terminal import printable, results_to
 from lava_eeg._version import __version__
 from lava_eeg.errors import BackendError, DataWarning, InputError
 
@@ -50,6 +50,16 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"lava-eeg: error: {message}. See '{self.prog} --help'.\n")
 
 
+def _printable_lines(text: str) -> str:
+    """Keep the line breaks of a message, and no other control character that a name brought in."""
+    return "\n".join(printable(line) for line in text.split("\n"))
+
+
+class _PrintableFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return _printable_lines(super().format(record))
+
+
 def build_parser(chosen: str | None = None) -> argparse.ArgumentParser:
     """Build the parser. Only the `chosen` command is imported and gets its arguments."""
     parser = _Parser(
@@ -79,10 +89,11 @@ def _console(quiet: bool) -> Iterator[None]:
         raise _Terminated
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        print(f"warning: {message}", file=sys.stderr)
+        print(_printable_lines(f"warning: {message}"), file=sys.stderr)
 
     logger = logging.getLogger("lava_eeg")
     handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_PrintableFormatter())
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.WARNING if quiet else logging.INFO)

@@ -18,7 +18,7 @@ def _describe_auto() -> dict[str, Any]:
     from lava_eeg.training import auto
 
     options = []
-    for name, (default, meaning) in auto.OWN_OPTIONS.items():
+    for name, (default, meaning) in auto.OPTIONS.items():
         options.append(
             {"name": name, "default": default, "meaning": meaning, "choices": [], "values": "text"}
         )

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from lava_eeg._terminal import result_stream, say
-from lava_eeg.cli._arguments import add_model_argument
+from lava_eeg.cli._arguments import add_model_argument, decoder_from
 from lava_eeg.cli._live.arguments import add_source_arguments
 
 if TYPE_CHECKING:
@@ -77,10 +77,9 @@ def run(args: argparse.Namespace) -> int:
     from lava_eeg.cli._live.stream_view import StreamView
     from lava_eeg.live import stream
     from lava_eeg.live.options import check_positive
-    from lava_eeg.runtime.decoder import load
 
     check_positive("max_decisions", args.max_decisions)
-    decoder = load(args.model)
+    decoder = decoder_from(args)
     panel = None
     view = None
     if can_show_panel(result_stream()) and not args.json:

@@ -36,8 +36,8 @@ def as_json(result: "Verification") -> dict[str, Any]:
     return record
 
 
-def print_text(result: "Verification", backend: str = "", unit: str = "trial") -> None:
-    """Print a verification's tables and verdict. The result itself names its backend."""
+def print_text(result: "Verification", unit: str = "trial") -> None:
+    """Print a verification's tables and verdict."""
     from lava_eeg.report.text import verification as text
 
     print_table(*text.layers_table(result))

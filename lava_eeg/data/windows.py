@@ -108,7 +108,7 @@ class Span:
         if source is self:
             return piece
         check_size("The resampled trials", *piece.shape[:-1], self.n_samples)
-        weights = _interpolation(source, self)
+        weights = resampling_matrix(source, self)
         result = np.empty((*piece.shape[:-1], self.n_samples), np.float32)
         for index in np.ndindex(piece.shape[:-2]):
             time_first = np.ascontiguousarray(piece[index].T, float)
@@ -117,7 +117,7 @@ class Span:
 
 
 @functools.lru_cache(maxsize=16)
-def _interpolation(source: Span, target: Span) -> Any:
+def resampling_matrix(source: Span, target: Span) -> Any:
     """Build the sparse (target samples, source samples) matrix that resamples one span to another.
 
     Its rows are Kaiser-windowed sincs. Unlike a polyphase filter it takes any pair of rates and

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lava_eeg.data.trials import described_trials
-from lava_eeg.data.windows import Span, _interpolation
+from lava_eeg.data.windows import Span, resampling_matrix
 from lava_eeg.energy.prices import energy_uj
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.preprocessing.filters import filter_operations
@@ -61,7 +61,7 @@ def _count_resampling(span: Span, recorded_sfreq: float) -> Operations:
     if recorded_span is span:
         return _NOTHING
     # At simple ratios some weights fall on the sinc's zeros, and are free.
-    weights = _interpolation(recorded_span, span).data
+    weights = resampling_matrix(recorded_span, span).data
     return Operations(mac=int((np.abs(weights) > _ZERO_WEIGHT).sum()))
 
 

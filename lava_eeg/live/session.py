@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg._spelling import Placeholder, spell, spell_command
+from lava_eeg._spelling import spell
 from lava_eeg.errors import InputError, OptionError
 from lava_eeg.live.decider import Decider
 from lava_eeg.live.decoding import LiveDecoding
@@ -21,22 +21,13 @@ from lava_eeg.live.outputs import LiveOutput, is_published
 from lava_eeg.live.status import Status
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
+from lava_eeg.tasks.classes import sliding_notice
 
 # For each name that `stream` takes, the backend that runs a cued decoder a window at a time.
 _CUED_BACKENDS = {"fast": "fast", "lava": "lava-windowed", "lava-windowed": "lava-windowed"}
 _TICK_SECONDS = 0.1  # between calls of `watch`, and between looks at the time limits
 
 _log = logging.getLogger(__name__)
-
-
-def _warn_of_sliding() -> None:
-    """Warn that a cued decoder is not made for sliding windows."""
-    _log.warning(
-        "This decoder was trained on windows that start at a cue. Slid along a signal it also "
-        "meets windows that do not, and names a class for each, so its output may flicker and be "
-        "wrong. To decode without cues, train one with %s.",
-        spell_command("train --continuous", idle=Placeholder("CLASS")),
-    )
 
 
 @contextlib.contextmanager
@@ -47,7 +38,7 @@ def _open_cued(decoder: Decoder, backend: str, options: StreamOptions) -> Iterat
             "every_step", f"is for continuous decoders. For this one, give {spell('hop')}."
         )
     if options.hop:
-        _warn_of_sliding()
+        _log.warning("%s", sliding_notice())
     with decoder.open(_CUED_BACKENDS[backend]) as running:
         decider = Decider(decoder, running.scores, liblsl().local_clock, options)
         # The first window compiles the kernels and starts the graph.

@@ -81,7 +81,7 @@ class Model(nn.Module):
         """Copy the weights of the trained `twin` into this model."""
         raise NotImplementedError
 
-    def watched(self) -> dict[str, Any]:
+    def epoch_statistics(self) -> dict[str, Any]:
         """Return statistics of the model, fit for JSON, to add to the history after each epoch."""
         return {}
 

@@ -1,7 +1,7 @@
 """The settings that a model offers to trade accuracy against energy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,10 @@ class Candidate:
         minimise. All the candidates of one choice have the same units.
     score : float
         The held-out figure to show people: balanced accuracy, hit rate or R2.
+    preprocessing : dict
+        The settings that it changes, such as a lower high-pass for slow bands.
+    facts : dict
+        What the search found, to be added to the fit's facts in the provenance.
     """
 
     options: Mapping[str, Any]
@@ -34,6 +38,8 @@ class Candidate:
     operations: Operations
     losses: np.ndarray
     score: float
+    preprocessing: Mapping[str, Any] = field(default_factory=dict)
+    facts: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def loss(self) -> float:

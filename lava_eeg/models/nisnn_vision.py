@@ -121,7 +121,7 @@ class NisnnVision(Model):
         neuron = self._neuron_params(filters)
         return nilif.Conv(neuron, n_inputs, filters, _KERNEL, pre_hook_fx=None)
 
-    def watched(self) -> dict[str, Any]:
+    def epoch_statistics(self) -> dict[str, Any]:
         """Return percentiles of the spiking dense layer's weights, as in the paper's Figure 8."""
         weights = to_array(self.layers["dense"].block.synapse.weight)
         return {"weight_percentiles": np.percentile(weights, PERCENTILES).tolist()}

@@ -15,6 +15,7 @@ class Signal:
     sfreq: float
     n_classes: int
     band: tuple[float, float] | None = None  # the preprocessing's passband in Hz, if it has one
+    highpass: float | None = None  # the corner in Hz of the preprocessing's high-pass
 
     @property
     def n_chans(self) -> int:
@@ -35,4 +36,5 @@ def signal_of(preprocessor: Preprocessor, n_classes: int) -> Signal:
         sfreq=preprocessor.sfreq,
         n_classes=n_classes,
         band=preprocessor.settings.band,
+        highpass=preprocessor.settings.highpass,
     )

@@ -6,7 +6,6 @@ from typing import Any
 from lava_eeg._file_kinds import PAGE
 from lava_eeg._files import PathLike, check_writable
 from lava_eeg.data.checks import listing
-from lava_eeg.energy.profiling import energy_in_words
 from lava_eeg.explain.dependence import Removal
 from lava_eeg.explain.explanation import Explanation, explain
 from lava_eeg.explain.parts import EDGES
@@ -15,6 +14,7 @@ from lava_eeg.report import _html, network_figures, scalp_figures
 from lava_eeg.report.dependence_figures import plot_dependence
 from lava_eeg.report.history_figure import plot_history
 from lava_eeg.report.text.explanation import findings, percent, points
+from lava_eeg.report.text.profile import energy_in_words
 from lava_eeg.runtime.decoder import Decoder
 
 

@@ -12,12 +12,6 @@ from lava_eeg.tasks.base import Task
 if TYPE_CHECKING:
     from torch import Tensor
 
-SLIDING = (
-    "This decoder was trained on windows that start at a cue. Slid along a signal it also meets "
-    "windows that do not, and names a class for each, so its output may flicker and be wrong. To "
-    "decode without cues, train one with 'lava-eeg train --continuous --idle CLASS'."
-)
-
 
 def sliding_notice() -> str:
     """Word the warning for a cued decoder that is slid along a signal without cues."""

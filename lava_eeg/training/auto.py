@@ -39,7 +39,7 @@ _CANDIDATES_FOR_SHORT_WINDOWS = (PRETRAINED, "evoked", "resonator", "filterbank"
 LONGEST_EVOKED = 1.5  # seconds from the event; windows that end later are usually cut for rhythms
 _DEFAULT_PRETRAINED = "eegmmidb-imagery-motor"
 # The options of `auto` itself, each with its default and its meaning.
-OWN_OPTIONS = {
+OPTIONS = {
     "candidates": (",".join(CANDIDATES), "the models to choose among"),
     PRETRAINED: (_DEFAULT_PRETRAINED, "the decoder to adapt, by name or path"),
 }
@@ -85,7 +85,7 @@ def _rank(model: str, trials: Trials) -> int:
 
 def option_names(options: Mapping[str, Any]) -> list[str]:
     """List the options that `auto` takes: its own, and those of the candidates it can train."""
-    names = list(OWN_OPTIONS)
+    names = list(OPTIONS)
     for model in _candidates(options):
         if model != PRETRAINED and _is_installed(model):
             names += registry.option_names(model)

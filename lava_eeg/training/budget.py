@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from lava_eeg.errors import OptionError
 from lava_eeg.models.candidates import Candidate
 

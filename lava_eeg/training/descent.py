@@ -200,8 +200,10 @@ class Descent:
             entry: dict[str, Any] = {"model": self.model.name, "epoch": epoch + 1}
             entry["loss"] = self.train_epoch(epoch)
             entry.update(self._validate())
-            if hasattr(self.model, "watched"):  # a baseline's module may have no such figures
-                entry.update(self.model.watched())
+            if hasattr(
+                self.model, "epoch_statistics"
+            ):  # a baseline's module may have no such figures
+                entry.update(self.model.epoch_statistics())
             history.append(entry)
 
             progress.history.append(entry)

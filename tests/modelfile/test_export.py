@@ -62,7 +62,7 @@ def test_nilif_runs_on_stock_cuba_pairs_across_windows(tmp_path):
     assert trained[:-1, :, -1].any()  # or no feedback could have reached the next window
     np.testing.assert_array_equal(run_in_stock_netx(tmp_path / "n.net", x, layout, 1), trained)
     drive = block.synapse(x).double()
-    by_matrices = matrix_nilif(drive, *leak_matrices(block.neuron.keep, 20))
+    by_matrices = matrix_nilif(drive, *leak_matrices(block.neuron.retention, 20))
     assert (by_matrices != trained).float().mean() < 0.01  # they differ by integer rounding only
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from lava_eeg.models.closed_form import evoked, resonator
 from lava_eeg.models.closed_form.base import Labelled
-from lava_eeg.models.closed_form.discriminant import try_out
+from lava_eeg.models.closed_form.discriminant import fit_temperature
 from lava_eeg.models.registry import CLOSED_FORM, resolve_options
 from lava_eeg.models.signal import Signal
 
@@ -25,7 +25,7 @@ def test_the_labels_of_held_out_trials_do_not_reach_their_scores(
 
     def record_scores(held_out_scores, *others):
         recorded.append(held_out_scores(0))
-        return try_out(held_out_scores, *others)
+        return fit_temperature(held_out_scores, *others)
 
     def scores_with_flipped_labels(rows):
         y = np.arange(40) % 2
@@ -34,7 +34,7 @@ def test_the_labels_of_held_out_trials_do_not_reach_their_scores(
         model.solve(Labelled(WINDOWS, y, ("a", "b"), [(TRAINING, HELD_OUT)]))
         return recorded[-1]
 
-    monkeypatch.setattr(module, "try_out", record_scores)
+    monkeypatch.setattr(module, "fit_temperature", record_scores)
     scores = scores_with_flipped_labels([])
     assert scores.shape == (10, 2)
     np.testing.assert_array_equal(scores_with_flipped_labels(HELD_OUT), scores)

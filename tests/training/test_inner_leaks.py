@@ -61,7 +61,7 @@ def validated_model(model, epochs, spoil, trials, monkeypatch):
 
 def inner_fold(module, options, spoil, trials, monkeypatch):
     """The folds share the input's gain, which reads no labels. Inverting samples keeps it."""
-    calls = record_calls(monkeypatch, module, "try_out")
+    calls = record_calls(monkeypatch, module, "fit_temperature")
     model = SpikingClassifier(module.__name__.rpartition(".")[2], options=options)
     model.fit(spoiled(trials, LAST_SUBJECT, np.negative) if spoil else trials)
     scores_of_fold, _, folds, _ = calls[-1]

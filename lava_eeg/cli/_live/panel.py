@@ -11,7 +11,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from lava_eeg.cli._live.text import printable
+from lava_eeg._terminal import printable
 
 _DUMB_TERMINALS = ("dumb", "unknown")
 _DEFAULT_SIZE = os.terminal_size((80, 24))

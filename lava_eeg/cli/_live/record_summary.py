@@ -3,8 +3,8 @@
 import shlex
 from pathlib import Path
 
-from lava_eeg._terminal import say
-from lava_eeg.cli._live.text import minutes_and_seconds, printable
+from lava_eeg._terminal import printable, say
+from lava_eeg.cli._live.text import minutes_and_seconds
 from lava_eeg.data.checks import listing
 from lava_eeg.live import Recorded
 

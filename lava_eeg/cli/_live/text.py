@@ -3,11 +3,6 @@
 from collections.abc import Mapping
 
 
-def printable(text: str) -> str:
-    """Replace control characters by "?", so that a name cannot control the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)
-
-
 def minutes_and_seconds(seconds: float) -> str:
     """Format a duration as in "1:05"."""
     minutes, remainder = divmod(int(seconds), 60)

@@ -67,7 +67,7 @@ def _smoothed_targets(y: np.ndarray, weight: np.ndarray, n_classes: int) -> np.n
     return targets / targets.sum()
 
 
-def try_out(
+def fit_temperature(
     held_out_scores: Callable[[int], np.ndarray],
     y: np.ndarray,
     folds: Folds,

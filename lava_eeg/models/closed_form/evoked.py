@@ -25,8 +25,8 @@ from lava_eeg.models.closed_form.covariance import TINY, block_toeplitz, median_
 from lava_eeg.models.closed_form.discriminant import (
     Discriminant,
     class_means,
+    fit_temperature,
     readout_arrays,
-    try_out,
 )
 from lava_eeg.models.closed_form.scaling import quantise_filters
 from lava_eeg.models.options import option
@@ -226,7 +226,7 @@ class Evoked(ClosedForm):
             filtered = waves @ _fit_xdawn(waves[training], labels, weights, self._n_filters)
             return _fit_discriminant(filtered[training], labels, weights).scores(filtered[held_out])
 
-        scaling = try_out(held_out_scores, y, data.folds, data.weights.within)
+        scaling = fit_temperature(held_out_scores, y, data.folds, data.weights.within)
         arrays |= readout_arrays(discriminant, pooling, scaling, data, self.options.priors)
         facts = {"confidence": scaling.confidence, "summary": self._describe_readout()}
         return Solution(self, arrays, facts)

@@ -24,8 +24,8 @@ from lava_eeg.models.closed_form.discriminant import (
     Discriminant,
     TemperatureScaling,
     class_means,
+    fit_temperature,
     readout_arrays,
-    try_out,
 )
 from lava_eeg.models.closed_form.scaling import quantise_filters
 from lava_eeg.models.options import option
@@ -41,7 +41,7 @@ _STEPS_PER_CYCLE = 6  # samples are averaged only while the fastest band keeps t
 _HEADROOM = 3  # the 24-bit state holds this many times the largest amplitude in training
 # The standard deviation that is expected, from one day to the next, of a shift in the log
 # amplitude of all bands at once.
-DRIFT = 0.15
+GAIN_DRIFT_SD = 0.15
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ class Resonator(ClosedForm):
         covariance = shrunk(residuals.T @ residuals / trial_weights.sum(), shrinkage)
         if self._tuned_to_lines:
             # Adding to every entry makes a change of all the bands together count as noise.
-            covariance = covariance + DRIFT**2
+            covariance = covariance + GAIN_DRIFT_SD**2
 
         scaled = Discriminant.of(means, covariance)
         return Discriminant(scaled.weight * filters.relevance, scaled.intercept)
@@ -238,7 +238,7 @@ class Resonator(ClosedForm):
             discriminant = self._fit_discriminant(filters, data, training)
             return discriminant.scores(filters.features.T[held_out])
 
-        scaling = try_out(held_out_scores, data.y, data.folds, data.weights.within)
+        scaling = fit_temperature(held_out_scores, data.y, data.folds, data.weights.within)
         return _Candidate(self, bands, gain, final_filters, scaling)
 
     def _search_for_lines(self, data: Labelled) -> lines.DetectedLines:

@@ -64,7 +64,7 @@ class FoldedNiLif(HostNiLif):
         neuron = self.neuron
         assert neuron.norm is not None
         weight = self.synapse.weight[..., 0].transpose(2, 3)
-        leaked_input = nilif_dynamics.leak(x.flatten(2), neuron.keep).view(x.shape)
+        leaked_input = nilif_dynamics.leak(x.flatten(2), neuron.retention).view(x.shape)
         sampled_potential = convolve_steps(leaked_input, weight, stride=self.stride)
         gain, bias = neuron.norm.from_batch(sampled_potential)
         drive = convolve_steps(x, weight * gain[:, None, None, None])

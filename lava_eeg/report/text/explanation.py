@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from lava_eeg._spelling import spell_command
 from lava_eeg.data.checks import listing
-from lava_eeg.energy.profiling import energy_in_words
 from lava_eeg.explain.dependence import Dependence, Removal
 from lava_eeg.explain.explanation import Explanation
 from lava_eeg.explain.parts import ELSEWHERE, EYES, regions_of
 from lava_eeg.report._html import SIMULATED
+from lava_eeg.report.text.profile import energy_in_words
 from lava_eeg.statistics.intervals import Interval, accuracy_in_words
 
 KINDS = {"band": "Bands", "region": "Channels", "time": "Times"}

@@ -2,9 +2,23 @@
 
 from lava_eeg.energy.chip_fit import CORES
 from lava_eeg.energy.prices import AC_PJ, MAC_PJ, energy_uj
-from lava_eeg.energy.profiling import energy_in_words
 from lava_eeg.energy.results import Profile, StepProfile
 from lava_eeg.report.text.parts import Table
+
+
+def energy_in_words(result: Profile, unit: str = "uJ", per: str = "decision") -> list[str]:
+    """Write three sentences: the estimated energy, the host's share, and the Loihi 1 estimate."""
+    host = result.host_energy_uj
+    chip = result.energy_uj - host
+    loihi = result.loihi_energy_uj
+    return [
+        f"Estimated energy: {result.energy_uj:.3g} {unit} a {per}, of which {host:.3g} on the "
+        f"host and {chip:.3g} on the chip.",
+        f"The host does {result.host_share:.1%} of the counted arithmetic by energy, and "
+        f"{result.host_operation_share:.1%} by number of operations.",
+        f"By Loihi 1's published costs per event, the chip's part is {loihi:.3g} {unit} instead, "
+        f"and the whole {host + loihi:.3g} {unit}.",
+    ]
 
 
 def _decision_word(result: Profile) -> str:

@@ -259,7 +259,8 @@ class ContinuousDecoder(DecoderFile):
             For commands, `hit_rate` and `wrong_rate` (the shares of cued trials whose first command
             is right and wrong), `false_per_minute` (of idle trials), `latency_s` (the median from
             cue to hit) and `itr_bits_per_minute`. For targets, `r2_by_target` and their mean `r2`.
-            `hit_ci95`, `false_ci95` and `r2_ci95` are 95% intervals. What is undefined is None.
+            `hit_ci95`, `wrong_ci95`, `false_ci95` and `r2_ci95` are 95% intervals. What is
+            undefined is None.
 
         Notes
         -----

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lava_eeg.models.closed_form.base import Folds
-from lava_eeg.models.closed_form.discriminant import try_out
+from lava_eeg.models.closed_form.discriminant import fit_temperature
 from lava_eeg.tasks import Commands
 from lava_eeg.training.continuous.cues import CuedRecordings
 from lava_eeg.training.continuous.operating_point import HeldOut, OperatingPoint, choose
@@ -40,7 +40,7 @@ def fit_confidence(
     labels = np.broadcast_to(y[:, None], is_known.shape)[is_known]
     all_rows = np.arange(len(labels))
     # The scores are already held out, so they stand for a single fold that tests every row.
-    return try_out(lambda _: by_trial[is_known], labels, [(all_rows, all_rows)]).confidence
+    return fit_temperature(lambda _: by_trial[is_known], labels, [(all_rows, all_rows)]).confidence
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

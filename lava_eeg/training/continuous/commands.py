@@ -101,7 +101,7 @@ def _task_for(trials: Trials, idle: object, within: Any) -> Commands:
             f"is '{idle_class}', and the classes are {listing(trials.classes)}. Name one of them; "
             f"{spell('events')} says which events belong to it.",
         )
-    within = usual_within(trials.window) if within is None else interval(within, spell("within"))
+    within = usual_within(trials.window) if within is None else interval(within, "within")
     if within[0] < 0:
         raise OptionError("within", "starts before the cue. Give 0 or more.")
     return Commands(names=trials.classes, idle=idle_class, threshold=0.5, dwell=0, within=within)

@@ -13,7 +13,7 @@ from lava_eeg.errors import InputError
 from lava_eeg.models.closed_form.base import Solution
 from lava_eeg.models.closed_form.covariance import shrunk
 from lava_eeg.models.closed_form.discriminant import Discriminant, class_means
-from lava_eeg.models.closed_form.resonator import DRIFT
+from lava_eeg.models.closed_form.resonator import GAIN_DRIFT_SD
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.preprocessing.causal import causal_front
 from lava_eeg.stages.leaky import LeakySums
@@ -144,7 +144,7 @@ class ResonatorFeatures:
         noise = features - means[labels]
         covariance = shrunk(noise.T @ noise / len(labels), _SHRINKAGE)
         if self._solution.model.options.tuning == "lines":
-            covariance = covariance + DRIFT**2  # all amplitudes drift together between days
+            covariance = covariance + GAIN_DRIFT_SD**2  # all amplitudes drift together between days
         return Discriminant.of(means, covariance)
 
     def network_with(self, readout: Discriminant, memory: float) -> Network:
