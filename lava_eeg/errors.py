@@ -4,21 +4,9 @@ import warnings
 from typing import Any
 
 from lava_eeg._spelling import spell
-from lava_eeg._wording import worded
 
 
-class _Worded(Exception):
-    """Names flags or keywords, whichever the process that holds it was called with."""
-
-    def __init__(self, *args: object) -> None:
-        self._written = args
-        super().__init__(*(worded(each) if isinstance(each, str) else each for each in args))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._written, vars(self)
-
-
-class InputError(_Worded, ValueError):
+class InputError(ValueError):
     """A file, option or array cannot be used. The message names the cause and the fix.
 
     It is a ``ValueError``. On the command line it gives exit status 2.
@@ -49,7 +37,7 @@ class OptionError(InputError):
         return type(self), (self.option, self.problem)
 
 
-class BackendError(_Worded, RuntimeError):
+class BackendError(RuntimeError):
     """A Lava run failed or was ended from outside. The message holds the cause.
 
     It is a ``RuntimeError``, and is also raised when the workers of an evaluation keep dying. On
@@ -85,4 +73,5 @@ class SignalWarning(DataWarning):
 
 
 def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
-    warnings.warn(worded(message), category, stacklevel=3)
+    """Warn about the data, as if from the line that called the function that warns."""
+    warnings.warn(message, category, stacklevel=3)

@@ -39,7 +39,7 @@ class Gru(Stepped):
         super().__init__(signal, options)
         self.add("gru", _Recurrent(signal.n_chans, signal.n_classes, options.dropout))
 
-    def hear(self, gain: Tensor) -> None:
+    def set_input_gain(self, gain: Tensor) -> None:
         """Set the input gain of each channel."""
         self.layers["gru"].gain.copy_(gain)
 

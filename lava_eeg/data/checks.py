@@ -6,7 +6,6 @@ the caller in an `OptionError`. What is no option is named in words, such as "It
 
 import math
 import numbers
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -72,8 +71,7 @@ def ask_for_rate() -> str:
 
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Join names with commas for a message. Beyond the first `most`, only count them."""
-    # In quotes, a name that looks like a flag is not taken for one.
-    shown = [repr(name) if re.match(r"([^']* )?--", name) else name for name in map(str, names)]
+    shown = [str(name) for name in names]
     text = ", ".join(shown[:most])
     if len(shown) > most:
         text += f" and {len(shown) - most} more"

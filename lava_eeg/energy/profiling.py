@@ -90,8 +90,7 @@ class _Profiler:
                 self._events[layer.name] += events
 
     def _mean_operations(self, name: str) -> Operations:
-        mac, ac, updates = self._operations[name]
-        return Operations(mac / self.n_decisions, ac / self.n_decisions, updates / self.n_decisions)
+        return Operations._make(count / self.n_decisions for count in self._operations[name])
 
     def _stage_profile(self, stage: Stage, operations: Operations) -> StageProfile:
         spike_rate = None
@@ -219,11 +218,6 @@ def _profile_stretches(
 def priced_stages(decoder: Decoder, windows: np.ndarray, data: Any) -> list[StageProfile]:
     """Count each stage's arithmetic and spike rate, without checking the fit to the chip."""
     return list(profile_windows(decoder, windows, data, check_fit=False).stages)
-
-
-def step_energy_uj(decoder: ContinuousDecoder, data: Any) -> float:
-    """Estimate the energy of a continuous decoder's step, without checking the fit to the chip."""
-    return _profile_stretches(decoder, decoder.segments(data), check_fit=False).energy_uj
 
 
 def profile(decoder: Decoder | ContinuousDecoder, data: Any) -> Profile:

@@ -13,10 +13,8 @@ import numpy as np
 import lava_eeg
 from lava_eeg._files import PathLike, atomic_path
 from lava_eeg._spelling import spell
-from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, warn
 from lava_eeg.evaluation.data_sets.base import DataSet
-from lava_eeg.evaluation.data_sets.trials import TrialSet
 from lava_eeg.evaluation.folds import FoldOutcome, FoldTask
 from lava_eeg.training.learner import Cost, Prediction
 
@@ -58,10 +56,8 @@ def _software() -> str:
     return repr((lava_eeg.__version__, source_digest(), versions))
 
 
-def run_digest(data: DataSet | Trials) -> bytes:
+def run_digest(data: DataSet) -> bytes:
     """Identify the software and the data, on which every fold of a run depends."""
-    if isinstance(data, Trials):
-        data = TrialSet(data)
     return _software().encode() + data.digest()
 
 

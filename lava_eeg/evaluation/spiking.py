@@ -137,7 +137,7 @@ class Auto(Spiking):
         candidates = split_names(self.options.get("candidates", auto.CANDIDATES))
         if auto.PRETRAINED not in candidates:
             return self
-        default_name, _ = auto.OWN_OPTIONS[auto.PRETRAINED]
+        default_name, _ = auto.OPTIONS[auto.PRETRAINED]
         name = str(self.options.get(auto.PRETRAINED, default_name))
         decoder = load_cued(name, auto.AUTO)
         one_person = trials[trials.subject == trials.subject[0]]

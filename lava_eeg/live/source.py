@@ -10,7 +10,7 @@ from lava_eeg.data.units import typical_std
 from lava_eeg.data.windows import check_resampling, same_rate
 from lava_eeg.errors import InputError
 from lava_eeg.io.events.triggers import TriggerLine, is_trigger
-from lava_eeg.io.timing.stamps import RESET_SECONDS, two_clocks
+from lava_eeg.io.timing.stamps import RESET_SECONDS, describe_clock_mismatch
 from lava_eeg.live import declarations
 from lava_eeg.live.markers import LiveMarker
 from lava_eeg.live.messages import Chunk, Connected
@@ -140,7 +140,7 @@ class Connection:
         """Raise BrokenWindow if a marker is so far from the samples that its clock is another."""
         sample_time = self._latest_stamp + self._clock_offset
         if np.isfinite(sample_time) and abs(marker_time - sample_time) > _OTHER_CLOCK_SECONDS:
-            problem = two_clocks(sample_time, marker_time)
+            problem = describe_clock_mismatch(sample_time, marker_time)
             raise BrokenWindow(f"{problem}; stamp both streams on the LSL clock")
 
     def time(self, sample: int) -> float:

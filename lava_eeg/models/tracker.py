@@ -39,7 +39,7 @@ class Stepped(TrackerOutline, Model):
         if self.stride > 1:
             self.add("decimate", Pool(size=(self.stride,), mode="mean"))
 
-    def hear(self, gain: Tensor) -> None:
+    def set_input_gain(self, gain: Tensor) -> None:
         """Set the input gain of each channel.
 
         `gain` is (channels,). It scales the averaged samples to unit variance, and is 0 for a
@@ -103,7 +103,7 @@ class Tracker(Stepped):
         time_constants = [seconds * step_rate for seconds in _READOUT_TAUS]
         self.add("readout", LeakyReadout(options.neurons, signal.n_classes, time_constants))
 
-    def hear(self, gain: Tensor) -> None:
+    def set_input_gain(self, gain: Tensor) -> None:
         self.layers["integers"].gain.copy_(INPUT_GAIN * gain)
 
     def export(self) -> Network:

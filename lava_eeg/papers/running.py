@@ -115,7 +115,7 @@ def _plan(paper: Paper, request: Request, keep_decoders: bool) -> list[_RowGroup
 
 def _row_digests(group: _RowGroup) -> dict[str, str]:
     """Hash, for each row, the software, data, settings and folds that decide its result."""
-    software_and_data = run_digest(group.study.trials)
+    software_and_data = run_digest(group.study.data)
     digests = {}
     for row_name, learner in group.learners.items():
         tasks = group.study.tasks(learner)

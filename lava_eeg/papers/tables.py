@@ -9,8 +9,8 @@ from itertools import zip_longest
 from typing import Any
 
 from lava_eeg.evaluation.sweeps import value_text
-from lava_eeg.evaluation.wording import percent_with_interval
 from lava_eeg.papers.base import Paper, Row, Table
+from lava_eeg.report.text.scores import score_with_interval
 
 Record = Mapping[str, Any]
 
@@ -64,7 +64,7 @@ def _measured_cells(table: Table, row: Row, results: Record) -> dict[str, str]:
         return {"Model": row.label, "Accuracy (95% CI)": "not run"}
     cells = {
         "Model": row.label,
-        "Accuracy (95% CI)": percent_with_interval(record["accuracy"], record["ci95"]),
+        "Accuracy (95% CI)": score_with_interval(record["accuracy"], record["ci95"], "accuracy"),
         "uJ": f"{record['energy_uj']:.3g}",
     }
     if record["seed_sd"] is not None:

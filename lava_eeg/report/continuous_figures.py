@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lava_eeg.evaluation.continuous.results import Decoded
+from lava_eeg.evaluation.decoded import Decoded
 from lava_eeg.report._style import GREY, colour, finish, new_figure, plain
 from lava_eeg.tasks import Commands
 

@@ -95,6 +95,7 @@ class _StageComparison:
     """The running counts for one stage. Its values must be equal if `exact`, and else close."""
 
     def __init__(self, stage: Stage, backend: str, *, exact: bool) -> None:
+        self._tolerance = stage.tolerance
         self._name = stage.name
         self._backend = backend
         # A deployed layer may have helper neurons, which the torch model lacks.
@@ -113,7 +114,7 @@ class _StageComparison:
             return expected != actual
         error = _relative_error(expected, actual)
         self.check.largest_error = max(self.check.largest_error, float(error.max()))
-        return error > TOLERANCE
+        return error > self._tolerance
 
     def _mismatches_with_torch(self, in_torch: np.ndarray | None, fast: np.ndarray) -> np.ndarray:
         """Mark the values of the fast backend that differ from the torch model's."""

@@ -71,6 +71,7 @@ class Stage:
     place: ClassVar[str] = "host"
     why_host: ClassVar[str] = "it computes with real values, not spikes"
     format_version: ClassVar[int] = 1  # the oldest decoder file format that can hold the stage
+    tolerance: ClassVar[float] = 1e-9  # the relative error within which two runs of it agree
 
     def __init_subclass__(cls) -> None:
         if isinstance(vars(cls).get("kind"), str):

@@ -11,7 +11,7 @@ from lava_eeg.cli._continuous.arguments import files_for
 from lava_eeg.cli._prediction import CSV_COLUMNS, Overlap, Prediction, find_overlap
 from lava_eeg.data.checks import listing
 from lava_eeg.errors import warn
-from lava_eeg.evaluation.continuous.results import Decoded, in_words, pooled_figures
+from lava_eeg.evaluation.decoded import Decoded, in_words, pooled_figures
 from lava_eeg.io.options import ReadingOptions
 from lava_eeg.report.text.prediction import NOT_A_TEST, commands_table, recordings_summary
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lava_eeg._spelling import Placeholder, spell
+from lava_eeg._spelling import spell
 from lava_eeg.data.checks import interval
 from lava_eeg.data.events import marker_name
 from lava_eeg.data.grouping import Grouping
@@ -15,7 +15,7 @@ from lava_eeg.data.windows import LEAD_IN, Span, whole_samples
 from lava_eeg.errors import InputError, warn
 from lava_eeg.evaluation.data_sets.base import Split
 from lava_eeg.evaluation.data_sets.recordings import RecordingPart, RecordingSet, consecutive_runs
-from lava_eeg.training.continuous.commands import usual_within
+from lava_eeg.training.continuous.commands import checked_window, usual_within
 
 
 class CuedRecordings(NamedTuple):
@@ -52,18 +52,6 @@ class _CueGrouping(Grouping):
         return train[~overlaps]
 
 
-def _checked_window(window: Any, recordings: Sequence[Recording]) -> tuple[float, float]:
-    """Return the user's window, or else the one that the recordings' layout suggests."""
-    window = recordings[0].usual_window if window is None else interval(window, "window")
-    if window is None or window[0] < 0:
-        template = (Placeholder("START"), Placeholder("STOP"))
-        raise InputError(
-            f"Give {spell('window', template)}: the seconds after a cue in which the person is "
-            f"surely doing what it asked, as in {spell('window', (1, 4))}."
-        )
-    return window
-
-
 class CommandSet(RecordingSet):
     """Recordings in which cues asked for commands, which the decoder must give without the cues.
 
@@ -77,7 +65,7 @@ class CommandSet(RecordingSet):
     def __init__(
         self, recordings: Sequence[Recording], idle: object, window: Any, within: Any
     ) -> None:
-        window = _checked_window(window, recordings)
+        window = checked_window(window, recordings[0])
         within = usual_within(window) if within is None else interval(within, "within")
         events = []
         for recording in recordings:

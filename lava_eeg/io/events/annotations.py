@@ -12,7 +12,7 @@ Annotation = tuple[float, float, str]
 _BAD_SEGMENT = re.compile(r"bad($|[\W_])|edge($|[\W_])|boundary$|new segment", re.IGNORECASE)
 
 
-def annotated(
+def split_annotations(
     annotations: Iterable[Annotation], sfreq: float, source: str = "annotations"
 ) -> tuple[list[Marker], list[tuple[int, int]]]:
     """Sort annotations into markers from `source`, and half-open spans of bad samples."""

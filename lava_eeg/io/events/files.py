@@ -9,7 +9,7 @@ from lava_eeg._spelling import spell
 from lava_eeg.data.checks import listing
 from lava_eeg.data.events import marker_name
 from lava_eeg.errors import InputError, warn
-from lava_eeg.io.events.annotations import Annotation, annotated
+from lava_eeg.io.events.annotations import Annotation, split_annotations
 from lava_eeg.io.events.rows import read_rows
 from lava_eeg.io.events.tables import find_label_column, read_table_events
 from lava_eeg.io.formats.array_variables import labels_in
@@ -121,7 +121,7 @@ def add_events_file(source: Source, path: Path, options: ReadingOptions) -> None
         markers, bad_spans = read_table_events(path, source, options, EVENTS_FILE)
     else:
         annotations = _read_as_annotations(path, source, sfreq)
-        markers, bad_spans = annotated(annotations, sfreq, EVENTS_FILE)
+        markers, bad_spans = split_annotations(annotations, sfreq, EVENTS_FILE)
     if not markers and not bad_spans:
         warn(" ".join([f"{path.name} gives no events.", *source.hints]))
     source.markers = markers + source.markers

@@ -14,7 +14,7 @@ from lava_eeg.io.events.rows import SAMPLE_NAME, Rows, is_number
 from lava_eeg.io.options import SECONDS_PER, ReadingOptions
 from lava_eeg.io.source import Continuous
 from lava_eeg.io.timing.clock import Clock
-from lava_eeg.io.timing.stamps import is_unix_time, two_clocks
+from lava_eeg.io.timing.stamps import describe_clock_mismatch, is_unix_time
 from lava_eeg.io.timing.time_columns import SECONDS_PER_DAY, parse_times_of_day, unit_in_name
 
 
@@ -77,7 +77,7 @@ def _refuse_far_onsets(rows: Rows, name: str, values: np.ndarray, source: Contin
     """Explain why the column `name` falls outside the recording: another clock, or another unit."""
     assert source.sfreq is not None
     if is_unix_time(values[0]) or is_unix_time(values[0] / 1e3) or "stamp" in name.lower():
-        cause = two_clocks(source.clock.times[0] if source.clock else 0.0, values[0])
+        cause = describe_clock_mismatch(source.clock.times[0] if source.clock else 0.0, values[0])
         raise InputError(f"In {rows.path.name} {cause}. Give onsets in seconds from the start.")
     other_units = either(
         command="--time-unit ms or samples", python="`time_unit='ms'` or 'samples'"

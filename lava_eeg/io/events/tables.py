@@ -11,7 +11,7 @@ from lava_eeg._spelling import spell
 from lava_eeg.data.checks import listing
 from lava_eeg.data.events import marker_name
 from lava_eeg.errors import InputError, warn
-from lava_eeg.io.events.annotations import annotated
+from lava_eeg.io.events.annotations import split_annotations
 from lava_eeg.io.events.onsets import read_onsets
 from lava_eeg.io.events.rows import (
     LABEL_NAMES,
@@ -160,7 +160,9 @@ def read_table_events(
     bad_spans = []
     for onset, duration, name, code in zip(onsets, durations, names, codes, strict=True):
         if name and np.isfinite(onset):
-            row_markers, row_spans = annotated([(onset, duration, name)], source.sfreq, origin)
+            row_markers, row_spans = split_annotations(
+                [(onset, duration, name)], source.sfreq, origin
+            )
             markers += [dataclasses.replace(marker, code=code or None) for marker in row_markers]
             bad_spans += row_spans
     return markers, bad_spans

@@ -15,7 +15,7 @@ from lava_eeg._spelling import spell
 from lava_eeg.data.channels import canonical_names, foreign_names, is_electrode
 from lava_eeg.data.units import known_unit
 from lava_eeg.errors import InputError
-from lava_eeg.io.events.annotations import annotated
+from lava_eeg.io.events.annotations import split_annotations
 from lava_eeg.io.formats.edf_annotations import ANNOTATION_LABELS, annotations_and_breaks
 from lava_eeg.io.formats.edf_records import EdfFile, read_edf
 from lava_eeg.io.options import ReadingOptions
@@ -174,7 +174,7 @@ def open_file(path: Path, options: ReadingOptions) -> Continuous:
             left_out[name] = f"in {file.units[channel]}"
 
     annotations, breaks = annotations_and_breaks(file, sfreq)
-    markers, bad_spans = annotated(annotations, sfreq)
+    markers, bad_spans = split_annotations(annotations, sfreq)
     return Continuous(
         path=path,
         format="BDF" if file.is_bdf else "EDF",

@@ -12,7 +12,7 @@ import numpy as np
 from lava_eeg.data.epochs import are_made_up, epoch_onsets, sort_channels
 from lava_eeg.data.recording import SIMULATED
 from lava_eeg.data.units import known_unit
-from lava_eeg.io.events.annotations import annotated
+from lava_eeg.io.events.annotations import split_annotations
 from lava_eeg.io.formats.graz import recognise_graz
 from lava_eeg.io.formats.recorded import recognise_recorded
 from lava_eeg.io.source import Continuous, Epoched, Marker
@@ -64,7 +64,7 @@ def source_of_raw(raw: Any, path: Path, format: str) -> Continuous:
 
     onsets = raw.annotations.onset - raw.first_time
     annotations = zip(onsets, raw.annotations.duration, raw.annotations.description, strict=True)
-    markers, bad_spans = annotated(annotations, raw.info["sfreq"])
+    markers, bad_spans = split_annotations(annotations, raw.info["sfreq"])
     date = raw.info["meas_date"]
     source = Continuous(
         **_fields_from_info(raw.info, path, format),

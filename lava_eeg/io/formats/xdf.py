@@ -106,7 +106,7 @@ def _add_markers(source: Continuous, streams: list[Stream], clock: Clock) -> Non
             origin += f" {n_named[stream.name]}"
 
         times = np.array([event.time for event in events])
-        fault = clock.foreign(times)
+        fault = clock.why_unplaceable(times)
         if fault:
             source.event_faults[origin] = fault
         elif len(resets_in(times)) != len(resets_in(clock.times)):

@@ -70,12 +70,12 @@ class Clock:
             placed_in_era[inside] = era
         return samples
 
-    def foreign(self, moments: np.ndarray) -> str | None:
+    def why_unplaceable(self, moments: np.ndarray) -> str | None:
         """Explain that the moments are on another clock if none is near the samples; else None."""
         nearest = np.clip(moments, self.times.min(), self.times.max())
         if not len(moments) or np.abs(moments - nearest).min() < stamps.CONTEXT_SECONDS:
             return None
-        return stamps.two_clocks(self.times[0], moments[0])
+        return stamps.describe_clock_mismatch(self.times[0], moments[0])
 
 
 def _eras_of(indices: np.ndarray, times: np.ndarray) -> np.ndarray:

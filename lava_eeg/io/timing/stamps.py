@@ -187,7 +187,7 @@ def _describe_time(seconds: float) -> str:
     return f"{text} (Unix time)" if is_unix_time(seconds) else text
 
 
-def two_clocks(sample_time: float, marker_time: float) -> str:
+def describe_clock_mismatch(sample_time: float, marker_time: float) -> str:
     """Say, as a clause for a message, that markers and samples are stamped on different clocks."""
     return (
         f"the markers are on another clock, at {_describe_time(marker_time)} where the samples "

@@ -11,7 +11,7 @@ import numpy as np
 from lava_eeg._spelling import spell
 from lava_eeg.data.channels import split_names
 from lava_eeg.errors import InputError, OptionError
-from lava_eeg.io.events.annotations import annotated
+from lava_eeg.io.events.annotations import split_annotations
 from lava_eeg.live.options import check_not_negative, check_positive
 
 PAUSE = "pause"  # the marker that ends a cue
@@ -33,7 +33,7 @@ def _can_name_a_cue(name: str) -> bool:
     """Tell whether a name would be read back from the file as an event, and could be chosen."""
     if name == PAUSE or not name.isprintable() or "=" in name or "," in name:
         return False
-    events, _ = annotated([(0, 0, name)], 1)  # none, if the name marks a bad segment
+    events, _ = split_annotations([(0, 0, name)], 1)  # none, if the name marks a bad segment
     return bool(events)
 
 

@@ -64,7 +64,7 @@ class SampleGrid:
         positions = self._clock.place(times)
         n_unplaced = int((positions == NOWHERE).sum())
         if n_unplaced:
-            reason = self._clock.foreign(times) or "no sample was taken at their time"
+            reason = self._clock.why_unplaceable(times) or "no sample was taken at their time"
             warn(f"{n_unplaced} of the {len(events)} {kind}s are left out: {reason}.")
 
         annotations = []

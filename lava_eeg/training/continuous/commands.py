@@ -75,9 +75,9 @@ def usual_within(window: tuple[float, float]) -> tuple[float, float]:
     return max(start - 1, reaction), stop + 1.5
 
 
-def _checked_window(window: Any, recording: Recording) -> tuple[float, float]:
+def checked_window(window: Any, recording: Recording) -> tuple[float, float]:
     """Return the window that was given, or else the recording's usual one, or raise InputError."""
-    window = window or recording.usual_window
+    window = recording.usual_window if window is None else interval(window, "window")
     if window is None or window[0] < 0:
         form = spell("window", (Placeholder("START"), Placeholder("STOP")))
         raise InputError(
@@ -227,7 +227,7 @@ def fit_commands(
     """
     architecture, command_options = _split_options(options)
     check_causal(preprocessing)
-    data = cut_cued(recordings, _checked_window(window, recordings[0]))
+    data = cut_cued(recordings, checked_window(window, recordings[0]))
     trials = data.trials
     check_labelled(trials)
     check_solvable("resonator", trials, architecture)

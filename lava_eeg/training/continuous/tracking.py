@@ -60,7 +60,7 @@ def descend(
     """Build a model of the prepared targets, and train it from random weights."""
     with own_generator(seed):
         model = model_type(signal_of(prepared.preprocessor, len(prepared.task.names)), options)
-        model.hear(torch.from_numpy(input_gain(prepared.stretches)))
+        model.set_input_gain(torch.from_numpy(input_gain(prepared.stretches)))
         trainer = PieceTrainer(
             model, recipe, prepared.task, prepared.stretches, held_out, seed=seed, device=device
         )
@@ -217,7 +217,7 @@ def fine_tune_tracker(
     assert isinstance(model, Stepped)
     prepared = Prepared(decoder.preprocessor, task, model.stride, stretches=[])
     stretches = prepared.steps_of(recordings)
-    model.hear(torch.from_numpy(input_gain(stretches)))
+    model.set_input_gain(torch.from_numpy(input_gain(stretches)))
 
     recipe = Recipe(**decoder.provenance["recipe"])
     learning_rate = _FINE_TUNING_RATE * recipe.learning_rate

@@ -1,1 +1,0 @@
-"""A second path to `lava_eeg.evaluation.decoded`."""
