@@ -21,7 +21,7 @@ from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.stages.network import Network
 from lava_eeg.tasks import Task, task_from_record
 
-FORMAT_VERSION = 3  # the newest; a file has the oldest that can hold it
+FORMAT_VERSION = 4  # the newest; a file has the oldest that can hold it
 _HDF5_SIGNATURE = b"\x89HDF"
 _LONGEST_STEP_SECONDS = 1000
 # What h5py, NumPy and the stages raise on contents that make no sense.
