@@ -17,7 +17,7 @@ use_loopback()
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [
     page
-    for pattern in ("*.md", "docs/*.md", "docs/papers/*.md", "netx_models/*.md")
+    for pattern in ("*.md", "docs/*.md", "docs/*/*.md", "netx_models/*.md")
     for page in sorted(ROOT.glob(pattern))
 ]
 # These have tests of their own, or need what no test may have: a fixed port, or a download.

@@ -23,6 +23,7 @@ PACKAGE = Path(lava_eeg.__file__).parent
 FLAG = re.compile(r"(?<![\w-])--([a-z][a-z-]*)")
 # These speak only to the command's users, or build real command lines.
 COMMAND_ONLY = {"cli", "papers", "_spelling.py", "keeper.py"}
+PYTHON_ONLY = {"most_trials"}
 SPELLERS = {"either", "spell_command"}
 
 
@@ -126,7 +127,8 @@ def test_the_library_writes_no_flag_by_hand(modules):
         for path, module in modules.items()
         if not COMMAND_ONLY & set(path.parts)
         for string in strings_in(module)
-        if FLAG.search(string.value) or "'lava-eeg " in string.value
+        if (FLAG.search(string.value) or "'lava-eeg " in string.value)
+        and "--nthreads" not in string.value  # Dask's
     ]
     assert not written, "Use spell, spell_command or either."
 
@@ -149,13 +151,19 @@ def test_every_spelled_option_is_a_real_flag_and_a_real_keyword(modules, flags):
         if called(node) in ("spell", "OptionError") and isinstance(node.args[0], ast.Constant)
     }
     assert len(names) > 50
-    assert names | {*_spelling.KEYWORDS, *_spelling.KEYS, *_spelling.SWITCHES} <= flags
+    tables = {*_spelling.KEYWORDS, *_spelling.KEYS, *_spelling.SWITCHES}
+    assert (names | tables) - flags == PYTHON_ONLY
 
     functions = [pkgutil.resolve_name(name) for name in _spelling.FUNCTIONS.values()]
-    functions += [read_trials, lava_eeg.read_dataset, lava_eeg.load]
+    functions += [
+        read_trials,
+        lava_eeg.read_dataset,
+        lava_eeg.load,
+        lava_eeg.explain.dependence_study,
+    ]
     functions += [lava_eeg.runtime.Loihi2, ReadingOptions]
     keywords = {name for function in functions for name in inspect.signature(function).parameters}
-    plain = names - {*_spelling.KEYWORDS, *_spelling.KEYS, *_spelling.SWITCHES}
-    assert plain | {*_spelling.KEYWORDS.values(), *_spelling.KEYS.values()} <= keywords
+    wanted = names - tables | {*_spelling.KEYWORDS.values(), *_spelling.KEYS.values()}
+    assert not wanted - keywords
     settings = {key for key, within in _spelling.KEYS.items() if within == "preprocessing"}
     assert settings <= set(inspect.signature(Preprocessing).parameters)
