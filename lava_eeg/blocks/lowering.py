@@ -163,6 +163,9 @@ def link(
 
     Returns the layers, the number of rest lines, and the steps of rest, as `isolate` does.
     """
+    for layer in layers:
+        if not layer.loads_in_netx and len(layers) > 1:
+            raise refuse(layer.name, "netx cannot load its neurons, so it must be the only layer.")
     chain = [replace(layers[0], inputs=(input_name,))]
     for layer in layers[1:]:
         previous = chain[-1]

@@ -15,7 +15,6 @@ _CORE_NEURONS = 8192
 _CORE_WORDS = 12_000
 _WEIGHT_WORDS = 16_200 / (256 * 200)
 _NEURON_WORDS = 32
-_STATE_LIMIT = (1 << 23) - 1
 _INPUT_LIMIT = (1 << 15) - 1
 
 
@@ -30,7 +29,8 @@ class LayerFit:
     weight_range, delay_range : tuple of int
         The least and the greatest, in the chip's weight units and in steps.
     input_peak, state_peak : float
-        The largest magnitudes on the profiled trials, as shares of 16 and of 24 bits.
+        The largest magnitudes on the profiled trials, as shares of 16 and of 24 bits. The state of
+        `RFZero` neurons has 17 bits, beyond which their products overflow in Lava.
     overflowing_trials : int
         The trials in which either exceeds 1.
     problems : tuple of str
@@ -70,7 +70,7 @@ def run_with_peaks(layer: ChipLayer, layer_input: np.ndarray) -> tuple[np.ndarra
         synaptic_input = layer.synaptic_input(layer_input)
         output = layer.fire(synaptic_input, largest_state)
         largest_input = np.abs(synaptic_input).reshape(n_trials, -1).max(axis=1)
-    peaks = np.column_stack([largest_input / _INPUT_LIMIT, largest_state / _STATE_LIMIT])
+    peaks = np.column_stack([largest_input / _INPUT_LIMIT, largest_state / layer.largest_state])
     return output, peaks
 
 
@@ -91,7 +91,8 @@ def _problems(
         problems.append("its weights exceed 8 bits")
     if longest_delay > MAX_DELAY:
         problems.append(f"its delays exceed {MAX_DELAY} steps")
-    for column, register in enumerate(["16-bit synaptic input", "24-bit state"]):
+    state_bits = layer.largest_state.bit_length() + 1  # with the sign
+    for column, register in enumerate(["16-bit synaptic input", f"{state_bits}-bit state"]):
         n_overflows = int((peaks[:, column] > 1).sum())
         if n_overflows:
             problems.append(f"its {register} overflows in {n_overflows} of {len(peaks)} trials")

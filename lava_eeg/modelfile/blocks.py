@@ -53,6 +53,8 @@ def _lower_blocks(blocks: Mapping[str, Any]) -> list[ChipLayer]:
         if isinstance(block, slayer.block.base.AbstractFlatten):
             continue
         layer = _limit_voltage_decay(lower_block(name, block))
+        if not layer.loads_in_netx:
+            raise refuse(name, f"netx has no {layer.netx_type} neuron. Use rf.Dense.")
         if axon_delays is not None:  # SLAYER delays a block's output; Lava, the next one's synapses
             layer = replace(layer, delay=np.tile(axon_delays, (len(layer.weight), 1)))
         axon_delays = _axon_delays(block, layer)

@@ -62,7 +62,7 @@ def write_layers(file: h5py.File, chip: Sequence[ChipLayer], input_shape: tuple[
             _append_layer(layers, "flatten", (1, 1, int(np.prod(input_shape))))
         fields = dict(layer.to_netx())
         fields["neuron/vThMant"] = layer.threshold
-        fields["neuron/gradedSpike"] = False
+        fields["neuron/gradedSpike"] = layer.graded_spikes
         fields.update(_conv_fields(layer) if layer.is_conv else _dense_fields(layer))
 
         group = _append_layer(layers, layer.kind, layer.shape)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lava_eeg.neurons.isolation import MOST_REST_LINES, MOST_REST_STEPS
+from lava_eeg.neurons.rf_zero import POLE_UNITY, SMALLEST_WEIGHT_EXP, RfZeroLayer
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.stages.base import Stage
 from lava_eeg.stages.chip import DECAY_UNITY, GRADED_THRESHOLD, MAX_DELAY, ChipLayer
@@ -52,6 +53,11 @@ _CHIP_RANGES: Ranges = {
     "threshold": (0, GRADED_THRESHOLD),
     "delay": (0, MAX_DELAY),
 }
+_RF_ZERO_RANGES: Ranges = {
+    "cos_decay": (-POLE_UNITY, POLE_UNITY),
+    "sin_decay": (0, POLE_UNITY),
+    "weight_exp": (SMALLEST_WEIGHT_EXP, 0),
+}
 
 
 def _check_range(what: str, value: Any, low: float, high: float) -> None:
@@ -69,6 +75,8 @@ def _ranges_for(stage: Stage) -> Ranges:
         return _HOST_RANGES
     ranges = dict(_CHIP_RANGES)
     ranges["outputs"] = (0, stage.shape[-1])
+    if isinstance(stage, RfZeroLayer):
+        ranges.update(_RF_ZERO_RANGES)
     if stage.is_conv:
         kernel_size = max(stage.weight.shape[1:3])
         ranges["padding"] = (0, kernel_size * max(stage.dilation))

@@ -22,10 +22,10 @@ becomes vector instructions. They hold a state's integer in a float64: a 24-bit 
 decay is exact there, and AVX2 has no 64-bit integer multiply.
 """
 
-from lava_eeg.neurons import cuba, eif, izhikevich, lif, nilif, plif, qif, rf
+from lava_eeg.neurons import cuba, eif, izhikevich, lif, nilif, plif, qif, rf, rf_zero
 from lava_eeg.neurons.nonlinear import Nonlinear
 
-NEURON_TYPES = (cuba, nilif, rf, plif)
+NEURON_TYPES = (cuba, nilif, rf, rf_zero, plif)
 MEMBRANES: dict[str, plif.Leak | Nonlinear] = {
     "plif": plif.MEMBRANE,
     "lif": lif.MEMBRANE,

@@ -18,7 +18,7 @@ import numpy as np
 from numpy import float32, ndarray
 
 from lava_eeg.kernels.parallel import kernel, over_batch
-from lava_eeg.stages.base import Running
+from lava_eeg.stages.base import Operations, Running
 from lava_eeg.stages.chip import (
     DECAY_UNITY,
     GRADED_THRESHOLD,
@@ -170,6 +170,17 @@ def pole_of(frequency: float, bandwidth: float, step_rate: float) -> complex:
     return complex(np.exp((2j * frequency - bandwidth) * np.pi / step_rate))
 
 
+def resonator_operations(cos: ndarray, sin: ndarray, n_steps: float) -> Operations:
+    """Count the work of resonators with these poles, one for each neuron, in `n_steps` steps.
+
+    A step takes four products, which accumulate onto the input, and a test of the imaginary part's
+    sign. The threshold is tested only where that sign turns, once in a cycle.
+    """
+    updates = len(cos) * n_steps
+    cycles = float(np.arctan2(sin, cos).sum()) / (2 * np.pi) * n_steps
+    return Operations(updates=updates, neuron_mac=4 * updates, neuron_ac=updates + cycles)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RfLayer(ChipLayer):
     """Dense complex synapses and RF neurons on the chip. `weight` is the synapses' real part."""
@@ -266,6 +277,12 @@ class RfLayer(ChipLayer):
             return self.fire(drive[None], peak, state)[0]
 
         return advance
+
+    def neuron_operations(self, spikes: np.ndarray) -> Operations:
+        """Count the neurons' updates, and the arithmetic in them."""
+        cos = np.broadcast_to(self.cos_decay, self.shape)
+        sin = np.broadcast_to(self.sin_decay, self.shape)
+        return resonator_operations(cos, sin, n_steps=spikes.size // len(cos))
 
     def to_netx(self) -> dict[str, Any]:
         """Return the imaginary weights and the decays, by their paths in the layer's HDF5 group."""

@@ -1,4 +1,4 @@
-"""The chip's part of a decoder as a stock netx network."""
+"""The chip's part of a decoder as Lava's stock Processes, which netx loads where it can."""
 
 import io
 import warnings
@@ -6,11 +6,13 @@ from typing import Any
 
 import h5py
 from lava.magma.core.run_configs import Loihi2SimCfg
-from lava.proc.io.reset import Reset
 
 from lava_eeg._lava_dl import import_netx
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.netx import write_layers
+from lava_eeg.neurons.rf_zero import RfZeroLayer
+from lava_eeg.proc.resonators.process import Resonators
+from lava_eeg.proc.state_reset.process import StateReset
 from lava_eeg.proc.timing import Timing
 from lava_eeg.stages.network import Network
 
@@ -19,8 +21,10 @@ GRADED_BITS = 16
 
 def _load_with_netx(image: io.BytesIO, network: Network, timing: Timing) -> Any:
     """Have netx read an HDF5 file that is held in memory, and reset its neurons every period."""
-    netx = import_netx()
     input_bits = GRADED_BITS if network.graded_input else 0  # to netx, 0 means binary spikes
+    if isinstance(network.chip[0], RfZeroLayer):
+        return Resonators(network.chip[0], input_bits)
+    netx = import_netx()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "divide by zero")  # a matrix whose maximum is 0
         chip = netx.hdf5.Network(
@@ -36,7 +40,7 @@ def _load_with_netx(image: io.BytesIO, network: Network, timing: Timing) -> Any:
 def chip_network(decoder: DecoderFile, timing: Timing | None = None) -> Any:
     """Load a decoder's chip layers as Lava's own netx network, reset once per trial.
 
-    netx does not reset resonate-and-fire neurons, so those come with Lava's `Reset` Processes.
+    netx does not reset resonate-and-fire neurons, so those come with a Process that does.
 
     Parameters
     ----------
@@ -66,10 +70,10 @@ def chip_network(decoder: DecoderFile, timing: Timing | None = None) -> Any:
     network = decoder.network
     chip = _load_with_netx(io.BytesIO(decoder.to_bytes()), network, timing)
     for index, (block, layer) in enumerate(zip(chip.layers, network.chip, strict=True)):
-        for variable in layer.uncleared:
-            # It is cleared at the end of the step before a trial reaches the layer.
-            reset = Reset(interval=timing.period, offset=timing.reset_offset + index - 1)
-            reset.connect_var(getattr(block.neuron, variable))
+        if layer.uncleared:
+            real, imag = (getattr(block.neuron, name) for name in layer.uncleared)
+            # They are cleared at the end of the step before a trial reaches the layer.
+            StateReset(real, imag, timing.period, after_step=timing.reset_offset + index - 1)
         if layer.delay is not None:
             # netx asks for 63 delay slots, and the simulator builds a matrix for each, each step.
             block.synapse.a_buff.shape = (len(layer.weight), int(layer.delay.max()) + 1)

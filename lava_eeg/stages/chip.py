@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lava_eeg.stages.base import Operations, Stage, weighted_sum_operations
+from lava_eeg.stages.base import Operations, Stage, total, weighted_sum_operations
 
 STATE_PER_WEIGHT = 64  # Loihi shifts synaptic input, threshold and bias left by six bits
 STATE_LIMIT = float(1 << 23)  # a neuron's state has 24 bits, with the sign
@@ -85,6 +85,12 @@ class ChipLayer(Stage):
     weight_path: ClassVar[str] = "weight"
     # Lava's state variables that netx's reset between windows does not clear.
     uncleared: ClassVar[tuple[str, ...]] = ()
+    # Whether stock netx knows the neuron. If not, `proc.chip` wires Lava's Processes itself.
+    loads_in_netx: ClassVar[bool] = True
+    # Whether a spike carries an integer, which is then the layer's output.
+    graded_spikes: ClassVar[bool] = False
+    # The magnitude up to which the neurons' state does not overflow.
+    largest_state: ClassVar[int] = (1 << 23) - 1
 
     def __init_subclass__(cls) -> None:
         if "netx_type" in vars(cls):
@@ -116,6 +122,14 @@ class ChipLayer(Stage):
         if self.feedback is None:
             return [self.weight]
         return [self.weight, self.feedback]
+
+    @property
+    def is_sparse(self) -> bool:
+        """Tell whether the layer suits Lava's `Sparse`: half its weights or more are zero."""
+        if self.is_conv or self.delay is not None:
+            return False
+        n_synapses = sum(np.count_nonzero(matrix) for matrix in self.matrices)
+        return 2 * n_synapses <= sum(matrix.size for matrix in self.matrices)
 
     def populations(self) -> list["ChipLayer"]:
         """Split the layer into the parts, in order, that become separate Lava Processes."""
@@ -209,8 +223,7 @@ class ChipLayer(Stage):
         synapses = self._synaptic_operations(x, out, spikes_in)
         if self.graded:
             return synapses
-        neurons = self.neuron_operations(out)
-        return Operations(synapses.mac, synapses.ac + neurons.ac, neurons.updates)
+        return total([synapses, self.neuron_operations(out)])
 
     def fire(self, drive: np.ndarray, peak: np.ndarray) -> np.ndarray:
         """Compute the neurons' spikes from their `synaptic_input`, and fill `peak` as in `run`."""

@@ -65,7 +65,7 @@ def _check_weights(layer: ChipLayer) -> None:
             "all its weights round to zero, and netx cannot load that. "
             "Start it from larger weights, or lower the weight decay.",
         )
-    if not layer.is_conv and clipped_by_rescaling(layer.matrices):
+    if layer.loads_in_netx and not layer.is_conv and clipped_by_rescaling(layer.matrices):
         raise refuse(
             layer.name,
             "netx would scale its purely inhibitory matrix to -256, which Lava clips. "
@@ -84,7 +84,7 @@ def _check_delays(layer: ChipLayer) -> None:
 
 
 def check_layer(layer: ChipLayer) -> None:
-    """Raise InputError, naming the layer, unless stock netx loads it exactly."""
+    """Raise InputError, naming the layer, unless Lava runs it exactly as it is stored."""
     _check_weights(layer)
     neuron_problem = layer.netx_refusal
     if neuron_problem:

@@ -10,7 +10,6 @@ import numpy as np
 from lava_eeg.stages.base import Operations, Stage
 from lava_eeg.stages.chip import ChipLayer
 from lava_eeg.stages.integers import Integers
-from lava_eeg.stages.leaky import LeakySums
 from lava_eeg.stages.routing import Pool
 
 INPUT = "input"  # the name by which a stage asks for the network's input
@@ -83,14 +82,15 @@ class Network:
         """Count the input samples between two outputs of a continuous decoder.
 
         Raises ValueError unless the network can run continuously. For that it must be a chain of
-        any pooling stages, `Integers`, one dense spiking layer without delays, and `LeakySums`.
+        any pooling stages, `Integers`, one dense spiking layer without delays, and a readout that
+        yields an output once in `every` steps, as `LeakySums` does.
         """
         if not self.encoder or len(self.chip) != 1 or len(self.readout) != 1:
             raise ValueError(_NOT_CONTINUOUS)
         *decimation, integers = self.encoder
         layer = self.chip[0]
-        readout = self.readout[0]
-        if not isinstance(integers, Integers) or not isinstance(readout, LeakySums):
+        every = getattr(self.readout[0], "every", None)
+        if not isinstance(integers, Integers) or not isinstance(every, int):
             raise ValueError(_NOT_CONTINUOUS)
 
         strides = [stage.size[0] for stage in decimation if isinstance(stage, Pool)]
@@ -103,9 +103,9 @@ class Network:
             not self.rest_lines,
             _is_chain(self.stages),
         )
-        if not all(requirements) or readout.every % integers.hold:
+        if not all(requirements) or every % integers.hold:
             raise ValueError(_NOT_CONTINUOUS)
-        return math.prod(strides) * readout.every // integers.hold
+        return math.prod(strides) * every // integers.hold
 
     @property
     def chip_input_shape(self) -> tuple[int, ...]:
@@ -135,9 +135,11 @@ class Network:
 
     @cached_property
     def spiking(self) -> frozenset[str]:
-        """Name the stages whose output is spikes."""
+        """Name the stages whose output is binary spikes."""
         names: set[str] = set()
         for stage in self.stages:
+            if isinstance(stage, ChipLayer) and stage.graded_spikes:
+                continue
             if stage.fires or (stage.keeps_spikes and stage.inputs[0] in names):
                 names.add(stage.name)
         return frozenset(names)

@@ -45,7 +45,8 @@ def test_a_state_that_is_carried_on_makes_pieces_equal_the_whole():
 
 def test_both_parts_of_a_synapse_are_counted():
     layer, x = layer_of([[2, 0], [4, 6]], [[0, 0], [8, 2]], 0, 3072, 1), np.ones((1, 10, 2))
-    assert layer.operations(x, layer.run(x), spikes_in=False) == (50, 0, 20)
+    # Each update has four products and a comparison, and each cycle of four steps one more.
+    assert layer.operations(x, layer.run(x), spikes_in=False) == (50, 0, 20, 80, 25)
 
 
 @pytest.mark.parametrize("params", [NEURON, SPREAD])

@@ -229,7 +229,8 @@ def test_nonlinear_neurons(name):
 
 def test_every_type_of_neuron_is_tested_here():
     assert set(MEMBRANES) == {"plif", "lif", *DRIFT_AT_ZERO}
-    assert {module.LABEL for module in neurons.NEURON_TYPES} == {"CUBA", "NiLIF", "RF", "PLIF"}
+    labels = {module.LABEL for module in neurons.NEURON_TYPES}
+    assert labels == {"CUBA", "NiLIF", "RF", "PLIF", "RFZero"}  # the last, in test_rf_zero.py
 
 
 # Around each of RF's three conditions: the real part less the threshold, the imaginary part, and
