@@ -1,6 +1,6 @@
 """What the closed-form models share: integer samples in, one chip layer, spike rates out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,22 +8,33 @@ import numpy as np
 
 from lava_eeg.errors import InputError
 from lava_eeg.kernels.parallel import map_in_threads
+from lava_eeg.models.candidates import Candidate
 from lava_eeg.models.closed_form.covariance import median_rms
+from lava_eeg.models.closed_form.discriminant import MIN_CONFIDENCE, judge_held_out
+from lava_eeg.models.closed_form.labelled import Arrays, Folds, Labelled
 from lava_eeg.models.options import OptionSet, Recipe, option
 from lava_eeg.models.signal import Signal
-from lava_eeg.stages.base import Stage
+from lava_eeg.stages.base import Operations, Stage, total
 from lava_eeg.stages.chip import ChipLayer
 from lava_eeg.stages.integers import Integers
 from lava_eeg.stages.limits import check_layer
 from lava_eeg.stages.linear import Linear, TimeWeights
 from lava_eeg.stages.network import INPUT, Network
 from lava_eeg.stages.routing import Pool, Reshape
-from lava_eeg.statistics.weights import ClassWeights
 
-Arrays = dict[str, np.ndarray]
-Folds = list[tuple[np.ndarray, np.ndarray]]  # each fold's training rows and held-out rows
+__all__ = [
+    "Arrays",
+    "ChipLayout",
+    "ClosedForm",
+    "ClosedFormOptions",
+    "Folds",
+    "Labelled",
+    "Refinement",
+    "Solution",
+]
 
 _FLAT_RATIO = 1e-6  # a channel is flat below this share of the largest channel's amplitude
+_TRIALS_TO_COUNT = 16  # enough to estimate a network's mean operations
 
 
 @dataclass(frozen=True)
@@ -43,22 +54,6 @@ class Refinement(Recipe):
     """A recipe for gradient descent that starts from the closed-form fit; by default, none."""
 
     epochs: int = option(0, "passes of gradient descent after the closed-form fit", low=0, high=1e5)
-
-
-class Labelled(NamedTuple):
-    """The training data of a closed-form fit."""
-
-    windows: np.ndarray  # (trials, channels, samples), preprocessed
-    y: np.ndarray  # each trial's index in `classes`
-    classes: Sequence[str]
-    folds: Folds  # within these trials, to calibrate probabilities and to choose between tunings
-    idle: int | None = None  # a class that is known to have no stimulus
-    weight: np.ndarray | None = None  # of each trial, above 0
-
-    @property
-    def weights(self) -> ClassWeights:
-        """Split the trials' weights into a factor within each class and one between classes."""
-        return ClassWeights.of(self.weight, self.y)
 
 
 class ChipLayout(NamedTuple):
@@ -154,6 +149,60 @@ class ClosedForm:
     def solve(self, data: Labelled) -> Solution:
         """Fit the spatial filters and the readout to labelled windows."""
         raise NotImplementedError
+
+    def candidates(self, data: Labelled) -> list[Candidate]:
+        """List the settings among which a fit may choose, each with its held-out losses.
+
+        By default there is one: the options as they are, on every channel. A model that offers
+        more leaves the options in `data.given` alone.
+        """
+        fold_scores = []
+        for training, held_out in data.folds:
+            network = self.solve(data.without_folds(training)).export()
+            # A fit without folds scales its log odds down to almost nothing.
+            fold_scores.append(network.scores(data.windows[held_out]) / MIN_CONFIDENCE)
+        network = self.solve(data).export()
+        windows = data.windows[:_TRIALS_TO_COUNT]
+        counts = network.operations(network.trace(windows))
+        operations = total(counts.values()).times(1 / len(windows))
+        return [self.candidate(data, fold_scores, options={}, operations=operations)]
+
+    def candidate(
+        self,
+        data: Labelled,
+        fold_scores: Sequence[np.ndarray],
+        *,
+        options: Mapping[str, Any],
+        operations: Operations,
+        channels: Iterable[int] | None = None,
+    ) -> Candidate:
+        """Describe one setting by its cross-validated scores.
+
+        Parameters
+        ----------
+        data
+            The training data.
+        fold_scores
+            For each of `data.folds`, the (trials, classes) scores of its held-out trials. They are
+            log odds that need not be calibrated.
+        options
+            The options that make this setting.
+        operations
+            The network's estimated operations for one decision.
+        channels
+            The indices of the channels that it uses; by default, all.
+        """
+        names = self.signal.channels
+        if channels is not None:
+            names = tuple(names[index] for index in sorted(channels))
+        losses, accuracy = judge_held_out(fold_scores, data)
+        return Candidate(
+            options=dict(options),
+            channels=names,
+            operations=operations,
+            losses=losses,
+            score=accuracy,
+        )
 
     def require(self, condition: bool, need: str) -> None:
         """Raise InputError unless `condition` holds. `need` says what the model needs."""

@@ -1,18 +1,18 @@
 """Linear discriminant analysis (LDA), with probabilities calibrated by temperature scaling."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 from scipy.optimize import minimize
-from scipy.special import log_softmax
+from scipy.special import log_softmax, softmax
 
-from lava_eeg.models.closed_form.base import Arrays, Folds, Labelled
+from lava_eeg.models.closed_form.labelled import Arrays, Folds, Labelled
 from lava_eeg.statistics.weights import effective_count
 
 # Bounds of the inverse temperature. It stays above zero, so that the classes keep their order.
-_MIN_CONFIDENCE = 1e-3
+MIN_CONFIDENCE = 1e-3
 _MAX_CONFIDENCE = 2.0
 _INITIAL_CONFIDENCE = 0.1
 _OFFSET_PRIOR_TRIALS = 4  # the strength, in trials, of the prior that no class needs an offset
@@ -93,7 +93,7 @@ def fit_temperature(
     """
     n_classes = y.max() + 1
     if not folds:
-        return TemperatureScaling(_MIN_CONFIDENCE, np.zeros(n_classes), float(np.log(n_classes)))
+        return TemperatureScaling(MIN_CONFIDENCE, np.zeros(n_classes), float(np.log(n_classes)))
 
     scores = np.concatenate([held_out_scores(fold) for fold in range(len(folds))])
     rows = np.concatenate([held_out for _, held_out in folds])
@@ -115,9 +115,45 @@ def fit_temperature(
 
     start = np.r_[_INITIAL_CONFIDENCE, np.zeros(n_classes)]
     offset_bounds = [(None, None)] * n_classes
-    bounds = [(_MIN_CONFIDENCE, _MAX_CONFIDENCE), *offset_bounds]
+    bounds = [(MIN_CONFIDENCE, _MAX_CONFIDENCE), *offset_bounds]
     optimum = minimize(loss_and_gradient, start, jac=True, bounds=bounds)
     return TemperatureScaling(float(optimum.x[0]), optimum.x[1:], float(optimum.fun))
+
+
+def judge_held_out(fold_scores: Sequence[np.ndarray], data: Labelled) -> tuple[np.ndarray, float]:
+    """Calibrate each fold's (trials, classes) held-out scores, and measure how good they are.
+
+    The loss is Brier's score. With few trials it is far steadier than accuracy, and unlike the
+    cross-entropy it is bounded, so that no single trial decides.
+
+    Returns
+    -------
+    losses
+        One for each independent unit, weighted so that in their mean every class counts equally.
+    accuracy
+        The balanced accuracy. Without any folds, both figures are those of guessing.
+    """
+    n_classes = data.y.max() + 1
+    if not data.folds:
+        return np.array([(1 - 1 / n_classes) / 2]), 1 / n_classes
+
+    weights = data.weights
+    scaling = fit_temperature(fold_scores.__getitem__, data.y, data.folds, weights.within)
+    scores = scaling.confidence * np.concatenate(fold_scores) + scaling.offsets
+    rows = np.concatenate([held_out for _, held_out in data.folds])
+    y = data.y[rows]
+
+    within = weights.within[rows]
+    shares = within / np.bincount(y, within)[y] * weights.between[y]
+    shares /= shares.sum()
+    errors = softmax(scores, axis=1) - np.eye(n_classes)[y]
+    trial_losses = (errors**2).sum(axis=1) / 2
+    accuracy = float(shares @ (scores.argmax(axis=1) == y))
+
+    units = rows if data.units is None else data.units[rows]
+    _, unit_of_trial = np.unique(units, return_inverse=True)
+    unit_losses = np.bincount(unit_of_trial, shares * trial_losses)
+    return unit_losses * len(unit_losses), accuracy
 
 
 def _against_first_class(values: np.ndarray) -> np.ndarray:
