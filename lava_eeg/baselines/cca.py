@@ -5,11 +5,18 @@ from scipy.linalg import subspace_angles
 
 from lava_eeg._spelling import spell
 from lava_eeg.baselines.classical import Features, n_scores
-from lava_eeg.baselines.filter_bank import USABLE, Band, FilterBankBaseline, band_macs, band_passed
+from lava_eeg.baselines.filter_bank import (
+    USABLE,
+    Band,
+    FilterBankBaseline,
+    band_operations,
+    band_passed,
+)
 from lava_eeg.data.trials import Trials
 from lava_eeg.energy.front_end import Opening
 from lava_eeg.errors import InputError
 from lava_eeg.preprocessing import Preprocessor
+from lava_eeg.stages.base import Operations, function_operations, total
 
 _HARMONICS = 3
 _HIGHEST = 90.0  # Hz, unless a stimulus is faster
@@ -82,5 +89,8 @@ class Cca(FilterBankBaseline):
             products = reference.size * n_chans
             whitening = reference.shape[1] * n_chans**2
             correlation_macs += products + whitening + n_scores(trials)
-        mac = sum(band_macs(band, windows, sfreq) + correlation_macs for band in bands)
-        return Features(transform, Opening(mixes=True), mac)
+        roots = function_operations(n_chans + len(references))  # to whiten, and of each correlation
+        per_band = total([Operations(mac=correlation_macs), roots])
+        filtering = total(band_operations(band, windows, sfreq) for band in bands)
+        operations = total([filtering, per_band.times(len(bands))])
+        return Features(transform, Opening(mixes=True), operations)

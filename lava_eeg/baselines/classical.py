@@ -14,10 +14,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from lava_eeg.data.trials import Trials
-from lava_eeg.energy.front_end import Opening
+from lava_eeg.energy.front_end import Opening, front_end
 from lava_eeg.errors import InputError
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.preprocessing.alignment import mean_covariance
+from lava_eeg.stages.base import Operations, function_operations, total
 from lava_eeg.statistics.scores import is_unbalanced
 from lava_eeg.training.learner import FittedBaseline, Learner
 
@@ -40,13 +41,13 @@ class Features(NamedTuple):
         From preprocessed (n_trials, n_chans, n_times) to (n_trials, n_features).
     opening : Opening
         The linear steps with which the model begins. They are priced with the preprocessing.
-    mac : int
-        All its other multiply-accumulates, with the classifier's.
+    operations : Operations
+        All its other work, with the classifier's.
     """
 
     transform: Callable[[np.ndarray], np.ndarray]
     opening: Opening
-    mac: int
+    operations: Operations
 
 
 def segment_means(windows: np.ndarray, count: int) -> np.ndarray:
@@ -65,7 +66,7 @@ def _segment_features(windows: np.ndarray, trials: Trials, count: int) -> Featur
     """Take segment means as the features. The model is then linear, and all of it its opening."""
     # Any scaling of the features folds into the classifier's weights, and so costs nothing.
     opening = Opening(means=min(count, windows.shape[2]), scores=n_scores(trials))
-    return Features(partial(segment_means, count=count), opening, mac=0)
+    return Features(partial(segment_means, count=count), opening, Operations())
 
 
 def csp_filters(windows: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -175,9 +176,10 @@ class Classical(Learner):
         def classify(new_windows: np.ndarray) -> np.ndarray:
             return classifier.predict_proba(features.transform(new_windows))
 
-        return FittedBaseline(
-            preprocessor, classify, mac=features.mac, ac=0, opening=features.opening
-        )
+        def count(fitted: Preprocessor, new_trials: Trials) -> Operations:
+            return total([*front_end(fitted, features.opening, new_trials), features.operations])
+
+        return FittedBaseline(preprocessor, classify, count)
 
 
 class BinnedLogistic(Classical):
@@ -222,4 +224,6 @@ class CspLda(Classical):
         assert trials.y is not None
         filters = csp_filters(windows, trials.y)
         mac = len(filters) * (windows.shape[2] + n_scores(trials))  # the squares, and the weights
-        return Features(partial(log_power, filters=filters), Opening(filters=len(filters)), mac)
+        operations = total([Operations(mac=mac), function_operations(len(filters))])
+        opening = Opening(filters=len(filters))
+        return Features(partial(log_power, filters=filters), opening, operations)

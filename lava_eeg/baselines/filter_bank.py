@@ -9,10 +9,12 @@ from scipy.signal import butter, sosfiltfilt
 from lava_eeg._spelling import spell
 from lava_eeg.baselines.classical import Classical
 from lava_eeg.data.trials import Trials
+from lava_eeg.energy.filters import band_correction, butterworth_operations
 from lava_eeg.errors import InputError
 from lava_eeg.models.options import OptionSet, option
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.preprocessing.filters import filter_operations, filter_windows
+from lava_eeg.stages.base import Operations, total
 
 Band = tuple[float, float]
 USABLE = 0.45  # of the sampling rate; a filter needs room below the Nyquist frequency
@@ -49,14 +51,16 @@ def covariance_macs(n_signals: int, n_times: int) -> int:
     return n_signals * (n_signals + 1) // 2 * n_times
 
 
-def band_macs(band: Band, windows: np.ndarray, sfreq: float) -> int:
-    """Count the multiply-accumulates to filter one window to a band, and take its covariance."""
+def band_operations(band: Band, windows: np.ndarray, sfreq: float) -> Operations:
+    """Count the work to filter one window to a band, and to take its covariance."""
     _, n_chans, n_times = windows.shape
-    if _is_line(band):
-        per_channel = 10 * n_times  # one second-order section, both ways
+    if _is_line(band):  # one second-order section, both ways
+        per_channel = butterworth_operations(n_poles=2, is_band_pass=True).times(2 * n_times)
     else:
-        per_channel, _ = filter_operations(Preprocessing(band=band), sfreq, n_times)
-    return n_chans * per_channel + covariance_macs(n_chans, n_times)
+        settings = Preprocessing(band=band)
+        as_written = Operations(*filter_operations(settings, sfreq, n_times))
+        per_channel = total([as_written, band_correction(settings, sfreq, n_times)])
+    return total([per_channel.times(n_chans), Operations(mac=covariance_macs(n_chans, n_times))])
 
 
 class FilterBankBaseline(Classical):

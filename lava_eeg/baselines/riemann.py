@@ -21,7 +21,7 @@ from lava_eeg.baselines.filter_bank import (
     USABLE,
     Band,
     FilterBankBaseline,
-    band_macs,
+    band_operations,
     band_passed,
     covariance_macs,
 )
@@ -29,6 +29,7 @@ from lava_eeg.data.trials import Trials
 from lava_eeg.energy.front_end import Opening
 from lava_eeg.errors import InputError
 from lava_eeg.preprocessing import Preprocessor
+from lava_eeg.stages.base import Operations, function_operations, total
 
 _MOTOR_BANK = ((8.0, 12.0), (12.0, 16.0), (16.0, 22.0), (22.0, 30.0))
 _EVOKED_BAND = (1.0, 20.0)
@@ -52,12 +53,13 @@ def _shrunk(covariances: np.ndarray, n_times: int) -> np.ndarray:
     return (1 - shrinkage) * covariances + (shrinkage * mean_variance + _TINY) * np.eye(size)
 
 
-def _tangent_macs(size: int, trials: Trials) -> int:
-    """Count the multiply-accumulates to map one covariance to the tangent space and classify it."""
+def tangent_operations(size: int, trials: Trials) -> Operations:
+    """Count the work to map one covariance to the tangent space and classify it."""
     # In matrix products: two to whiten, about 4.5 for the eigenvectors, and one for the logarithm.
     mapping = round(7.5 * size**3)
     n_features = size * (size + 1) // 2
-    return mapping + n_features * n_scores(trials)
+    products = Operations(mac=mapping + n_features * n_scores(trials))
+    return total([products, function_operations(size)])  # the eigenvalues' logarithms
 
 
 def _inner_score(
@@ -161,13 +163,13 @@ class Tangent(FilterBankBaseline):
                 by_band.append(spaces[band].transform(self._covariances(new_windows, band, sfreq)))
             return np.hstack(by_band)
 
-        mac = len(bank) * _tangent_macs(n_chans, trials)
+        parts = [tangent_operations(n_chans, trials).times(len(bank))]
         for band in bank:
             if self._is_filtered_to(band):
-                mac += covariance_macs(n_chans, n_times)
+                parts.append(Operations(mac=covariance_macs(n_chans, n_times)))
             else:
-                mac += band_macs(band, windows, sfreq)
-        return Features(transform, Opening(mixes=True), mac)
+                parts.append(band_operations(band, windows, sfreq))
+        return Features(transform, Opening(mixes=True), total(parts))
 
 
 class Xdawn(Classical):
@@ -204,5 +206,6 @@ class Xdawn(Classical):
         # the prototypes alone is known beforehand.
         trial_block = covariance_macs(n_filters, n_times)
         cross_block = n_filters**2 * n_times
-        mac = trial_block + cross_block + _tangent_macs(2 * n_filters, trials)
-        return Features(pipeline.transform, Opening(filters=n_filters), mac)
+        covariance = Operations(mac=trial_block + cross_block)
+        operations = total([covariance, tangent_operations(2 * n_filters, trials)])
+        return Features(pipeline.transform, Opening(filters=n_filters), operations)

@@ -3,9 +3,15 @@
 import numpy as np
 
 from lava_eeg.energy.front_end import Opening
-from lava_eeg.energy.prices import energy_uj
+from lava_eeg.energy.prices import operation_energy_uj
 from lava_eeg.stages.attention import Attention
-from lava_eeg.stages.base import Operations, Stage, total, weighted_sum_operations
+from lava_eeg.stages.base import (
+    Operations,
+    Stage,
+    in_papers_convention,
+    total,
+    weighted_sum_operations,
+)
 from lava_eeg.stages.integers import Integers
 from lava_eeg.stages.linear import Affine, DepthwiseConv, Linear, TemporalConv, TimeWeights
 from lava_eeg.stages.network import INPUT, Network
@@ -61,7 +67,10 @@ def opening_of(network: Network) -> tuple[Opening, dict[str, str]]:
         stage = _only_reader(network, stage.name)
     if isinstance(stage, Linear) and network.n_chans > 1:
         stage_names["weights"] = stage.name
-        return Opening(means=n_means, filters=len(stage.weight)), stage_names
+        density = 1.0
+        if not in_papers_convention():
+            density = np.count_nonzero(stage.weight) / stage.weight.size
+        return Opening(means=n_means, filters=len(stage.weight), density=density), stage_names
     return Opening(mixes=_mixes_channels(network, INPUT)), {}
 
 
@@ -88,8 +97,7 @@ def _linear_tail(network: Network) -> dict[str, Stage]:
 
 
 def _plan_energy(plan: _Plan) -> float:
-    operations = total(work for _, work in plan)
-    return energy_uj(operations.mac, operations.ac)
+    return operation_energy_uj(total(work for _, work in plan))
 
 
 def _merged_tail(network: Network, trace: dict[str, np.ndarray], counts: Counts) -> Counts:
@@ -137,22 +145,34 @@ def _merged_tail(network: Network, trace: dict[str, np.ndarray], counts: Counts)
     return merged
 
 
+def _block_sums(spikes: np.ndarray, size: int) -> np.ndarray:
+    """Add up each `size` consecutive steps of (batch, time, channel)."""
+    batch, steps, channels = spikes.shape
+    whole_blocks = spikes[:, : steps // size * size]
+    return whole_blocks.reshape(batch, -1, size, channels).sum(axis=2)
+
+
 def _count_with_spike_input(
     network: Network, trace: dict[str, np.ndarray], recorded_spikes: np.ndarray
 ) -> Counts:
-    """Count the work of the stages that recorded spikes reach unchanged, as spikes."""
+    """Count the work of the stages that recorded spikes reach unchanged or summed, as spikes."""
     still_spikes = {INPUT: recorded_spikes}
     counts = {}
     for stage in network.stages:
         if len(stage.inputs) > 1 or stage.inputs[0] not in still_spikes:
             continue
         spikes = still_spikes[stage.inputs[0]]
-        if isinstance(stage, Integers) and np.array_equal(trace[stage.name], spikes):
-            still_spikes[stage.name] = spikes
-            counts[stage.name] = Operations()
+        if isinstance(stage, Integers):
+            held = spikes.repeat(stage.hold, axis=1)
+            if np.array_equal(trace[stage.name], np.minimum(held, stage.limit)):
+                still_spikes[stage.name] = trace[stage.name]
+                counts[stage.name] = Operations()
             continue
         if isinstance(stage, Reshape):
             still_spikes[stage.name] = stage.run(spikes)
+        goes_to_chip = isinstance(_only_reader(network, stage.name), Integers)
+        if isinstance(stage, Pool) and _is_mean_pool(stage) and spikes.ndim == 3 and goes_to_chip:
+            still_spikes[stage.name] = _block_sums(spikes, stage.size[0])
         if stage.place == "chip":
             spikes = network.input_of(stage, trace)
         counts[stage.name] = stage.operations(spikes, trace[stage.name], True)

@@ -6,6 +6,7 @@ matrices multiply into one. Every model, ours or a baseline, is priced in the ch
 this allows. Scaling by the window's own size is not linear, so nothing moves across it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,10 +14,12 @@ import numpy as np
 
 from lava_eeg.data.trials import described_trials
 from lava_eeg.data.windows import Span, resampling_matrix
-from lava_eeg.energy.prices import energy_uj
+from lava_eeg.energy.filters import band_correction
+from lava_eeg.energy.prices import operation_energy_uj
+from lava_eeg.energy.recorded_counts import RecordedCounts, are_counts
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.preprocessing.filters import filter_operations
-from lava_eeg.stages.base import Operations, total
+from lava_eeg.stages.base import Operations, in_papers_convention, total
 
 _NOTHING = Operations()
 _SCALES_BY_WINDOW = ("trial", "channel")  # which are not linear
@@ -38,12 +41,15 @@ class Opening:
     mixes : bool
         Its first weights take in every channel, so any matrix across channels folds into them.
         `filters` and `scores` imply it.
+    density : float
+        The share of the weights of `filters` or `scores` that are not zero.
     """
 
     means: int = 0
     filters: int = 0
     scores: int = 0
     mixes: bool = False
+    density: float = 1.0
 
 
 class FrontEnd(NamedTuple):
@@ -69,7 +75,8 @@ def _count_preprocessing(preprocessor: Preprocessor, **changed_settings: Any) ->
     """Count the preprocessing of a window, as it would be with some settings changed."""
     settings = replace(preprocessor.settings, **changed_settings)
     mac, ac = replace(preprocessor, settings=settings).operations()
-    return Operations(mac, ac)
+    correction = band_correction(settings, preprocessor.sfreq, preprocessor.span.n_samples)
+    return total([Operations(mac, ac), correction.times(len(preprocessor.channels))])
 
 
 def _count_along_time(preprocessor: Preprocessor, **changed_settings: Any) -> Operations:
@@ -78,87 +85,158 @@ def _count_along_time(preprocessor: Preprocessor, **changed_settings: Any) -> Op
     return _count_preprocessing(unaligned, reference="none", scale="none", **changed_settings)
 
 
-class _Orders:
-    """The equivalent orders of a model's first steps, for a recording at one rate."""
+def _works_along_time(preprocessor: Preprocessor) -> bool:
+    """Tell whether the preprocessing filters, or subtracts a baseline."""
+    settings = preprocessor.settings
+    return settings.filters or bool(settings.highpass) or settings.baseline
 
-    def __init__(self, preprocessor: Preprocessor, opening: Opening, recorded_sfreq: float) -> None:
-        self._preprocessor = preprocessor
-        self._opening = opening
-        self._span = preprocessor.span
-        self._n_chans = len(preprocessor.channels)
-        self._n_recorded_samples = self._span.at(recorded_sfreq).n_samples
-        self._n_weighted_values = self._n_chans * (opening.means or self._span.n_times)
-        self._channel_resampling = _count_resampling(self._span, recorded_sfreq)
-        self._channel_means = Operations(ac=self._span.n_times if opening.means else 0)
-        self._as_written = FrontEnd(
-            resampling=self._channel_resampling.times(self._n_chans),
-            preprocessing=_count_preprocessing(preprocessor),
-            means=self._channel_means.times(self._n_chans),
-            weights=Operations(mac=self._n_weighted_values * (opening.filters or opening.scores)),
+
+def _mixes_channels(preprocessor: Preprocessor) -> bool:
+    """Tell whether the preprocessing has a reference or an alignment."""
+    return preprocessor.alignment is not None or preprocessor.reference_rows.size > 0
+
+
+class _Preprocessings(NamedTuple):
+    """The work of preprocessing a window, with more and more of it folded into weights."""
+
+    as_written: Operations
+    folded_into_alignment: Operations  # without the reference and any fixed scale
+    along_time: Operations
+    filters_alone: Operations
+
+    @staticmethod
+    def of(preprocessor: Preprocessor) -> "_Preprocessings":
+        scale = preprocessor.settings.scale
+        remaining_scale = "none" if scale == "training" else scale
+        return _Preprocessings(
+            _count_preprocessing(preprocessor),
+            _count_preprocessing(preprocessor, reference="none", scale=remaining_scale),
+            _count_along_time(preprocessor),
+            _count_along_time(preprocessor, baseline=False),
         )
+
+    def times(self, factor: float) -> "_Preprocessings":
+        return _Preprocessings._make(work.times(factor) for work in self)
+
+
+class _Recorded(NamedTuple):
+    """How a channel was recorded: its samples in a span, and the work of resampling them."""
+
+    n_samples: int
+    resampling: Operations
+    share: float  # of the trials
+
+
+@dataclass(frozen=True)
+class _Orders:
+    """The equivalent orders of a model's first steps, for some channels recorded at one rate."""
+
+    preprocessor: Preprocessor
+    opening: Opening
+    rows: np.ndarray  # of the channels that are used
+    preprocessing: _Preprocessings  # of those channels
+    recorded: _Recorded
+    counts: RecordedCounts | None
 
     def cheapest(self) -> FrontEnd:
         """Return the order that takes the least energy. In a tie, it is the one that runs."""
-        opening = self._opening
-        orders = [self._as_written]
-        if self._preprocessor.alignment is not None:
-            orders.append(self._folded_into_alignment())
+        opening = self.opening
+        settings = self.preprocessor.settings
+        as_written = self._as_written()
+        orders = [as_written]
+        if self.preprocessor.alignment is not None:
+            orders.append(
+                as_written._replace(preprocessing=self.preprocessing.folded_into_alignment)
+            )
         weights_mix_channels = opening.mixes or opening.filters or opening.scores
-        if weights_mix_channels and self._preprocessor.settings.scale not in _SCALES_BY_WINDOW:
-            along_time = _count_along_time(self._preprocessor)
-            orders.append(self._as_written._replace(preprocessing=along_time))
+        if weights_mix_channels and settings.scale not in _SCALES_BY_WINDOW:
+            orders.append(self._folded_into_weights())
             if opening.filters:
-                orders += self._spatial_filters_first(along_time)
+                orders += self._spatial_filters_first()
             if opening.scores:
                 orders.append(self._one_matrix())
-            if opening.scores and self._preprocessor.settings.baseline:
+            if opening.scores and settings.baseline:
                 orders.append(self._baseline_in_weights())
-        return min(orders, key=_energy_of)
+        return min(orders, key=lambda order: operation_energy_uj(total(order)))
 
-    def _folded_into_alignment(self) -> FrontEnd:
-        """Multiply the reference and any fixed scale into the alignment's matrix."""
-        scale = self._preprocessor.settings.scale
-        remaining_scale = "none" if scale == "training" else scale
-        work = _count_preprocessing(self._preprocessor, reference="none", scale=remaining_scale)
-        return self._as_written._replace(preprocessing=work)
+    @property
+    def _folded_fan_out(self) -> float:
+        """The weights that a value reaches. A reference or an alignment fills in their zeros."""
+        density = 1.0 if _mixes_channels(self.preprocessor) else self.opening.density
+        return (self.opening.filters or self.opening.scores) * density
 
-    def _spatial_filters_first(self, along_time: Operations) -> list[FrontEnd]:
+    @property
+    def _n_weighted_values(self) -> int:
+        return len(self.rows) * (self.opening.means or self.preprocessor.n_times)
+
+    def _means_of(self, n_signals: int) -> Operations:
+        return Operations(ac=n_signals * self.preprocessor.n_times if self.opening.means else 0)
+
+    def _weighting_recorded_samples(self) -> Operations:
+        """Count the work of one weight on each recorded sample that matters."""
+        if self.counts is None:
+            return Operations(mac=len(self.rows) * self.recorded.n_samples)
+        if _works_along_time(self.preprocessor):
+            return self.counts.weighting_all(self.rows)
+        return self.counts.weighting(self.rows)
+
+    def _as_written(self) -> FrontEnd:
+        fan_out = (self.opening.filters or self.opening.scores) * self.opening.density
+        return FrontEnd(
+            resampling=self.recorded.resampling.times(len(self.rows)),
+            preprocessing=self.preprocessing.as_written,
+            means=self._means_of(len(self.rows)),
+            weights=Operations(mac=self._n_weighted_values * fan_out),
+        )
+
+    def _folded_into_weights(self) -> FrontEnd:
+        """Multiply all that works across channels into the first weights."""
+        order = self._as_written()._replace(
+            preprocessing=self.preprocessing.along_time,
+            weights=Operations(mac=self._n_weighted_values * self._folded_fan_out),
+        )
+        if self.counts is None or _works_along_time(self.preprocessor):
+            return order
+        # Sums of counts are counts too.
+        weighting = self.counts.weighting(self.rows, self.opening.means)
+        return order._replace(
+            means=self.counts.summing(self.rows) if self.opening.means else _NOTHING,
+            weights=weighting.times(self._folded_fan_out),
+        )
+
+    def _spatial_filters_first(self) -> list[FrontEnd]:
         """Apply the spatial filters after resampling, or before it. Only their outputs go on."""
-        n_filters = self._opening.filters
-        n_weights = n_filters * self._n_chans
+        n_chans = len(self.rows)
+        n_filters = self.opening.filters
+        n_resampled_values = n_chans * self.preprocessor.span.n_samples
         after_resampling = FrontEnd(
-            resampling=self._as_written.resampling,
-            preprocessing=along_time.times(n_filters / self._n_chans),
-            means=self._channel_means.times(n_filters),
-            weights=Operations(mac=n_weights * self._span.n_samples),
+            resampling=self.recorded.resampling.times(n_chans),
+            preprocessing=self.preprocessing.along_time.times(n_filters / n_chans),
+            means=self._means_of(n_filters),
+            weights=Operations(mac=n_resampled_values * self._folded_fan_out),
         )
         before_resampling = after_resampling._replace(
-            resampling=self._channel_resampling.times(n_filters),
-            weights=Operations(mac=n_weights * self._n_recorded_samples),
+            resampling=self.recorded.resampling.times(n_filters),
+            weights=self._weighting_recorded_samples().times(self._folded_fan_out),
         )
         return [after_resampling, before_resampling]
 
     def _one_matrix(self) -> FrontEnd:
         """Merge a wholly linear model into one weight for each recorded sample and score."""
-        n_weights = self._opening.scores * self._n_chans * self._n_recorded_samples
-        return FrontEnd(_NOTHING, _NOTHING, _NOTHING, weights=Operations(mac=n_weights))
+        weights = self._weighting_recorded_samples().times(self.opening.scores)
+        return FrontEnd(_NOTHING, _NOTHING, _NOTHING, weights)
 
     def _baseline_in_weights(self) -> FrontEnd:
         """Take the lead-in's sum for one more feature of each channel, and subtract nothing."""
-        filtering = _count_along_time(self._preprocessor, baseline=False)
-        summing = Operations(ac=self._n_chans * self._span.n_lead)
+        n_lead = self.preprocessor.n_lead
+        summing = Operations(ac=len(self.rows) * n_lead)
         n_features = self._n_weighted_values
-        if self._span.n_lead:
-            n_features += self._n_chans
-        return self._as_written._replace(
-            preprocessing=total([filtering, summing]),
-            weights=Operations(mac=self._opening.scores * n_features),
+        if n_lead:
+            n_features += len(self.rows)
+        return self._as_written()._replace(
+            preprocessing=total([self.preprocessing.filters_alone, summing]),
+            weights=Operations(mac=self.opening.scores * n_features),
         )
-
-
-def _energy_of(order: FrontEnd) -> float:
-    operations = total(order)
-    return energy_uj(operations.mac, operations.ac)
 
 
 def _recorded_rates(preprocessor: Preprocessor, data: Any) -> np.ndarray:
@@ -174,19 +252,53 @@ def _recorded_rates(preprocessor: Preprocessor, data: Any) -> np.ndarray:
     return np.nan_to_num(trials.recorded_sfreq, nan=trials.sfreq)
 
 
-def front_end(preprocessor: Preprocessor, opening: Opening, data: Any) -> FrontEnd:
-    """Count the mean operations for a trial of `data`, in the cheapest equivalent order.
+class FrontEndCounter:
+    """Counts the front end of many models on one set of data, which it reads only once.
 
-    `data` is Trials, MNE Epochs or an array. Only the rates that it was recorded at are used.
+    `data` is Trials, MNE Epochs or an array. Of EEG, only the rates that it was recorded at are
+    used.
     """
-    rates, n_trials = np.unique(_recorded_rates(preprocessor, data), return_counts=True)
-    shares = n_trials / n_trials.sum()
-    mean = FrontEnd(_NOTHING, _NOTHING, _NOTHING, _NOTHING)
-    for sfreq, share in zip(rates.tolist(), shares.tolist(), strict=True):
-        cheapest = _Orders(preprocessor, opening, sfreq).cheapest()
-        steps = zip(mean, cheapest, strict=True)
-        mean = FrontEnd._make(total([so_far, step.times(share)]) for so_far, step in steps)
-    return mean
+
+    def __init__(self, preprocessor: Preprocessor, data: Any) -> None:
+        self._preprocessor = preprocessor
+        self._preprocessing = _Preprocessings.of(preprocessor)
+        self._row_of = {name: row for row, name in enumerate(preprocessor.channels)}
+
+        span = preprocessor.span
+        rates, n_trials = np.unique(_recorded_rates(preprocessor, data), return_counts=True)
+        shares = n_trials / n_trials.sum()
+        self._recordings = []
+        for sfreq, share in zip(rates.tolist(), shares.tolist(), strict=True):
+            resampling = _count_resampling(span, sfreq)
+            self._recordings.append(_Recorded(span.at(sfreq).n_samples, resampling, share))
+
+        self._counts = None
+        if preprocessor.kind == "counts" and not in_papers_convention():
+            raw = preprocessor.windows(data)
+            if are_counts(preprocessor, raw):
+                self._counts = RecordedCounts(raw, span.n_times)
+
+    def count(self, opening: Opening, channels: Sequence[str] | None = None) -> FrontEnd:
+        """Count the mean operations for a trial, in the cheapest equivalent order.
+
+        With `channels`, only those are used, and each bears an equal share of the preprocessing.
+        """
+        rows = np.array([self._row_of[name] for name in channels or self._row_of])
+        preprocessing = self._preprocessing.times(len(rows) / len(self._row_of))
+        mean = FrontEnd(_NOTHING, _NOTHING, _NOTHING, _NOTHING)
+        for recorded in self._recordings:
+            orders = _Orders(
+                self._preprocessor, opening, rows, preprocessing, recorded, self._counts
+            )
+            steps = zip(mean, orders.cheapest(), strict=True)
+            sums = [total([so_far, step.times(recorded.share)]) for so_far, step in steps]
+            mean = FrontEnd._make(sums)
+        return mean
+
+
+def front_end(preprocessor: Preprocessor, opening: Opening, data: Any) -> FrontEnd:
+    """Count the mean operations for a trial of `data`, in the cheapest equivalent order."""
+    return FrontEndCounter(preprocessor, data).count(opening)
 
 
 def front_operations(preprocessor: Preprocessor, n_samples: int) -> Operations:
@@ -203,7 +315,8 @@ def front_operations(preprocessor: Preprocessor, n_samples: int) -> Operations:
         ac += n_samples * (n_reference_chans + n_chans)
     if preprocessor.std is not None:
         mac += n_samples * n_chans
-    return Operations(mac=mac, ac=ac)
+    correction = band_correction(preprocessor.settings, preprocessor.sfreq, n_samples)
+    return total([Operations(mac=mac, ac=ac), correction.times(n_chans)])
 
 
 def passes_events(preprocessor: Preprocessor, opening: Opening, windows: np.ndarray) -> bool:
@@ -212,12 +325,9 @@ def passes_events(preprocessor: Preprocessor, opening: Opening, windows: np.ndar
     They do if nothing is done to them, or only what those weights and their bias can absorb.
     """
     settings = preprocessor.settings
-    if preprocessor.kind != "counts" or windows.min() < 0 or np.any(windows % 1):
-        return False
-    if settings.filters or settings.highpass or settings.baseline:
+    if not are_counts(preprocessor, windows) or _works_along_time(preprocessor):
         return False
     if settings.scale in _SCALES_BY_WINDOW:
         return False
-    is_mixed = preprocessor.alignment is not None or preprocessor.reference_rows.size > 0
-    is_untouched = not is_mixed and settings.scale != "training"
+    is_untouched = not _mixes_channels(preprocessor) and settings.scale != "training"
     return is_untouched or opening.mixes

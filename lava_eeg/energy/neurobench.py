@@ -3,6 +3,7 @@
 import numpy as np
 
 from lava_eeg.energy.results import Profile, StepProfile
+from lava_eeg.stages.base import Operations
 from lava_eeg.stages.chip import ChipLayer
 from lava_eeg.stages.leaky import LeakySums
 from lava_eeg.stages.network import Network
@@ -25,8 +26,13 @@ def _count_other_numbers(layer: ChipLayer, readout: LeakySums) -> int:
     return neuron_constants + neuron_state + readout_constants + readout_state
 
 
-def with_neurobench_figures(profile: Profile, network: Network, step_rate: float) -> StepProfile:
-    """Add the footprint, the sparsities and the synaptic operations to the profile of a step."""
+def with_neurobench_figures(
+    profile: Profile, layer_operations: Operations, network: Network, step_rate: float
+) -> StepProfile:
+    """Add the footprint, the sparsities and the synaptic operations to the profile of a step.
+
+    `layer_operations` are those of the chip layer in a step, with a MAC for each nonzero input.
+    """
     (layer,) = network.chip
     (readout,) = network.readout
     assert isinstance(readout, LeakySums)
@@ -39,17 +45,20 @@ def with_neurobench_figures(profile: Profile, network: Network, step_rate: float
     costs = {stage.name: stage for stage in profile.stages}
     layer_cost = costs[layer.name]
     readout_cost = costs[readout.name]
-    assert layer_cost.events is not None and layer_cost.spike_rate is not None
-    recurrent_acs = layer_cost.ac  # the layer's input is graded, so its additions are feedback
-    readout_acs = readout_cost.ac - readout_cost.mac  # each leak is a MAC and an AC, and no synapse
+    assert layer_cost.spike_rate is not None
+    # The readout's leaks and its additions into the outputs are no synapses.
+    n_sums = readout.keep.size
+    readout_macs = max(0.0, readout_cost.mac - readout_cost.neuron_mac - n_sums)
+    readout_acs = readout_cost.ac - readout_cost.neuron_ac - n_sums
     return StepProfile(
         **vars(profile),
         step_rate=step_rate,
+        energy_uj_per_second=profile.energy_uj * step_rate,
         footprint_bytes=_CHIP_WEIGHT_BYTES * n_chip_weights + _NUMBER_BYTES * n_full_size,
         float32_footprint_bytes=_NUMBER_BYTES * (n_chip_weights + n_full_size),
         connection_sparsity=1 - n_nonzero_weights / n_weights,
         activation_sparsity=1 - layer_cost.spike_rate,
-        effective_macs=layer_cost.events.synaptic - recurrent_acs,
-        effective_acs=recurrent_acs + readout_acs,
+        effective_macs=layer_operations.mac + readout_macs,
+        effective_acs=layer_operations.ac + readout_acs,
         dense_operations=float(n_weights * readout.every),
     )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lava_eeg.stages.base import Operations, in_papers_convention
 from lava_eeg.stages.chip import ChipLayer
 
 MAC_PJ = 4.6
@@ -24,6 +25,19 @@ MESSAGE_PJ = 111.0
 def energy_uj(mac: float, ac: float) -> float:
     """Price multiply-accumulates and additions, in microjoules."""
     return (mac * MAC_PJ + ac * AC_PJ) * 1e-6
+
+
+def priced_part(operations: Operations) -> Operations:
+    """Return the operations that have a price: all, or in the papers' convention no neuron's."""
+    if in_papers_convention():
+        return operations._replace(neuron_mac=0, neuron_ac=0)
+    return operations
+
+
+def operation_energy_uj(operations: Operations) -> float:
+    """Price the synapses' and the neurons' arithmetic together, in microjoules."""
+    priced = priced_part(operations)
+    return energy_uj(priced.mac + priced.neuron_mac, priced.ac + priced.neuron_ac)
 
 
 @dataclass(frozen=True, kw_only=True)

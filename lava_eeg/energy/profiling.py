@@ -13,7 +13,14 @@ from lava_eeg.energy.chip_fit import CORES, fit_of, run_with_peaks
 from lava_eeg.energy.counting import cheapest_operations, opening_of
 from lava_eeg.energy.front_end import front_end, front_operations, passes_events
 from lava_eeg.energy.neurobench import with_neurobench_figures
-from lava_eeg.energy.prices import count_events, energy_uj, priced_events
+from lava_eeg.energy.prices import (
+    count_events,
+    energy_uj,
+    operation_energy_uj,
+    priced_events,
+    priced_part,
+)
+from lava_eeg.energy.recorded_counts import are_counts
 from lava_eeg.energy.results import Profile, StageProfile, StepProfile
 from lava_eeg.errors import InputError
 from lava_eeg.runtime.backends import FastBackend, Trace, as_batch_of_one
@@ -21,7 +28,7 @@ from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.stages.base import Operations, Stage, total
 from lava_eeg.stages.chip import ChipLayer
-from lava_eeg.stages.network import Network
+from lava_eeg.stages.network import INPUT, Network
 
 # Is called with each batch of trials: their rows, and every stage's output.
 Watcher = Callable[[slice, Trace], None]
@@ -31,12 +38,16 @@ _CHUNK_SAMPLES = 1 << 13  # of a continuous decoder's stretch, at a time
 
 def _priced_stage(name: str, operations: Operations, **description: Any) -> StageProfile:
     """Make a stage's profile from its operations, and from its other fields by name."""
+    priced = priced_part(operations)
     return StageProfile(
         name=name,
-        mac=float(operations.mac),
-        ac=float(operations.ac),
-        updates=float(operations.updates),
-        energy_uj=float(energy_uj(operations.mac, operations.ac)),
+        mac=float(priced.mac + priced.neuron_mac),
+        ac=float(priced.ac + priced.neuron_ac),
+        updates=float(priced.updates),
+        neuron_mac=float(priced.neuron_mac),
+        neuron_ac=float(priced.neuron_ac),
+        energy_uj=float(operation_energy_uj(priced)),
+        synaptic_energy_uj=float(energy_uj(priced.mac, priced.ac)),
         **description,
     )
 
@@ -61,6 +72,7 @@ class _Profiler:
         self._spikes = {stage.name: 0.0 for stage in network.stages if stage.fires}
         self._neuron_steps = dict.fromkeys(self._spikes, 0)
         self._events = {layer.name: np.zeros(4) for layer in network.chip}
+        self._effective = Operations()
         self._peaks: dict[str, list[np.ndarray]] = {layer.name: [] for layer in network.chip}
 
     def run_layer(self, layer: ChipLayer, layer_input: np.ndarray) -> np.ndarray:
@@ -80,7 +92,7 @@ class _Profiler:
         for name, operations in cheapest_operations(network, trace, recorded_spikes).items():
             self._operations[name] = total([self._operations[name], operations])
         for name in self._spikes:
-            self._spikes[name] += float(trace[name].sum(dtype=float))
+            self._spikes[name] += np.count_nonzero(trace[name])
             self._neuron_steps[name] += trace[name].size
         if self._check_fit:
             for layer in network.chip:
@@ -88,6 +100,17 @@ class _Profiler:
                 is_first = layer is network.chip[0]
                 events = count_events(layer, layer_input, trace[layer.name], is_first)
                 self._events[layer.name] += events
+
+    def add_effective(self, layer: ChipLayer, trace: Trace) -> None:
+        """Count a layer's synapses as NeuroBench does, to which a recorded count is no spike."""
+        layer_input = self._network.input_of(layer, trace)
+        operations = layer.operations(layer_input, trace[layer.name], spikes_in=False)
+        self._effective = total([self._effective, operations])
+
+    @property
+    def effective_operations(self) -> Operations:
+        """The mean per decision of what `add_effective` counted."""
+        return self._effective.times(1 / self.n_decisions)
 
     def _mean_operations(self, name: str) -> Operations:
         return Operations._make(count / self.n_decisions for count in self._operations[name])
@@ -146,7 +169,10 @@ def _sum_up(stages: list[StageProfile], n_decisions: int) -> Profile:
         mac=whole.mac,
         ac=whole.ac,
         updates=whole.updates,
+        neuron_mac=sum(stage.neuron_mac for stage in stages),
+        neuron_ac=sum(stage.neuron_ac for stage in stages),
         energy_uj=whole_energy,
+        synaptic_energy_uj=sum(stage.synaptic_energy_uj for stage in stages),
         host_energy_uj=host_energy,
         host_share=host_energy / whole_energy if whole_energy else 0.0,
         host_operation_share=(host.mac + host.ac) / n_operations if n_operations else 0.0,
@@ -195,8 +221,11 @@ def profile_windows(
 
 def _profile_stretches(
     decoder: ContinuousDecoder, stretches: list[np.ndarray], *, check_fit: bool
-) -> Profile:
-    """Profile a continuous decoder on unbroken stretches, a chunk of samples at a time."""
+) -> tuple[Profile, Operations]:
+    """Profile a continuous decoder on unbroken stretches, a chunk of samples at a time.
+
+    With `check_fit`, the second result is its chip layer's work by NeuroBench's definitions.
+    """
     network = decoder.network
     (layer,) = network.chip
     samples_per_step = network.samples_per_step
@@ -207,12 +236,17 @@ def _profile_stretches(
         for start in range(0, stretch.shape[1], chunk_length):
             chunk = stretch[:, start : start + chunk_length]
             trace = as_batch_of_one([advance(chunk)])
-            profiler.add(trace, chunk.shape[1] // samples_per_step)
+            recorded_spikes = None
+            if are_counts(decoder.preprocessor, trace[INPUT]):
+                recorded_spikes = trace[INPUT]
+            profiler.add(trace, chunk.shape[1] // samples_per_step, recorded_spikes)
             if check_fit:  # a running layer keeps no peaks, so the chunk is run again, from rest
                 profiler.run_layer(layer, network.input_of(layer, trace))
+                profiler.add_effective(layer, trace)
 
     preprocessing = front_operations(decoder.preprocessor, samples_per_step)
-    return profiler.profile([_priced_front_step("preprocessing", preprocessing)], reordered={})
+    result = profiler.profile([_priced_front_step("preprocessing", preprocessing)], reordered={})
+    return result, profiler.effective_operations
 
 
 def priced_stages(decoder: Decoder, windows: np.ndarray, data: Any) -> list[StageProfile]:
@@ -239,8 +273,9 @@ def profile(decoder: Decoder | ContinuousDecoder, data: Any) -> Profile:
     -----
     .. math:: E = 4.6\,\mathrm{pJ}\; N_{MAC} + 0.9\,\mathrm{pJ}\; N_{AC}
 
-    A spike, be it a neuron's or one in recorded counts, costs an addition for each weight that it
-    reaches. Any other value costs a multiply-accumulate.
+    For each nonzero weight that it reaches, a spike costs an addition, a recorded count the cheaper
+    of as many additions and a multiply-accumulate, a zero nothing, and any other value a
+    multiply-accumulate. The arithmetic inside the neurons is included.
 
     References
     ----------
@@ -281,9 +316,9 @@ def profile_continuous(decoder: ContinuousDecoder, data: Any) -> StepProfile:
     --------
     >>> from lava_eeg.energy import profile_continuous
     >>> cost = profile_continuous(commander, recording.X[:, :1280])
-    >>> microwatts = cost.energy_uj * cost.step_rate
+    >>> microwatts = cost.energy_uj_per_second
     >>> cost.stages[0].name, cost.fits
     ('preprocessing', True)
     """
-    result = _profile_stretches(decoder, decoder.segments(data), check_fit=True)
-    return with_neurobench_figures(result, decoder.network, decoder.step_rate)
+    result, effective = _profile_stretches(decoder, decoder.segments(data), check_fit=True)
+    return with_neurobench_figures(result, effective, decoder.network, decoder.step_rate)

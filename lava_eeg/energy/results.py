@@ -18,10 +18,12 @@ class StageProfile:
         Where it runs.
     mac, ac, updates : float
         Multiply-accumulates, additions and neuron updates.
-    energy_uj : float
-        Of ``mac`` and ``ac``, in microjoules.
+    neuron_mac, neuron_ac : float
+        The part of ``mac`` and ``ac`` that is inside neurons or other nonlinearities.
+    energy_uj, synaptic_energy_uj : float
+        Microjoules for ``mac`` and ``ac``, with the neurons' part and without it.
     spike_rate : float or None
-        Spikes per neuron and step; None if it has no neurons.
+        The share of its neurons' steps that send a spike, of any size; None without neurons.
     why_host : str or None
         Why it is not on the chip.
     fit : LayerFit or None
@@ -43,7 +45,10 @@ class StageProfile:
     mac: float
     ac: float
     updates: float
+    neuron_mac: float = 0.0
+    neuron_ac: float = 0.0
     energy_uj: float
+    synaptic_energy_uj: float = 0.0
     spike_rate: float | None = None
     why_host: str | None = None
     fit: LayerFit | None = None
@@ -62,8 +67,12 @@ class Profile:
         How many were profiled.
     mac, ac, updates : float
         Multiply-accumulates, additions and neuron updates, in the cheapest equivalent order.
+    neuron_mac, neuron_ac : float
+        The part of ``mac`` and ``ac`` that is inside neurons or other nonlinearities.
     energy_uj, host_energy_uj : float
         Microjoules for ``mac`` and ``ac`` at 45 nm: all, as ``evaluate`` has it, and the host's.
+    synaptic_energy_uj : float
+        ``energy_uj`` without the neurons' part, which the papers leave out.
     host_share, host_operation_share : float
         The host's part of ``energy_uj``, and of ``mac + ac``, from 0 to 1.
     loihi_energy_uj : float
@@ -90,7 +99,10 @@ class Profile:
     mac: float
     ac: float
     updates: float
+    neuron_mac: float = 0.0
+    neuron_ac: float = 0.0
     energy_uj: float
+    synaptic_energy_uj: float = 0.0
     host_energy_uj: float
     host_share: float = 0.0
     host_operation_share: float = 0.0
@@ -112,6 +124,8 @@ class StepProfile(Profile):
     ----------
     step_rate : float
         Steps a second.
+    energy_uj_per_second : float
+        ``energy_uj`` times that: the estimated power in microwatts, and the unit of a budget.
     footprint_bytes : int
         Parameters and state: a byte for a chip weight, and four for any other number.
     float32_footprint_bytes : int
@@ -138,6 +152,7 @@ class StepProfile(Profile):
     """
 
     step_rate: float
+    energy_uj_per_second: float = 0.0
     footprint_bytes: int
     float32_footprint_bytes: int
     connection_sparsity: float

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lava_eeg.neurons.nonlinear import Arithmetic, Nonlinear
+from lava_eeg.stages.base import function_operations, neuron_additions, total
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,6 +18,8 @@ class Eif(Nonlinear):
     softness: float = 1.0
     kind = "eif"
     label = "EIF"
+    # h = f(u) + x, where one smooth function holds the leak and the rise, and one comparison.
+    step_operations = total([function_operations(1), neuron_additions(2)])
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,8 +6,11 @@ w[t+1] = w[t] + (coupling (u[t] - rest) - w[t]) / recovery_tau + jump s[t]
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from lava_eeg.neurons.nonlinear import Arithmetic
 from lava_eeg.neurons.qif import Qif
+from lava_eeg.stages.base import Operations, neuron_additions, total
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +28,8 @@ class Izhikevich(Qif):
     kind = "izhikevich"
     label = "Izhikevich"
     states = 2
+    # QIF's, the subtraction of w, and the two products of w = c w + d u + e.
+    step_operations = total([Qif.step_operations, Operations(neuron_mac=2, neuron_ac=1)])
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -35,6 +40,11 @@ class Izhikevich(Qif):
         """Advance the recovery current `w` by a step: it follows `u`, and jumps at a spike."""
         change = (self.coupling * (u - self.rest * self.unit) - w) / self.recovery_tau
         return w + maths.trunc(change) + int(self.jump * self.unit) * spikes
+
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        """Count the work of every step, and the jump of the recovery current at each spike."""
+        n_jumps = np.count_nonzero(out) if self.jump else 0
+        return total([super().operations(x, out, spikes_in), neuron_additions(n_jumps)])
 
 
 MEMBRANE = Izhikevich()

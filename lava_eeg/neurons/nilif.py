@@ -23,7 +23,16 @@ from numpy import float32, ndarray
 
 from lava_eeg.kernels.parallel import kernel, over_batch
 from lava_eeg.neurons.cuba import CubaLayer
-from lava_eeg.stages.base import Operations, ProcessPlan, Stage, as_sequences, per_neuron
+from lava_eeg.stages.base import (
+    Operations,
+    ProcessPlan,
+    Stage,
+    as_sequences,
+    leak_operations,
+    neuron_additions,
+    per_neuron,
+    total,
+)
 from lava_eeg.stages.chip import DECAY_UNITY
 from lava_eeg.stages.limits import integers, refuse
 
@@ -255,9 +264,22 @@ class NiLifStage(Stage):
         )
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """Count the updates: two leaky states a step for NiLIF, and one for the iterative LIF."""
+        """Count the neurons' work: two leaky states for NiLIF, and one for the iterative LIF.
+
+        Each state is compared with the threshold, into which the bias folds. The gain folds into
+        the weights before it, and a reset is a subtraction.
+        """
         n_states = 1 if self.iterative else 2
-        return Operations(updates=out.size * n_states)
+        n_updates = out.size * n_states
+        retention = 1 - self.decay / DECAY_UNITY
+        resets = out
+        if not self.iterative:  # e triggers them, and is u without any reset
+            resets = nilif_spikes(
+                self.drive(x), retention, self.threshold, self.bias, integer=True, reset=0.0
+            )
+        leaks = leak_operations(retention).times(n_updates)
+        comparisons_and_resets = neuron_additions(n_updates + np.count_nonzero(resets))
+        return total([Operations(updates=n_updates), leaks, comparisons_and_resets])
 
 
 def nilif_spikes(

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from lava_eeg.stages.base import Operations, ProcessPlan, Stage
+from lava_eeg.stages.base import Operations, ProcessPlan, Stage, total
 
 
 class Arithmetic(NamedTuple):
@@ -49,6 +49,8 @@ class Nonlinear(Stage):
 
     label: ClassVar[str]
     states: ClassVar[int] = 1  # the variables that a neuron updates at each step
+    # The arithmetic of one neuron's step, with the constants multiplied together beforehand.
+    step_operations: ClassVar[Operations]
     format_version = 3
 
     def __post_init__(self) -> None:
@@ -114,5 +116,6 @@ class Nonlinear(Stage):
         return ProcessPlan("nonlinear.NonlinearIF", settings, np.ones(1))
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """Count an update for each state variable of each neuron, at each step."""
-        return Operations(updates=out.size * self.states)
+        """Count each neuron's arithmetic and an update of each of its states, at each step."""
+        one_step = total([Operations(updates=self.states), self.step_operations])
+        return one_step.times(out.size)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lava_eeg.neurons.nonlinear import Arithmetic, Nonlinear
+from lava_eeg.stages.base import Operations
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,6 +18,8 @@ class Qif(Nonlinear):
     curvature: float = 1.0
     kind = "qif"
     label = "QIF"
+    # h = (a u + b) u + x, where the weights' bias holds the constant term, and one comparison.
+    step_operations = Operations(neuron_mac=2, neuron_ac=1)
 
     def drift(self, u: Any, maths: Arithmetic) -> Any:
         """Evaluate the parabola whose zeros are `rest` and `critical`, at the potential `u`."""

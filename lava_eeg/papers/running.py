@@ -64,7 +64,7 @@ def _learner(row: Row, paper: Paper, request: Request) -> Learner:
     options = {key: value for key, value in offered.items() if key in plain.option_names()}
     options.update(row.options)
     [learner] = named_learners(row.model, options, request.seed, request.device)
-    return replace(learner, variant=f"({row.name})")
+    return replace(learner, variant=f"({row.name})", counts_as_papers=True)
 
 
 def _check_options_apply(request: Request, learners: Mapping[str, Learner]) -> None:

@@ -120,7 +120,7 @@ def notes(paper: Paper, results: Record) -> list[str]:
         f"Published: {paper.data}",
         "p is of a paired test against the row marked ref., and is not corrected for the number of "
         "rows. uJ is an estimate for a decision, from counted operations, preprocessing included. "
-        "Nothing ran on a chip.",
+        "As in the papers, it leaves out the neurons' arithmetic. Nothing ran on a chip.",
     ]
 
 

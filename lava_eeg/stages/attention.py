@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg.stages.base import Operations, Stage
+from lava_eeg.stages.base import Operations, Stage, function_operations, neuron_additions, total
 
 FORMS = ("linear-seq", "linear-chanseq", "conv-seq", "conv-chanseq", "global")
 YAO_FORMS = (
@@ -203,18 +203,25 @@ class Attention(Stage):
         scores_per_element = 1 if self.form == "global" else x.shape[2]
         return x.size * scores_per_element + x.size
 
+    def _with_softmax(self, x: np.ndarray, mac: float) -> Operations:
+        """Add to the MACs of the products the residual's additions and the exponentials."""
+        batch, _, pieces, channels = x.shape
+        n_scores = batch * self._n_sequences(channels) * pieces * pieces
+        n_heads = HEADS if self.form.startswith("linear") else 1
+        return total([Operations(mac=mac, ac=x.size), function_operations(n_heads * n_scores)])
+
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """Count the operations as the paper does, where a softmax costs one MAC per score."""
+        """Count the MACs as the paper does, where a softmax costs one for each score."""
         batch, steps, pieces, channels = x.shape
         sequences = self._n_sequences(channels)
         n_scores = batch * sequences * pieces * pieces
         if self.form.startswith("linear"):
             projections = 4 * x.size * HEADS * HEAD_SIZE
             per_score = HEADS * (2 * HEAD_SIZE + 1)
-            return Operations(mac=projections + n_scores * per_score, ac=x.size)
+            return self._with_softmax(x, projections + n_scores * per_score)
         projections = 2 * x.size * CONV_EXPANSION * channels
         products = n_scores * CONV_EXPANSION * steps * channels // sequences
-        return Operations(mac=projections + products + n_scores + self._output_mac(x), ac=x.size)
+        return self._with_softmax(x, projections + products + n_scores + self._output_mac(x))
 
     def merged_operations(self, x: np.ndarray) -> Operations:
         """Count the operations that remain if the projections are multiplied together in advance.
@@ -228,9 +235,9 @@ class Attention(Stage):
         if self.form.startswith("linear"):
             token_size = steps * channels // sequences
             per_head = 2 * token_size * (x.size + n_scores) + n_scores
-            return Operations(mac=HEADS * per_head, ac=x.size)
+            return self._with_softmax(x, HEADS * per_head)
         products = (sequences * x.size + n_scores * steps) * channels
-        return Operations(mac=products + n_scores + self._output_mac(x), ac=x.size)
+        return self._with_softmax(x, products + n_scores + self._output_mac(x))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -269,7 +276,10 @@ class YaoAttention(Attention):
         """Count the MACs as the paper does, and as additions the pooling that it leaves out."""
         perceptrons = [getattr(self, name) for name in gated_axes(self.form)]
         mac = sum(2 * len(x) * matrices.size + x.size for matrices in perceptrons)
-        return Operations(mac=mac, ac=2 * x.size * len(perceptrons))
+        n_gates = len(x) * sum(matrices.shape[-1] for matrices in perceptrons)
+        linear = Operations(mac=mac, ac=2 * x.size * len(perceptrons))
+        relus = neuron_additions(2 * n_gates)  # for the means, and for the maxima
+        return total([linear, relus, function_operations(n_gates)])
 
     def merged_operations(self, x: np.ndarray) -> Operations:
         """Count the plain operations, since a ReLU keeps the matrices from being merged."""

@@ -1,6 +1,8 @@
-"""The base class of stages, and the counting of their operations."""
+"""The base class of stages, and the rules by which every model's operations are counted."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,6 +11,9 @@ import numpy as np
 # A function that keeps its state between calls. It maps the next (steps, features) of an endless
 # input to the outputs that those steps complete.
 Running = Callable[[np.ndarray], np.ndarray]
+
+LARGEST_ADDED_COUNT = 5  # six additions take more energy than one multiply-accumulate
+_PAPERS_CONVENTION = ContextVar("papers_convention", default=False)
 
 
 class Operations(NamedTuple):
@@ -115,21 +120,93 @@ class Stage:
         raise ValueError(f"stage '{self.name}' cannot carry its state on")
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """Count the work of turning the batch `x` into `out`. `spikes_in` says if `x` is spikes."""
+        """Count the work of turning the batch `x` into `out`.
+
+        `spikes_in` says whether `x` holds unary spikes or recorded spike counts.
+        """
         return Operations()
 
 
-def weighted_sum_operations(
-    x: np.ndarray, fan_out: np.ndarray | int, spikes_in: bool
-) -> Operations:
-    """Count the work of sending each element of `x` through its `fan_out` synapses.
+@contextmanager
+def papers_convention() -> Iterator[None]:
+    """Count as the papers on these models do, so that their tables can be compared with ours.
 
-    A spike costs one addition for each synapse, and silence costs nothing. Any other input costs
-    one multiply-accumulate for each synapse. `fan_out` must broadcast to the shape of `x`.
+    Every input that is not a spike then costs a multiply-accumulate, even if it is zero. A count
+    of n costs n additions, and only in a spiking model. Neurons' arithmetic is not priced.
     """
-    if spikes_in:
-        return Operations(ac=float(np.sum(x * fan_out, dtype=np.float64)))
-    return Operations(mac=float(np.broadcast_to(fan_out, x.shape).sum()))
+    token = _PAPERS_CONVENTION.set(True)
+    try:
+        yield
+    finally:
+        _PAPERS_CONVENTION.reset(token)
+
+
+def in_papers_convention() -> bool:
+    """Tell whether operations are being counted inside `papers_convention`."""
+    return _PAPERS_CONVENTION.get()
+
+
+def input_costs(x: np.ndarray, spikes_in: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Count the MACs and the additions that each element of `x` costs at one nonzero weight.
+
+    A zero costs nothing. With `spikes_in`, `x` holds unary spikes or recorded counts, and n of them
+    cost n additions or one multiply-accumulate, whichever is cheaper. Any other value costs a
+    multiply-accumulate. Both arrays are float32, and shaped as `x`.
+    """
+    nothing = np.zeros(x.shape, np.float32)
+    if not spikes_in:
+        is_multiplied = np.ones(x.shape) if in_papers_convention() else x != 0
+        return is_multiplied.astype(np.float32), nothing
+    counts = x.astype(np.float32, copy=False)
+    if in_papers_convention():
+        return nothing, counts
+    is_multiplied = counts > LARGEST_ADDED_COUNT
+    return is_multiplied.astype(np.float32), np.where(is_multiplied, nothing, counts)
+
+
+def weighted_sum_operations(
+    x: np.ndarray, fan_out: np.ndarray | float, spikes_in: bool
+) -> Operations:
+    """Count the work of sending each element of `x` through its `fan_out` nonzero weights.
+
+    Each weight costs what `input_costs` says. `fan_out` must broadcast to the shape of `x`.
+    """
+    mac, ac = input_costs(x, spikes_in)
+    return Operations(
+        mac=float(np.sum(mac * fan_out, dtype=np.float64)),
+        ac=float(np.sum(ac * fan_out, dtype=np.float64)),
+    )
+
+
+def sum_operations(x: np.ndarray, spikes_in: bool) -> Operations:
+    """Count the work of pooling `x` without weights: an addition for each element but zeros."""
+    if not in_papers_convention():
+        return Operations(ac=float(np.count_nonzero(x)))
+    return Operations(ac=float(x.sum()) if spikes_in else x.size)
+
+
+def leak_operations(retention: np.ndarray | float) -> Operations:
+    """Count one step of ``state = retention * state + input``, for each element of `retention`.
+
+    That is a multiply-accumulate. It is only an addition if nothing leaks, and free if all does.
+    """
+    size = np.abs(retention)
+    n_integrators = int(np.count_nonzero(size == 1))
+    n_leaky = int(np.count_nonzero(size)) - n_integrators
+    return Operations(neuron_mac=n_leaky, neuron_ac=n_integrators)
+
+
+def neuron_additions(count: float) -> Operations:
+    """Count comparisons, biases or subtractive resets in neurons, which are an addition each."""
+    return Operations(neuron_ac=count)
+
+
+def function_operations(count: float) -> Operations:
+    """Count `count` values of a smooth function, such as a logarithm, a root or a sigmoid.
+
+    Each is interpolated in a table: a subtraction for the offset, and a multiply-accumulate.
+    """
+    return Operations(neuron_mac=count, neuron_ac=count)
 
 
 def as_sequences(x: np.ndarray) -> np.ndarray:

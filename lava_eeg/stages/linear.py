@@ -7,7 +7,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lava_eeg.kernels import depthwise
 from lava_eeg.kernels.parallel import over_batch
-from lava_eeg.stages.base import Operations, Stage, weighted_sum_operations
+from lava_eeg.stages.base import (
+    Operations,
+    Stage,
+    function_operations,
+    in_papers_convention,
+    total,
+    weighted_sum_operations,
+)
 
 
 def _apply_kernels(patches: np.ndarray, kernels: np.ndarray) -> np.ndarray:
@@ -80,7 +87,14 @@ class DepthwiseConv(Stage):
         return out.reshape(len(x), steps, -1)
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        return Operations(mac=out.size * len(self.weight))
+        if in_papers_convention():
+            return Operations(mac=out.size * len(self.weight))
+        fan_out = np.zeros(x.shape[1:])
+        newest_samples = self.stride * np.arange(1, out.shape[1] + 1) - 1
+        for age, tap in enumerate(self.weight[::-1]):
+            samples = newest_samples - age
+            fan_out[samples[samples >= 0]] += np.count_nonzero(tap, axis=0)
+        return weighted_sum_operations(x, fan_out, spikes_in)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,9 +117,15 @@ class TemporalConv(Stage):
         return _apply_kernels(patches, self.weight) + self.bias
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """Count as in equations 11 and 12 of Yang et al., with the taps that fall on padding."""
-        fan_out = self.weight[:, 0].size
-        return weighted_sum_operations(x, fan_out, spikes_in)
+        """Count the work. Equations 11 and 12 of Yang et al. include the taps on the padding."""
+        if in_papers_convention():
+            return weighted_sum_operations(x, self.weight[:, 0].size, spikes_in)
+        n_steps = x.shape[1]
+        taps = self.weight.shape[-1]
+        output_steps = np.arange(n_steps)[:, None] + (taps - 1) // 2 - np.arange(taps)
+        is_in_window = (output_steps >= 0) & (output_steps < n_steps)
+        fan_out = is_in_window @ np.count_nonzero(self.weight, axis=0).T
+        return weighted_sum_operations(np.moveaxis(x, 1, -2), fan_out, spikes_in)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -128,7 +148,13 @@ class GridConv(Stage):
         return _apply_kernels(padded[..., patch_channels], self.weight) + self.bias
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        return Operations(mac=out.size * self.weight[0].size)
+        if in_papers_convention():
+            return Operations(mac=out.size * self.weight[0].size)
+        patch_channels = sliding_window_view(self.grid, self.weight.shape[1:])
+        fan_out = np.zeros(x.shape[-1] + 1)  # the last is for the empty cells
+        weights_by_cell = np.count_nonzero(self.weight, axis=0)
+        np.add.at(fan_out, patch_channels, np.broadcast_to(weights_by_cell, patch_channels.shape))
+        return weighted_sum_operations(x, fan_out[:-1], spikes_in)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -143,7 +169,7 @@ class Affine(Stage):
         return x * self.gain + self.shift
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        return Operations(mac=out.size)
+        return weighted_sum_operations(x, 1, spikes_in=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -168,4 +194,5 @@ class GainControl(Stage):
         return x * factors[:, None]
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        return Operations(mac=2 * x.size)
+        inverse_roots = function_operations(len(x) * self.groups)
+        return total([Operations(mac=2 * x.size), inverse_roots])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lava_eeg.stages.base import Operations, Stage
+from lava_eeg.stages.base import Operations, Stage, in_papers_convention, input_costs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,8 +38,12 @@ class MapConv(Stage):
         return self._convolve(x, self.weight)
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        if not spikes_in:
+        if in_papers_convention() and not spikes_in:
             return Operations(mac=out.size * self.weight[0].size)
-        # Convolving spikes with the number of nonzero weights counts the synapses that they reach.
+        # Convolving the inputs' costs with the number of nonzero weights counts all their uses.
         fan_out = np.count_nonzero(self.weight, axis=0)[None].astype(np.float64)
-        return Operations(ac=float(self._convolve(x, fan_out).sum()))
+        mac, ac = input_costs(x, spikes_in)
+        return Operations(
+            mac=float(self._convolve(mac, fan_out).sum()) if mac.any() else 0,
+            ac=float(self._convolve(ac, fan_out).sum()) if ac.any() else 0,
+        )

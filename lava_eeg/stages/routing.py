@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from lava_eeg.kernels.windows import decimate
-from lava_eeg.stages.base import Operations, Running, Stage
+from lava_eeg.stages.base import Operations, Running, Stage, neuron_additions, sum_operations
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,7 +97,7 @@ class Pool(Stage):
         return advance
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        return Operations(ac=float(x.sum()) if spikes_in else x.size)
+        return sum_operations(x, spikes_in)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,6 +119,9 @@ class Relu(Stage):
     def run(self, x: np.ndarray) -> np.ndarray:
         return np.maximum(x, 0)
 
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        return neuron_additions(x.size)  # the comparisons with zero
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Quantize(Stage):
@@ -129,6 +132,9 @@ class Quantize(Stage):
 
     def run(self, x: np.ndarray) -> np.ndarray:
         return np.clip(np.round(x * self.scale), 0, 255)
+
+    def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
+        return Operations(neuron_mac=np.count_nonzero(x))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

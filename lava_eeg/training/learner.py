@@ -1,16 +1,17 @@
 """What evaluation asks of every model, spiking or not: to fit on some data and predict on other."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from lava_eeg.data.trials import Trials
-from lava_eeg.energy.front_end import Opening, front_end
-from lava_eeg.energy.prices import energy_uj
+from lava_eeg.energy.prices import energy_uj, priced_part
+from lava_eeg.energy.results import StageProfile
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
-from lava_eeg.stages.base import total
+from lava_eeg.stages.base import Operations, papers_convention
 from lava_eeg.tasks import Task
 
 
@@ -18,17 +19,52 @@ class Cost(NamedTuple):
     """The mean work of one decision, preprocessing included.
 
     `mac` counts multiply-accumulates and `ac` additions. `spike_rates` has the spikes per neuron
-    and step of each layer that fires.
+    and step of each layer that fires. `neuron_mac` and `neuron_ac` are the part of the counts that
+    is inside neurons or other nonlinearities.
     """
 
     mac: float
     ac: float
     spike_rates: Mapping[str, float]
+    neuron_mac: float = 0.0
+    neuron_ac: float = 0.0
 
     @property
     def energy_uj(self) -> float:
         """Estimate the energy of this work in microjoules."""
         return energy_uj(self.mac, self.ac)
+
+    @property
+    def synaptic_energy_uj(self) -> float:
+        """Estimate the energy without the neurons' arithmetic, which the papers leave out."""
+        return energy_uj(self.mac - self.neuron_mac, self.ac - self.neuron_ac)
+
+    @staticmethod
+    def of(operations: Operations, spike_rates: Mapping[str, float] | None = None) -> "Cost":
+        """Make the cost of a decision that takes these operations."""
+        priced = priced_part(operations)
+        return Cost(
+            mac=float(priced.mac + priced.neuron_mac),
+            ac=float(priced.ac + priced.neuron_ac),
+            spike_rates=dict(spike_rates or {}),
+            neuron_mac=float(priced.neuron_mac),
+            neuron_ac=float(priced.neuron_ac),
+        )
+
+    @staticmethod
+    def of_stages(stages: Sequence[StageProfile]) -> "Cost":
+        """Add up the work of a decoder's profiled stages."""
+        spike_rates = {}
+        for stage in stages:
+            if stage.spike_rate is not None:
+                spike_rates[stage.name] = float(stage.spike_rate)
+        return Cost(
+            mac=float(sum(stage.mac for stage in stages)),
+            ac=float(sum(stage.ac for stage in stages)),
+            spike_rates=spike_rates,
+            neuron_mac=float(sum(stage.neuron_mac for stage in stages)),
+            neuron_ac=float(sum(stage.neuron_ac for stage in stages)),
+        )
 
     @staticmethod
     def mean(costs: Sequence["Cost"], weights: Sequence[int]) -> "Cost":
@@ -36,14 +72,14 @@ class Cost(NamedTuple):
 
         Only layers that all the costs have keep a rate: `auto` may choose another model each time.
         """
-        mac = np.average([cost.mac for cost in costs], weights=weights)
-        ac = np.average([cost.ac for cost in costs], weights=weights)
+        counts = [(cost.mac, cost.ac, cost.neuron_mac, cost.neuron_ac) for cost in costs]
+        mac, ac, neuron_mac, neuron_ac = np.average(counts, axis=0, weights=weights).tolist()
         spike_rates = {}
         for layer in costs[0].spike_rates:
             if all(layer in cost.spike_rates for cost in costs):
                 rates = [cost.spike_rates[layer] for cost in costs]
                 spike_rates[layer] = float(np.average(rates, weights=weights))
-        return Cost(float(mac), float(ac), spike_rates)
+        return Cost(mac, ac, spike_rates, neuron_mac, neuron_ac)
 
 
 class Prediction(NamedTuple):
@@ -107,7 +143,8 @@ class BaseLearner:
     """An untrained model: its name, and the user's settings for it.
 
     `variant` tells it from other learners of the same name, as in a sweep. Every other field
-    decides what is fitted, and so is part of `cache_key`.
+    decides its results, and so is part of `cache_key`. With `counts_as_papers`, its operations are
+    counted in the papers' convention.
     """
 
     baseline: ClassVar[bool] = True
@@ -117,6 +154,7 @@ class BaseLearner:
     preprocessing: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     device: str = "cpu"
+    counts_as_papers: bool = False
     variant: str = field(default="", repr=False)
 
     @property
@@ -127,6 +165,10 @@ class BaseLearner:
     def option_names(self) -> list[str]:
         """List the options that change this model."""
         return []
+
+    def counting(self) -> AbstractContextManager[None]:
+        """Return the context in which its fitted model must predict, for the right count."""
+        return papers_convention() if self.counts_as_papers else nullcontext()
 
     def cache_key(self) -> str:
         """Describe everything but the data and the software that decides the fit."""
@@ -168,16 +210,14 @@ class Learner(BaseLearner):
 class FittedBaseline(Fitted):
     """A trained baseline for cued trials.
 
-    `classify` maps preprocessed windows to class probabilities. A decision costs the preprocessing
-    merged with the model's linear `opening`, and then `mac` and `ac` further operations.
+    `classify` maps preprocessed windows to class probabilities. `count` gives the mean operations
+    of a decision on some trials, with the work of the preprocessor that it is passed.
     """
 
     preprocessor: Preprocessor
     classify: Callable[[np.ndarray], np.ndarray]
-    mac: float
-    ac: float
+    count: Callable[[Preprocessor, Trials], Operations]
     validation_accuracy: float | None = None
-    opening: Opening = field(default_factory=Opening)
 
     @property
     def validation_score(self) -> float | None:
@@ -193,8 +233,7 @@ class FittedBaseline(Fitted):
 
     def cost(self, trials: Trials) -> Cost:
         """Count the operations of one decision."""
-        front = total(front_end(self.preprocessor, self.opening, trials))
-        return Cost(float(front.mac + self.mac), float(front.ac + self.ac), {})
+        return Cost.of(self.count(self.preprocessor, trials))
 
     def predict(self, trials: Trials) -> Prediction:
         return Prediction(self.probabilities(trials), self.cost(trials), {})

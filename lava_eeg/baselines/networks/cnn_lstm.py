@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from lava_eeg.baselines.networks.catalogue import MapOptions
 from lava_eeg.baselines.networks.parts import OnGrid
 from lava_eeg.models.signal import Signal
+from lava_eeg.stages.base import Operations, function_operations
 
 _DROPOUT = 0.5
 
@@ -20,6 +21,11 @@ class _Lstm(nn.LSTM):
         n_weights = sum(parameter.numel() for parameter in self.parameters() if parameter.ndim == 2)
         gate_products = 3 * self.num_layers * self.hidden_size
         return n_steps * (n_weights + gate_products), 0
+
+    def activity(self, x: Tensor) -> Operations:
+        """Count for a batch the three sigmoids and two hyperbolic tangents of each unit's steps."""
+        batch, n_steps, _ = x.shape
+        return function_operations(5 * batch * n_steps * self.num_layers * self.hidden_size)
 
 
 class CnnLstm(nn.Module):

@@ -13,6 +13,7 @@ from torch.nn import functional
 
 from lava_eeg.models.grid import electrode_grid
 from lava_eeg.models.layers.linear import time_bins
+from lava_eeg.stages.base import Operations
 
 
 class OnGrid(nn.Module):
@@ -69,6 +70,15 @@ class LinearChain(nn.Sequential):
         as_written = sum(layer.weight.numel() for layer in self)
         as_one_matrix = x.numel() * self[-1].out_features
         return min(as_written, as_one_matrix), 0
+
+    def activity(self, x: Tensor) -> Operations:
+        """Count the products that a batch's zeros save, as a negative number."""
+        n_zeros = int((x == 0).sum())
+        as_written = len(x) * sum(layer.weight.numel() for layer in self)
+        as_written -= n_zeros * self[0].out_features
+        as_one_matrix = (x.numel() - n_zeros) * self[-1].out_features
+        without_zeros, _ = self.operations(x[:1])
+        return Operations(mac=min(as_written, as_one_matrix) - len(x) * without_zeros)
 
 
 class SelfAttention(nn.Module):

@@ -1,14 +1,16 @@
 """Train a baseline network with the loop that trains the spiking models."""
 
 import logging
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from lava_eeg._random import own_generator
-from lava_eeg.baselines.networks.building import build, count, quietly
+from lava_eeg.baselines.networks.building import build, quietly
 from lava_eeg.baselines.networks.catalogue import FusionOptions
+from lava_eeg.baselines.networks.pricing import decision_operations
 from lava_eeg.data.trials import Trials
 from lava_eeg.models.base import Model
 from lava_eeg.models.options import Recipe
@@ -76,5 +78,5 @@ def train(
         trainer = Trainer(model, recipe, data, held, mirror=mirror, seed=seed, device=device)
         trainer.run(progress, Checkpoint(None, ""))
         predicted = trainer.validation_classes(classes)
-        opening, mac, ac = count(name, model.module.cpu(), signal)
-    return FittedBaseline(preprocessor, model.probabilities, mac, ac, opening=opening), predicted
+    count = partial(decision_operations, name, model.module.cpu(), signal)
+    return FittedBaseline(preprocessor, model.probabilities, count), predicted

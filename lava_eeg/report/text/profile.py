@@ -1,7 +1,7 @@
 """The tables and sentences that `profile` prints."""
 
 from lava_eeg.energy.chip_fit import CORES
-from lava_eeg.energy.prices import AC_PJ, MAC_PJ, energy_uj
+from lava_eeg.energy.prices import AC_PJ, MAC_PJ
 from lava_eeg.energy.results import Profile, StepProfile
 from lava_eeg.report.text.parts import Table
 
@@ -29,6 +29,11 @@ def _count_or_blank(count: float) -> str:
     return f"{count:,.0f}" if count else ""
 
 
+def _energy_text(energy_uj: float) -> str:
+    """Write microjoules to three decimals, or to six if fewer would show next to nothing."""
+    return f"{energy_uj:.3f}" if energy_uj >= 0.01 else f"{energy_uj:.6f}"
+
+
 def heading(result: Profile, simulated: bool) -> str:
     """Say what the figures are the means of."""
     profiled = "steps" if isinstance(result, StepProfile) else "trials"
@@ -48,7 +53,7 @@ def operations_table(result: Profile) -> Table:
             _count_or_blank(stage.mac),
             _count_or_blank(stage.ac),
             _count_or_blank(stage.updates),
-            f"{stage.energy_uj:.3f}" if stage.energy_uj else "",
+            _energy_text(stage.energy_uj) if stage.energy_uj else "",
         )
         rows.append(row)
     return Table(("stage", "place", "spike rate", "MAC", "AC", "neuron updates", "uJ"), rows)
@@ -74,7 +79,7 @@ def events_table(result: Profile) -> Table:
             f"{stage.events.updates:,.0f}",
             f"{stage.events.spikes:,.0f}",
             f"{stage.events.messages:,.0f}",
-            f"{stage.events.energy_uj:.3f}",
+            _energy_text(stage.events.energy_uj),
         )
         rows.append(row)
     return Table(header, rows)
@@ -82,12 +87,16 @@ def events_table(result: Profile) -> Table:
 
 def energy_lines(result: Profile) -> list[str]:
     """Give the two estimates of energy, and say how they were made and what they leave out."""
-    updates_uj = energy_uj(mac=result.updates, ac=0)
+    neurons_uj = result.energy_uj - result.synaptic_energy_uj
+    lines = energy_in_words(result, per=_decision_word(result))
+    if isinstance(result, StepProfile):
+        lines.insert(1, f"That is {result.energy_uj_per_second:.3g} uJ a second.")
     return [
-        *energy_in_words(result, per=_decision_word(result)),
+        *lines,
         f"The first estimate is {result.mac:,.0f} MAC at {MAC_PJ} pJ and {result.ac:,.0f} AC at "
         f"{AC_PJ} pJ, in the cheapest equivalent order.",
-        f"It does not price neuron updates; at a MAC each they would add {updates_uj:.3g} uJ.",
+        f"It includes {neurons_uj:.3g} uJ for the neurons' arithmetic. Without that, as papers "
+        f"count, it is {result.synaptic_energy_uj:.3g} uJ.",
         "Both leave out idle power, and nothing was measured on a chip.",
     ]
 
