@@ -36,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "suits one person; tracker follows continuous targets",
     )
     parser.add_argument("--out", required=True, metavar="M.net", help="the decoder file to write")
+    parser.add_argument(
+        "--budget",
+        metavar="UJ",
+        help="the most estimated microjoules, host included, for a decision or, if continuous, "
+        "for a second; gives the most accurate decoder within that",
+    )
     add_training_arguments(parser)
     add_continuous_arguments(parser)
     parser.add_argument(
@@ -52,11 +58,12 @@ def _train_cued(args: argparse.Namespace, checkpoint: Path | None) -> "DecoderFi
 
     from lava_eeg.report.text.training import poor_fit
     from lava_eeg.training.auto import fit_any
+    from lava_eeg.training.budget import with_budget
 
     decoder = fit_any(
         trials,
         model=args.model or "filterbank",
-        options=options_from(args),
+        options=with_budget(options_from(args), args.budget),
         preprocessing=preprocessing_from(args),
         seed=args.seed,
         device=args.device,
@@ -70,11 +77,13 @@ def _train_cued(args: argparse.Namespace, checkpoint: Path | None) -> "DecoderFi
 
 def _train_continuous(args: argparse.Namespace, checkpoint: Path | None) -> "DecoderFile":
     """Read whole recordings, and train a decoder of commands or a tracker on them."""
+    from lava_eeg.training.budget import with_budget
     from lava_eeg.training.continuous.fitting import check_model, fit_continuous
 
     model = args.model or "auto"
     check_model(model)
     recordings, settings = training_input(args)
+    settings["options"] = with_budget(settings["options"], args.budget)
     return fit_continuous(recordings, model=model, checkpoint=checkpoint, **settings)
 
 

@@ -12,6 +12,7 @@ from lava_eeg.errors import InputError
 
 OptionsT = TypeVar("OptionsT", bound="OptionSet")
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+LARGEST_BUDGET = 1e9  # microjoules
 
 
 def option(default: Any, meaning: str, *choices: str, low: float = 1, high: float = 16384) -> Any:
@@ -22,6 +23,12 @@ def option(default: Any, meaning: str, *choices: str, low: float = 1, high: floa
     """
     metadata = {"meaning": meaning, "choices": choices, "range": (low, high)}
     return field(default=default, metadata=metadata)
+
+
+def budget_option() -> Any:
+    """Declare the field `budget`, which every model and baseline has."""
+    meaning = "estimated microjoules for a decision, or for a second if continuous; 0 for no limit"
+    return option(0.0, meaning, low=0, high=LARGEST_BUDGET)
 
 
 def allowed_values(entry: Field) -> str:
@@ -141,3 +148,4 @@ class Recipe(OptionSet):
     splice: float = option(0.0, "chance that two trials of a class swap endings", low=0, high=1)
     flip_sign: bool = option(False, "invert trials at random; for rhythms, not for potentials")
     momentum: float = option(0.9, "AdamW's first beta", low=0, high=0.999)
+    budget: float = budget_option()

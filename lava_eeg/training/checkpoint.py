@@ -16,7 +16,7 @@ from lava_eeg.errors import warn
 
 Arrays = dict[str, np.ndarray]
 
-_ARRAY_FIELDS = ("model", "optimizer", "kept")
+_ARRAY_FIELDS = ("model", "optimizer", "kept", "finished")
 _JSON_FIELDS = ("history", "validation", "validated_history")
 
 
@@ -31,6 +31,7 @@ class TrainingState:
     model: Arrays = field(default_factory=dict)
     optimizer: Arrays = field(default_factory=dict)
     kept: Arrays = field(default_factory=dict)  # the weights that the run would end with so far
+    finished: Arrays = field(default_factory=dict)  # earlier phases' weights, which a refit keeps
     # These two are set once validation has ended. `history` is then that of the refit.
     validation: dict[str, Any] | None = None
     validated_history: list[dict[str, Any]] = field(default_factory=list)

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from lava_eeg._files import PathLike
 from lava_eeg.errors import InputError, warn
+from lava_eeg.training.budget import with_budget
 
 EstimatorT = TypeVar("EstimatorT", bound="SpikingEstimator")
 _NESTED = ("options", "preprocessing")
@@ -26,6 +27,7 @@ class SpikingEstimator(BaseEstimator):
     options: Mapping[str, Any] | None
     preprocessing: Mapping[str, Any] | None
     epochs: int | None
+    budget: float | None
     seed: int
     device: str
     checkpoint: PathLike | None
@@ -100,6 +102,9 @@ class SpikingEstimator(BaseEstimator):
         check_is_fitted(self)
         self.decoder_.save(path)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"budget": None, **state})  # which pickles of early releases lack
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "decoder_")
 
@@ -112,7 +117,7 @@ class SpikingEstimator(BaseEstimator):
 
     def _fit_settings(self) -> dict[str, Any]:
         """Collect the parameters as the keywords that the training functions take."""
-        options = dict(self._entries("options"))
+        options = with_budget(self._entries("options"), self.budget)
         if self.epochs is not None:
             if options.get("epochs", self.epochs) != self.epochs:
                 warn(f"epochs={self.epochs} overrides the epochs in options. Give only one.")

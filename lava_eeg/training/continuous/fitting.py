@@ -12,6 +12,7 @@ from lava_eeg.io.options import ReadingOptions
 from lava_eeg.io.recording_sets import read_recordings
 from lava_eeg.preprocessing.causal import check_causal
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
+from lava_eeg.training.budget import with_budget
 
 MODELS = ("auto", "resonator", "tracker")
 BASELINES = ("ridge", "kalman", "gru")  # which only evaluate runs
@@ -106,6 +107,7 @@ def train_continuous(
     within: tuple[float, float] | None = None,
     options: Mapping[str, Any] | None = None,
     preprocessing: Mapping[str, Any] | None = None,
+    budget: float | None = None,
     seed: int = 0,
     device: str = "cpu",
     checkpoint: PathLike | None = None,
@@ -134,6 +136,9 @@ def train_continuous(
     preprocessing : dict, optional
         Any of `band`, `notch` and `highpass`, in Hz, and `reference`. The filters run forwards
         only.
+    budget : float, optional
+        The most estimated microjoules for a second of signal, host included. The result is the
+        most accurate decoder within it, and its ``provenance["budget"]`` says what that gave up.
     seed : int, default 0
         Of a tracker's training.
     device : str, default "cpu"
@@ -152,7 +157,8 @@ def train_continuous(
     Raises
     ------
     InputError
-        If the recordings, the model and the options do not fit each other.
+        If the recordings, the model and the options do not fit each other, or no decoder is within
+        the budget.
 
     Examples
     --------
@@ -168,7 +174,7 @@ def train_continuous(
         idle=idle,
         window=None if window is None else interval(window, "The window"),
         within=within,
-        options=options or {},
+        options=with_budget(options or {}, budget),
         preprocessing=preprocessing or {},
         seed=seed,
         device=device,

@@ -77,6 +77,10 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
         forwards only. A search reaches one as ``preprocessing__band``.
     epochs : int, optional
         Passes of gradient descent over the recording. By default, the model's own number.
+    budget : float, optional
+        The most estimated microjoules for a second of signal, host included. The fit gives the
+        most accurate decoder within it, and ``decoder_.provenance["budget"]`` says what that gave
+        up and which channels are not needed. If none is within it, the error names the least.
     seed : int, default 0
         The same seed, data and number of threads give the same decoder.
     device : str, default "cpu"
@@ -125,6 +129,7 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
         options: Mapping[str, Any] | None = None,
         preprocessing: Mapping[str, Any] | None = None,
         epochs: int | None = None,
+        budget: float | None = None,
         seed: int = 0,
         device: str = "cpu",
         backend: str = "fast",
@@ -137,6 +142,7 @@ class SpikingRegressor(RegressorMixin, SpikingEstimator):
         self.options = options
         self.preprocessing = preprocessing
         self.epochs = epochs
+        self.budget = budget
         self.seed = seed
         self.device = device
         self.backend = backend
