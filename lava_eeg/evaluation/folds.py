@@ -60,7 +60,8 @@ def _train_and_test(task: FoldTask, data: DataSet) -> FoldOutcome:
     predictions = []
     for part in data.test_data(task.split.test):
         model = fitted.calibrated(part) if task.calibrate else fitted
-        predictions.append(model.predict(part))
+        with task.learner.counting():
+            predictions.append(model.predict(part))
     if all(prediction.cost is None for prediction in predictions):
         raise InputError(
             f"{task.split.title} has too few good test samples for {task.learner.name} to give any "

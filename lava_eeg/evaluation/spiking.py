@@ -11,7 +11,6 @@ from lava_eeg.data.channels import split_names
 from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
 from lava_eeg.energy.profiling import priced_stages, profile_continuous
-from lava_eeg.energy.results import StageProfile
 from lava_eeg.errors import InputError, warn
 from lava_eeg.evaluation.data_sets.commands import CuedRecordings
 from lava_eeg.models.closed_form.resonator import Resonator
@@ -35,18 +34,7 @@ from lava_eeg.training.learner import (
 )
 
 # With any of these, a tracker's validation changes the decoder, and so cannot be skipped.
-_USES_VALIDATION = {"refit", "patience", "checkpoint"}
-
-
-def _total_cost(stages: Sequence[StageProfile]) -> Cost:
-    """Add up the work of a decoder's stages."""
-    mac = sum(stage.mac for stage in stages)
-    ac = sum(stage.ac for stage in stages)
-    spike_rates = {}
-    for stage in stages:
-        if stage.spike_rate is not None:
-            spike_rates[stage.name] = float(stage.spike_rate)
-    return Cost(float(mac), float(ac), spike_rates)
+_USES_VALIDATION = {"refit", "patience", "checkpoint", "budget"}
 
 
 @dataclass(frozen=True)
@@ -70,7 +58,7 @@ class FittedDecoder(Fitted):
     def predict(self, trials: Trials) -> Prediction:
         probabilities = self.decoder.predict_proba(trials)
         stages = priced_stages(self.decoder, self.decoder.windows(trials), trials)
-        return Prediction(probabilities, _total_cost(stages), {})
+        return Prediction(probabilities, Cost.of_stages(stages), {})
 
     def decoder_bytes(self) -> bytes:
         return self.decoder.to_bytes()
@@ -175,7 +163,7 @@ class FittedContinuousDecoder(Fitted):
         output = self.decoder.decode(recording)
         cost = None
         if np.any(output.settled):
-            cost = _total_cost(profile_continuous(self.decoder, recording).stages)
+            cost = Cost.of_stages(profile_continuous(self.decoder, recording).stages)
         return step_prediction(
             output.values, cost, self.decoder.task, output.samples_per_step, output.commands
         )

@@ -113,6 +113,7 @@ def summarise(
         "others": others,
         "subjects_above_chance": sum(subject.above_chance for subject in subjects),
         "energy_uj": cost.energy_uj,
+        "synaptic_energy_uj": cost.synaptic_energy_uj,
         "mac": cost.mac,
         "ac": cost.ac,
         "spike_rates": dict(cost.spike_rates),

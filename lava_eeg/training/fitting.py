@@ -185,6 +185,7 @@ def fit_decoder(
         device=device,
         labels=list(trials.classes if labels is None else labels),
         options=options,
+        given_settings=frozenset(preprocessing),
     )
     holdout = hold_out(trials, recipe, options, seed)
     image = train_decoder(

@@ -96,6 +96,7 @@ class CuedRun(RecipeRun[Trials]):
 
     labels: Sequence[Any]
     options: Mapping[str, Any] = field(repr=False)  # as the user gave them
+    given_settings: frozenset[str] = field(default=frozenset(), repr=False)  # of the preprocessing
 
     @property
     def classes(self) -> list[str]:

@@ -92,8 +92,10 @@ class Result:
     energy_uj : float
         The estimate in microjoules for a decision, or for a continuous decoder's step. It includes
         the preprocessing.
+    synaptic_energy_uj : float
+        The same without the neurons' arithmetic, as the papers count.
     mac, ac : float
-        The multiply-accumulates and additions behind that estimate.
+        The multiply-accumulates and additions behind `energy_uj`.
     spike_rates : dict
         For each spiking layer, the spikes per neuron and step.
     validation_score : float or None
@@ -132,6 +134,7 @@ class Result:
     others: Finding | None
     subjects_above_chance: int
     energy_uj: float
+    synaptic_energy_uj: float = 0.0
     mac: float = 0.0
     ac: float = 0.0
     spike_rates: dict[str, float] = field(default_factory=dict)
