@@ -16,6 +16,7 @@ from lava_eeg.energy.front_end import Opening, front_end
 from lava_eeg.evaluation import evaluate
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.preprocessing.filters import filter_windows
+from lava_eeg.stages.base import papers_convention
 from lava_eeg.stages.network import run_stages
 
 
@@ -101,7 +102,9 @@ def test_evaluate_prices_eegnet_in_that_order():
     pooling = 16 * 481 + 16 * 121
     baseline_and_scale = np.array([64 + 2 * 64 * 480, 64 * 560 + 64 * 480])
     counts = baseline_and_scale + np.array([network, pooling])
-    assert result.energy_uj == pytest.approx(counts @ [4.6e-6, 0.9e-6])
+    elus = 16 * 481 + 16 * 120  # a comparison each, and a function of about half
+    counts = counts + np.array([elus / 2, 1.5 * elus])
+    assert result.energy_uj == pytest.approx(counts @ [4.6e-6, 0.9e-6], rel=2e-3)
 
 
 def across_channels(preprocessor):
@@ -121,10 +124,13 @@ def test_csp_is_priced_with_its_filters_before_the_band_pass(simulated):
         log_power(preprocessor.transform(raw), filters),
         atol=1e-3,
     )
-    spatial, band_pass = 6 * 8 * 120, 6 * 2 * 4 * 5 * (40 + 120 + 40)
-    assert fitted.cost(simulated).energy_uj == pytest.approx(
-        4.6e-6 * (spatial + band_pass + 6 * 80 + 6)
-    )
+    spatial, sections = 6 * 8 * 120, 6 * 2 * 4 * (40 + 120 + 40)
+    squares_and_weights, logarithms = 6 * 80 + 6, 6
+    cost = fitted.cost(simulated)
+    assert cost.mac == spatial + 2 * sections + squares_and_weights + logarithms
+    assert cost.ac == sections + logarithms
+    with papers_convention():
+        assert fitted.cost(simulated)[:2] == (spatial + 5 * sections + squares_and_weights, 0)
 
 
 def test_a_filtered_linear_model_is_priced_as_a_weight_for_each_sample(simulated):
@@ -164,13 +170,13 @@ def test_our_spatial_filters_move_first_only_where_all_before_them_is_linear(sim
     expected = decoder.network.trace(preprocessor.transform(raw))["spatial"]
     np.testing.assert_allclose(first, expected, atol=1e-3)
     macs = {stage.name: stage.mac for stage in profile(decoder, raw).stages}
-    assert (macs["spatial"], macs["preprocessing"]) == (4 * 8 * 120, 4 * 40 * 200)
+    assert (macs["spatial"], macs["preprocessing"]) == (4 * 8 * 120, 4 * 16 * 200)
 
     scaled = replace(preprocessor, settings=replace(preprocessor.settings, scale="trial"))
     stages = profile(Decoder(decoder.revised(preprocessor=scaled)), raw).stages
     macs = {stage.name: stage.mac for stage in stages}
     # The reference still folds into the alignment.
-    assert (macs["spatial"], macs["preprocessing"]) == (4 * 8 * 80, 8 * (40 * 200 + 10 * 80))
+    assert (macs["spatial"], macs["preprocessing"]) == (4 * 8 * 80, 8 * (16 * 200 + 10 * 80))
 
 
 def test_decimation_comes_before_the_spatial_filters_and_gains_fold_into_them(simulated):
@@ -206,7 +212,8 @@ def test_one_channels_spatial_weights_fold_into_the_temporal_filters(simulated):
     np.testing.assert_allclose(
         folded.run(trace["input"].repeat(32, 2)), trace["temporal"], atol=1e-9
     )
-    assert (costs["spatial"].mac, costs["temporal"].mac) == (0, 32 * 24 * 40)
+    taps_in_window = sum(min(24, 2 * step) for step in range(1, 41))
+    assert (costs["spatial"].mac, costs["temporal"].mac) == (0, 32 * taps_in_window)
 
 
 def test_resampling_is_counted_and_follows_the_spatial_filters():
@@ -266,7 +273,8 @@ def test_nisnns_last_layers_and_batch_norm_are_folded(trained, simulated):
     decoder = trained("nisnn-cnn", attention="conv-seq")
     trace, costs = traced(decoder, simulated[:4])
     assert_one_matrix(decoder.network, ("hidden", "classify"), {"features": trace["features"]})
-    assert (costs["hidden"].mac, costs["classify"].mac) == (0, 2 * trace["features"][0].size)
+    n_features = np.count_nonzero(trace["features"]) / 4
+    assert (costs["hidden"].mac, costs["classify"].mac) == (0, 2 * n_features)
 
     stages = {stage.name: stage for stage in decoder.network.stages}
     first, norm = stages["conv1"], stages["norm1"]
@@ -275,4 +283,5 @@ def test_nisnns_last_layers_and_batch_norm_are_folded(trained, simulated):
     )
     np.testing.assert_allclose(folded.run(trace["pieces"]), trace["norm1"], atol=1e-9)
     assert costs["norm1"].mac == 0 < costs["norm2"].mac
-    assert costs["attention"].mac == stages["attention"].merged_operations(trace["map"][:1]).mac
+    merged = stages["attention"].merged_operations(trace["map"][:1])
+    assert costs["attention"].mac == merged.mac + merged.neuron_mac

@@ -12,6 +12,7 @@ from lava_eeg.energy import profile
 from lava_eeg.energy.chip_fit import fit_of, run_with_peaks
 from lava_eeg.energy.prices import count_events, priced_events
 from lava_eeg.neurons.cuba import CubaLayer
+from lava_eeg.stages.base import papers_convention
 
 
 def chip_layer(weight, shape=None, **changes):
@@ -22,7 +23,7 @@ def chip_layer(weight, shape=None, **changes):
     return CubaLayer(name="chip1", inputs=("encoder",), shape=shape, weight=weight, **fields)
 
 
-def test_every_stage_of_filterbank_by_hand(decoder, simulated):
+def test_every_stage_of_filterbank_by_hand_as_the_papers_count(decoder, simulated):
     """Eight channels, 40 samples of lead-in and 80 of window; 32 filters of 24 taps, 40 steps."""
     trials, network = simulated[:3], decoder.network
     trace = network.trace(decoder.preprocessor.transform(decoder.windows(trials)))
@@ -36,7 +37,8 @@ def test_every_stage_of_filterbank_by_hand(decoder, simulated):
         "chip1": (0, reached.sum() / 3),
         "classify": (0, 2 * trace["chip1"].sum() / 3),
     }
-    result = profile(decoder, trials)
+    with papers_convention():
+        result = profile(decoder, trials)
     found = {stage.name: (stage.mac, stage.ac) for stage in result.stages if stage.energy_uj}
     assert found == {name: pytest.approx(counts) for name, counts in expected.items()}
     mac, ac = np.sum(list(expected.values()), axis=0)

@@ -10,6 +10,7 @@ from lava_eeg.baselines.networks.cost import count_torch
 from lava_eeg.energy import profile
 from lava_eeg.models.base import Signal
 from lava_eeg.models.registry import MODELS, resolve_options
+from lava_eeg.stages.base import papers_convention
 
 PAPER = Signal(tuple(f"ch{n}" for n in range(20)), 400, 100.0, 2)
 
@@ -18,7 +19,8 @@ def paper_operations(model, **options):
     torch.manual_seed(0)
     network = MODELS[model](PAPER, resolve_options(model, options)[0]).export()
     trace = network.trace(np.random.default_rng(0).normal(size=(1, 20, 400)))
-    return network.operations(trace), trace
+    with papers_convention():
+        return network.operations(trace), trace
 
 
 def test_nisnn_has_the_papers_counts():
@@ -65,7 +67,8 @@ def test_neurobench_counts_the_same_operations(decoder, simulated):
         stage = next(stage for stage in network.stages if stage.name == name)
         inputs = torch.tensor(network.input_of(stage, trace), dtype=torch.float32)
         theirs = neurobench_counts(as_linear(stage.weight), inputs)[f"Effective_{key}"]
-        assert getattr(ours[name], own) == pytest.approx(theirs) != 0
+        synaptic = getattr(ours[name], own) - getattr(ours[name], f"neuron_{own}")
+        assert synaptic == pytest.approx(theirs) != 0
 
 
 def test_an_ordinary_network_is_counted_as_by_hand():
@@ -77,6 +80,8 @@ def test_an_ordinary_network_is_counted_as_by_hand():
 def test_the_command_prices_host_and_chip_apart(cli, decoder_path, recording_path):
     result = json.loads(cli("profile", decoder_path, recording_path, "--json").out)
     assert result["energy_uj"] == pytest.approx((4.6 * result["mac"] + 0.9 * result["ac"]) / 1e6)
+    neurons = (4.6 * result["neuron_mac"] + 0.9 * result["neuron_ac"]) / 1e6
+    assert result["energy_uj"] - result["synaptic_energy_uj"] == pytest.approx(neurons)
     (chip,) = [stage for stage in result["stages"] if stage["place"] == "chip"]
     assert result["energy_uj"] - result["host_energy_uj"] == pytest.approx(chip["energy_uj"])
     assert 0 < chip["spike_rate"] < 1

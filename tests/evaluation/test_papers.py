@@ -13,6 +13,7 @@ from lava_eeg.evaluation import evaluate, study
 from lava_eeg.evaluation.lineup import named_learners
 from lava_eeg.models.registry import MODELS, resolve_options
 from lava_eeg.papers.base import Paper, Row, Table, paper_named, paper_names
+from lava_eeg.stages.base import papers_convention
 
 SMALL = Row("small", "Small | <b>", "evoked", {"filters": 1}, ("61%",))
 TOY = Paper(
@@ -57,9 +58,10 @@ def test_every_row_names_a_model_and_its_options(name, cli):
 def test_the_table_has_the_figures_of_evaluate(toy, tmp_path):
     assert toy("--seeds", 2).status == 0
     options = {"filters": 1, "levels": 2}
-    expected = evaluate(
-        read_trials("t.npz"), "csp-lda,evoked", split="kfold", folds=2, options=options
-    )
+    with papers_convention():
+        expected = evaluate(
+            read_trials("t.npz"), "csp-lda,evoked", split="kfold", folds=2, options=options
+        )
     with (tmp_path / "toy-tables/tables.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [row["row"] for row in rows] == ["csp", "small", "small", "big"]

@@ -19,6 +19,7 @@ from lava_eeg.neurons import MEMBRANES
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.runtime.targets import Loihi2
+from lava_eeg.stages.base import papers_convention
 from lava_eeg.stages.chip import ChipLayer
 from lava_eeg.training.loop import Examples, Trainer
 
@@ -34,7 +35,8 @@ def fitted(trials, **options):
 
 
 def costs(decoder, trials):
-    return {stage.name: stage for stage in profile(decoder, trials).stages}
+    with papers_convention():
+        return {stage.name: stage for stage in profile(decoder, trials).stages}
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +100,7 @@ def test_counts_reach_the_network_as_they_are_and_cost_what_equation_11_says(rea
     stages = costs(reacher, reaching)
     assert (stages["temporal"].mac, stages["temporal"].ac) == (0, pytest.approx(471_040))
     assert stages["preprocessing"].energy_uj == 0
-    assert 0.4239 < profile(reacher, reaching).energy_uj < 0.56
+    assert 0.4239 < sum(stage.energy_uj for stage in stages.values()) < 0.56
 
 
 @pytest.mark.parametrize(
@@ -147,7 +149,8 @@ def test_a_profile_runs_each_chip_layer_once(reacher, reaching, monkeypatch):
 def test_evaluate_prices_events_too_and_does_not_check_the_fit(counts, monkeypatch):
     monkeypatch.delattr(profiling, "run_with_peaks")
     options = {"epochs": 1, "validation": 0}
-    (result,) = evaluate(counts, models=["plif"], options=options, split="kfold", folds=2)
+    with papers_convention():
+        (result,) = evaluate(counts, models=["plif"], options=options, split="kfold", folds=2)
     temporal = counts.X.sum() / 48 * 8 * 8 * 0.9e-6
     assert temporal < result.energy_uj < 1.1 * temporal
 

@@ -119,7 +119,7 @@ def test_work_is_counted_by_the_synapses_that_a_spike_reaches():
     out = np.array([[[1, 1], [0, 1], [1, 1]]])
     # Forward 2 + 0 + 2 + 1; neuron 1 feeds two back, twice, as its last spike reaches nothing.
     assert layer.operations(x, out, True) == Operations(0, 5 + 4, 6)
-    assert layer.operations(x, out, False) == Operations(9, 4, 6)
+    assert layer.operations(x, out, False) == Operations(5, 4, 6)
     weight = np.zeros((4, 3, 1, 2), int)
     weight[0, 1], weight[1, 2, 0, 0] = 2, 2
     conv, x = chip(weight, graded=True), np.ones((1, 1, 7, 1, 2))
@@ -163,5 +163,7 @@ def test_host_nilif(iterative, expected):
     x = column(20.9, 6, 8, 12, 23) / 6
     assert neuron.drive(x).ravel().tolist() == [20, 6, 8, 12, 23]
     assert neuron.run(x).ravel().tolist() == expected
-    assert neuron.operations(x, x, False) == Operations(updates=5 if iterative else 10)
+    # A leak and a comparison for each update, and a subtraction for each reset.
+    updates, resets = (5, 3) if iterative else (10, 5)
+    assert neuron.operations(x, neuron.run(x), False) == (0, 0, updates, updates, updates + resets)
     assert neuron.fires is True

@@ -5,7 +5,7 @@ import pytest
 
 from lava_eeg.neurons.cuba import CubaLayer, Lif
 from lava_eeg.stages import linear, routing
-from lava_eeg.stages.base import Operations, per_neuron, total
+from lava_eeg.stages.base import Operations, papers_convention, per_neuron, total
 from lava_eeg.stages.network import Network
 
 X = np.array([[[1.0, 2], [3, 4], [5, 6], [7, -8]]])
@@ -107,7 +107,9 @@ def test_output_and_operations(name):
     out = stage.run(batch)
     assert out.shape == (3, *np.shape(expected))
     np.testing.assert_allclose(out[::2], [expected, expected], atol=1e-12)
-    assert stage.operations(batch, out, False) == Operations(*operations).times(3)
+    with papers_convention():
+        counted = stage.operations(batch, out, False)
+    assert counted[:3] == Operations(*operations).times(3)[:3]
     assert (stage.fires, stage.place) == (False, "host")
     assert stage.keeps_spikes == (name in ("reshape", "swap", "max", "block max"))
 
@@ -115,7 +117,7 @@ def test_output_and_operations(name):
 @pytest.mark.parametrize(("name", "ac"), [("linear", 10), ("time weights", 5), ("max", 4)])
 def test_a_spike_costs_an_addition_for_each_nonzero_weight_that_it_meets(name, ac):
     stage = CASES[name][0]
-    assert stage.operations(SPIKES, stage.run(SPIKES), True) == (0, ac, 0)
+    assert stage.operations(SPIKES, stage.run(SPIKES), True) == Operations(ac=ac)
 
 
 def test_gain_control_does_not_depend_on_the_size():
@@ -150,8 +152,8 @@ def test_shapes_that_a_kernel_would_overrun_are_refused(stage):
 
 
 def test_helpers():
-    assert total([Operations(1, 2, 3), Operations(10, 20, 30)]) == (11, 22, 33)
-    assert total([]) == (0, 0, 0)
+    assert total([Operations(1, 2, 3), Operations(10, 20, 30)]) == Operations(11, 22, 33)
+    assert total([]) == Operations()
     assert per_neuron(np.array([1, 2]), (2, 2)).tolist() == [1, 2, 1, 2]
 
 
@@ -181,7 +183,7 @@ def test_a_whole_network_with_a_rest_line_helper_neurons_and_a_bypass():
     assert network.encode(windows)[0].tolist() == [[[0, 1, 0], [1, 1, 0]]]
     assert trace["and"].tolist() == [[[0, 0], [0, 1]]]
     assert network.scores(windows).tolist() == [[[100, 16, 4]]]
-    assert network.operations(trace) == {
+    assert {name: counts[:3] for name, counts in network.operations(trace).items()} == {
         "gain": (8, 0, 0),
         "same": (0, 0, 0),
         "neurons": (0, 0, 8),
