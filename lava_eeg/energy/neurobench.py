@@ -3,6 +3,7 @@
 import numpy as np
 
 from lava_eeg.energy.results import Profile, StepProfile
+from lava_eeg.stages.amplitudes import LeakyLogAmplitudes
 from lava_eeg.stages.base import Operations
 from lava_eeg.stages.chip import ChipLayer
 from lava_eeg.stages.leaky import LeakySums
@@ -12,7 +13,7 @@ _CHIP_WEIGHT_BYTES = 1
 _NUMBER_BYTES = 4  # of anything else
 
 
-def _count_other_numbers(layer: ChipLayer, readout: LeakySums) -> int:
+def _count_other_numbers(layer: ChipLayer, readout: LeakySums | LeakyLogAmplitudes) -> int:
     """Count all that is stored besides weights: the constants and the state."""
     neuron_constants = 1  # the threshold
     for name in layer.neuron_fields:
@@ -35,7 +36,7 @@ def with_neurobench_figures(
     """
     (layer,) = network.chip
     (readout,) = network.readout
-    assert isinstance(readout, LeakySums)
+    assert isinstance(readout, LeakySums | LeakyLogAmplitudes)
     matrices = [*layer.matrices, readout.weight]
     n_weights = sum(matrix.size for matrix in matrices)
     n_nonzero_weights = sum(int(np.count_nonzero(matrix)) for matrix in matrices)
@@ -50,6 +51,10 @@ def with_neurobench_figures(
     n_sums = readout.keep.size
     readout_macs = max(0.0, readout_cost.mac - readout_cost.neuron_mac - n_sums)
     readout_acs = readout_cost.ac - readout_cost.neuron_ac - n_sums
+    n_readout_passes = readout.every
+    if isinstance(readout, LeakyLogAmplitudes):  # its weights meet no spikes, and act once a step
+        readout_acs = 0.0
+        n_readout_passes = 1
     return StepProfile(
         **vars(profile),
         step_rate=step_rate,
@@ -60,5 +65,7 @@ def with_neurobench_figures(
         activation_sparsity=1 - layer_cost.spike_rate,
         effective_macs=layer_operations.mac + readout_macs,
         effective_acs=layer_operations.ac + readout_acs,
-        dense_operations=float(n_weights * readout.every),
+        dense_operations=float(
+            n_chip_weights * readout.every + n_readout_passes * readout.weight.size
+        ),
     )
