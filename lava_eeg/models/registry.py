@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from lava_eeg._lazy import require_lava
 from lava_eeg.errors import InputError
 from lava_eeg.models.closed_form.base import ClosedForm
+from lava_eeg.models.closed_form.counts import Counts
 from lava_eeg.models.closed_form.evoked import Evoked
 from lava_eeg.models.closed_form.resonator import Resonator
 from lava_eeg.models.options import OptionSet, Recipe
@@ -26,10 +27,13 @@ _TORCH_CLASSES = {
     "plif": "plif.Plif",
     "dense-lif": "dense_lif.DenseLif",
     "resonator": "refinable.TorchResonator",
-    "evoked": "refinable.TorchEvoked",
+    "evoked": "refinable_ladders.TorchEvoked",
+    "counts": "refinable_ladders.TorchCounts",
 }
 _STEPPED_CLASSES = {"tracker": "tracker.Tracker"}  # these take whole recordings, not trials
-CLOSED_FORM: dict[str, type[ClosedForm]] = {model.name: model for model in (Resonator, Evoked)}
+CLOSED_FORM: dict[str, type[ClosedForm]] = {
+    model.name: model for model in (Resonator, Evoked, Counts)
+}
 
 
 def _import_model(name: str, location: str) -> "type[Model]":

@@ -3,6 +3,8 @@
 import numpy as np
 
 TINY = 1e-12  # keeps divisions, logarithms and inverses finite for a flat signal
+_ARTEFACT_POWER = 5.0  # in multiples of the usual
+_DROPOUT_POWER = 0.02
 
 
 def shrunk(covariance: np.ndarray, shrinkage: float) -> np.ndarray:
@@ -30,23 +32,13 @@ def median_rms(samples: np.ndarray) -> np.ndarray:
     return medians
 
 
-def block_toeplitz(residuals: np.ndarray) -> np.ndarray:
-    """Estimate the covariance of flattened trials, assuming that the noise is stationary.
+def unusual_trials(power: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Mark the trials whose power shows them to be artefacts or dropouts.
 
-    `residuals` is (trials, steps, features), and the result is square, of size steps x features.
-    The covariance of two steps then depends only on their lag, which leaves far fewer numbers to
-    estimate (Sosulski and Tangermann, 2022).
+    `power` is in multiples of the median trial's. A trial must also stand out from the median of
+    its class in `y`, because a class may differ from the others in just that way.
     """
-    n_trials, n_steps, n_features = residuals.shape
-    flattened = residuals.reshape(n_trials, -1)
-    empirical = flattened.T @ flattened / n_trials
-    blocks = empirical.reshape(n_steps, n_features, n_steps, n_features)
-
-    # Dividing by the number of steps, and not of pairs, tapers the long lags, which rest on few
-    # pairs. It also keeps the matrix positive semi-definite.
-    all_lags = range(1 - n_steps, n_steps)
-    block_by_lag = np.stack([blocks.trace(lag, 0, 2) / n_steps for lag in all_lags])
-
-    lag_of_pair = np.arange(n_steps) - np.arange(n_steps)[:, None]
-    stationary = block_by_lag[lag_of_pair + n_steps - 1]  # (steps, steps, features, features)
-    return stationary.swapaxes(1, 2).reshape(n_steps * n_features, -1)
+    class_medians = np.array([np.median(power[y == label]) for label in range(y.max() + 1)])
+    too_large = power > _ARTEFACT_POWER * np.maximum(class_medians[y], 1)
+    too_small = power < _DROPOUT_POWER * np.minimum(class_medians[y], 1)
+    return too_large | too_small

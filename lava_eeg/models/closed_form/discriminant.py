@@ -38,6 +38,26 @@ class Discriminant(NamedTuple):
         return features.reshape(len(features), -1) @ self.weight.T + self.intercept
 
 
+class BinnedDiscriminant(NamedTuple):
+    """A discriminant of (trials, bins, features), whose evidence adds up over the time bins."""
+
+    weight: np.ndarray  # (classes, bins, features)
+    bin_intercepts: np.ndarray  # (classes, bins)
+
+    @classmethod
+    def between(
+        cls, weight: np.ndarray, grand_mean: np.ndarray, differences: np.ndarray
+    ) -> "BinnedDiscriminant":
+        """Give `weight` the intercepts of LDA, for class means of ``grand_mean + differences``."""
+        midpoints = grand_mean + differences / 2
+        return cls(weight, bin_intercepts=-(weight * midpoints).sum(axis=2))
+
+    def whole_window(self) -> Discriminant:
+        """Return the discriminant of all the bins together."""
+        flat_weight = self.weight.reshape(len(self.weight), -1)
+        return Discriminant(flat_weight, self.bin_intercepts.sum(axis=1))
+
+
 class TemperatureScaling(NamedTuple):
     """A calibration of scores: the probabilities are ``softmax(confidence * scores + offsets)``."""
 
