@@ -16,7 +16,7 @@ from lava_eeg.errors import InputError
 SSVEP_CHANNELS = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
 P300_CHANNELS = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 P300_WINDOW = (0.0, 0.8)
-_PAUSE = 1.0  # seconds between flickers, and around a run of flashes
+PAUSE = 1.0  # seconds between flickers, and around a run of flashes
 _ALPHA_HZ = (9.0, 11.0)
 _ALPHA_UV = 6.0
 _HARMONIC = 0.5  # the second's share of the first's amplitude
@@ -26,7 +26,7 @@ _P300_JITTER = 0.025  # the standard deviation of that time
 _P300_WIDTH = 0.06  # seconds
 
 
-def _person(
+def simulated_person(
     subject: int,
     session: int,
     seed: int,
@@ -48,7 +48,7 @@ def _person(
     return head
 
 
-def _recording(head: Head, sources: np.ndarray, events: list[tuple[int, str]]) -> Recording:
+def record_sources(head: Head, sources: np.ndarray, events: list[tuple[int, str]]) -> Recording:
     """Add alpha and the background to the responses in `sources`, and record them all."""
     n_samples = sources.shape[1]
     alpha = _ALPHA_UV * head.rhythms(1, n_samples, _ALPHA_HZ)
@@ -56,7 +56,7 @@ def _recording(head: Head, sources: np.ndarray, events: list[tuple[int, str]]) -
     return Recording(samples, head.sfreq, head.channels, tuple(events), simulated=True)
 
 
-def _trials(
+def simulate_sessions(
     record: Callable[..., Recording],
     window: tuple[float, float],
     n_subjects: int,
@@ -93,7 +93,7 @@ def _trials(
     return Trials.concatenate(parts)
 
 
-def _check_amplitude(amplitude: float) -> None:
+def check_amplitude(amplitude: float) -> None:
     """Check that an amplitude is 0 or a positive number."""
     if amplitude != 0:
         positive(amplitude, "amplitude")
@@ -176,13 +176,13 @@ def simulate_ssvep_recording(
     ['10Hz', '12Hz', 'rest']
     """
     check_counts(n_trials=n_trials)
-    _check_amplitude(amplitude)
-    head = _person(subject, session, seed, sfreq, channels, {"Oz": SPREAD})
+    check_amplitude(amplitude)
+    head = simulated_person(subject, session, seed, sfreq, channels, {"Oz": SPREAD})
     hertz_of_class = _flicker_classes(frequencies, sfreq)
     classes = list(hertz_of_class)
     if rest:
         classes.append("rest")
-    pause = round(_PAUSE * sfreq)
+    pause = round(PAUSE * sfreq)
     length = round(positive(duration, "duration") * sfreq)
     period = length + pause
     check_size("The simulation", n_trials, len(channels), period)
@@ -196,7 +196,7 @@ def simulate_ssvep_recording(
         if name in hertz_of_class:
             wave = _flicker_response(hertz_of_class[name], first_phase, length, sfreq)
             source[0, cue : cue + length] = amplitude * wave
-    return _recording(head, source, events)
+    return record_sources(head, source, events)
 
 
 def simulate_p300_recording(
@@ -256,9 +256,11 @@ def simulate_p300_recording(
     Counter({'nontarget': 50, 'target': 10})
     """
     check_counts(n_trials=n_trials, one_in=one_in)
-    _check_amplitude(amplitude)
-    head = _person(subject, session, seed, sfreq, channels, {"Oz": SPREAD, "Pz": 2 * SPREAD})
-    pause = round(_PAUSE * sfreq)
+    check_amplitude(amplitude)
+    head = simulated_person(
+        subject, session, seed, sfreq, channels, {"Oz": SPREAD, "Pz": 2 * SPREAD}
+    )
+    pause = round(PAUSE * sfreq)
     period = max(1, round(positive(interval, "interval") * sfreq))
     check_size("The simulation", n_trials, len(channels), period)
     times = np.arange(pause) / sfreq  # since a flash; its responses last as long as the pause
@@ -277,7 +279,7 @@ def simulate_p300_recording(
         if is_target:
             widths_from_peak = (times - peak_time) / _P300_WIDTH
             p300[cue : cue + pause] += amplitude * np.exp(-(widths_from_peak**2) / 2)
-    return _recording(head, np.stack([visual, p300]), events)
+    return record_sources(head, np.stack([visual, p300]), events)
 
 
 def simulate_ssvep(
@@ -308,7 +310,7 @@ def simulate_ssvep(
     """
     window = (0.0, positive(duration, "duration"))
     settings["duration"] = duration
-    return _trials(simulate_ssvep_recording, window, n_subjects, n_sessions, settings)
+    return simulate_sessions(simulate_ssvep_recording, window, n_subjects, n_sessions, settings)
 
 
 def simulate_p300(*, n_subjects: int = 1, n_sessions: int = 1, **settings: Any) -> Trials:
@@ -335,4 +337,4 @@ def simulate_p300(*, n_subjects: int = 1, n_sessions: int = 1, **settings: Any) 
     >>> simulate_p300(n_trials=60)
     <Trials: 60 simulated x 8 channels, 0 to 0.8 s at 250 Hz, nontarget, target>
     """
-    return _trials(simulate_p300_recording, P300_WINDOW, n_subjects, n_sessions, settings)
+    return simulate_sessions(simulate_p300_recording, P300_WINDOW, n_subjects, n_sessions, settings)

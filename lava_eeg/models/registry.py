@@ -38,7 +38,7 @@ CLOSED_FORM: dict[str, type[ClosedForm]] = {
 
 def _import_model(name: str, location: str) -> "type[Model]":
     """Import the torch class at `location`, which is "module.Class" within this package."""
-    require_lava(f"Model {name}", "Here, use auto, resonator or evoked.")
+    require_lava(f"Model {name}", "Here, use auto, resonator, evoked or counts.")
     module_name, _, class_name = location.partition(".")
     module = importlib.import_module(f"lava_eeg.models.{module_name}")
     return getattr(module, class_name)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lava_eeg.models.closed_form import evoked, resonator
+from lava_eeg.models.closed_form import ladders, resonator
 from lava_eeg.models.closed_form.base import Labelled
 from lava_eeg.models.closed_form.discriminant import fit_temperature
 from lava_eeg.models.registry import CLOSED_FORM, resolve_options
@@ -16,7 +16,11 @@ TRAINING, HELD_OUT = np.arange(30), np.arange(30, 40)
 
 @pytest.mark.parametrize(
     ("name", "module", "options"),
-    [("evoked", evoked, {"filters": 2}), ("resonator", resonator, {"tuning": "rhythms"})],
+    [
+        ("evoked", ladders, {"filters": 2}),
+        ("counts", ladders, {"filters": 2}),
+        ("resonator", resonator, {"tuning": "rhythms"}),
+    ],
 )
 def test_the_labels_of_held_out_trials_do_not_reach_their_scores(
     name, module, options, monkeypatch

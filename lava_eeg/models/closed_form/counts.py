@@ -252,9 +252,9 @@ class Counts(LadderModel):
         return BinnedDiscriminant.between(weight, grand_mean, templates)
 
     def _input_operations(self, samples: np.ndarray, fan_out: float) -> Operations:
-        as_recorded = self.layout.stride == 1
-        synapses = weighted_sum_operations(np.abs(samples), 1, spikes_in=as_recorded)
-        return synapses.times(fan_out / len(samples))
+        one_synapse_each = weighted_sum_operations(np.abs(samples), 1, spikes_in=True)
+        sums = 1 if self.layout.stride > 1 else 0  # the host's, which cost about as much
+        return one_synapse_each.times((fan_out + sums) / len(samples))
 
     def candidates(self, data: Labelled) -> list[Candidate]:
         """Cross-validate bin widths, filters and units, and for a budget the other sizes."""

@@ -24,7 +24,7 @@ from lava_eeg.models.closed_form.discriminant import (
 )
 from lava_eeg.models.options import option
 from lava_eeg.neurons.cuba import CubaLayer
-from lava_eeg.stages.base import Operations
+from lava_eeg.stages.base import Operations, leak_operations, neuron_additions, total
 from lava_eeg.stages.chip import (
     BIAS_LIMIT,
     DECAY_UNITY,
@@ -191,8 +191,9 @@ class LadderModel(ClosedForm):
         if self.options.smoothing:
             time_constant = _TIME_CONSTANT_BINS * self.layout.steps_per_bin(self.signal)
             retention = min(np.exp(-1 / time_constant), _MAX_RETENTION)
+        current_decay = round(DECAY_UNITY * (1 - retention))
         return {
-            "current_decay": np.array(round(DECAY_UNITY * (1 - retention))),
+            "current_decay": np.array(min(current_decay, LARGEST_DECAY)),
             "voltage_decay": np.array(LARGEST_DECAY),
         }
 
@@ -310,12 +311,11 @@ class LadderModel(ClosedForm):
         return summary
 
     def _input_operations(self, samples: np.ndarray, fan_out: float) -> Operations:
-        """Estimate the work of rounding one trial like `samples`, and of the synapses.
+        """Estimate the work of averaging and rounding a trial like `samples`, and of synapses.
 
         `fan_out` is the mean number of synapses that a channel reaches.
         """
-        n_values = samples[0].size
-        return Operations(mac=n_values * (1 + fan_out))
+        raise NotImplementedError
 
     def estimate_operations(self, samples: np.ndarray) -> Operations:
         """Estimate the operations for one decision, for a few trials' `Prepared.samples`."""
@@ -324,16 +324,13 @@ class LadderModel(ClosedForm):
         updates = steps * self.layout.neurons
         density = min(1, (self.options.synapses or signal.n_chans) / signal.n_chans)
         inputs = self._input_operations(samples, fan_out=density * self.layout.neurons)
-        averaging = signal.n_chans * signal.n_times if self.layout.stride > 1 else 0
         # A Gaussian output passes about this many thresholds at each step.
         spikes = steps * self._n_filters * min(0.8 / self._threshold_spacing, self.options.levels)
-        return Operations(
-            mac=inputs.mac,
-            ac=inputs.ac + averaging + spikes * (signal.n_classes - 1),
-            updates=updates,
-            neuron_mac=updates * (2 if self.options.smoothing else 1),  # the leaks
-            neuron_ac=2 * updates,  # the bias and the comparison
-        )
+        readout = Operations(ac=spikes * (signal.n_classes - 1))
+        decays = np.array(list(self.decays().values()))
+        leaks = leak_operations(1 - decays / DECAY_UNITY).times(updates)
+        bias_and_comparison = neuron_additions(2 * updates)
+        return total([inputs, readout, Operations(updates=updates), leaks, bias_and_comparison])
 
     def prefix_scores(self, arrays: Mapping[str, np.ndarray], rates: np.ndarray) -> np.ndarray:
         """Compute the class scores after each time bin, from that bin and those before it alone.
