@@ -110,7 +110,9 @@ def test_counts_reach_the_chip_as_they_are(bin_width):
 @pytest.mark.parametrize("factor", [0.013, 40])
 def test_counts_takes_rates_in_any_unit_and_a_single_bin(factor):
     def as_rates(trials):
-        return Trials(factor * trials.X.sum(axis=2, keepdims=True), trials.y, sfreq=2.5, kind="other")
+        return Trials(
+            factor * trials.X.sum(axis=2, keepdims=True), trials.y, sfreq=2.5, kind="other"
+        )
 
     training, unseen = halves("counts")
     as_counted = accuracy(fit("counts", training), unseen)

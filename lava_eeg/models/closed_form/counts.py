@@ -18,7 +18,11 @@ from lava_eeg.errors import InputError
 from lava_eeg.models.candidates import Candidate
 from lava_eeg.models.closed_form.base import ChipLayout, Labelled
 from lava_eeg.models.closed_form.covariance import TINY, shrunk, unusual_trials
-from lava_eeg.models.closed_form.discriminant import BinnedDiscriminant, class_means
+from lava_eeg.models.closed_form.discriminant import (
+    BinnedDiscriminant,
+    class_means,
+    error_share_of_means,
+)
 from lava_eeg.models.closed_form.ladder_search import SearchSpace, search
 from lava_eeg.models.closed_form.ladders import (
     LADDER_TOP,
@@ -95,7 +99,7 @@ class Tuning:
         by_bin = residuals.swapaxes(1, 2).reshape(-1, n_bins)
         time_noise = shrunk(by_bin.T @ by_bin, _TIME_SHRINKAGE)
 
-        error_share = float(np.mean(1 / np.bincount(y, trial_weights)))
+        error_share = error_share_of_means(y, trial_weights)
         differences = (means - means.mean(axis=0)) / deviation
         return cls(
             differences=_shrunken_differences(differences, residuals, error_share) * deviation,

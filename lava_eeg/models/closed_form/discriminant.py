@@ -74,6 +74,11 @@ def class_means(values: np.ndarray, y: np.ndarray, weights: np.ndarray | None = 
     return np.tensordot(membership / membership.sum(axis=1, keepdims=True), values, 1)
 
 
+def error_share_of_means(y: np.ndarray, weights: np.ndarray) -> float:
+    """Compute the variance of a weighted class mean, as a share of one trial's, on average."""
+    return float(np.mean(np.bincount(y, weights**2) / np.bincount(y, weights) ** 2))
+
+
 def _smoothed_targets(y: np.ndarray, weight: np.ndarray, n_classes: int) -> np.ndarray:
     """Build (trials, classes) targets for a cross-entropy in which every class counts equally.
 

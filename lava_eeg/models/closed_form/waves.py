@@ -17,7 +17,11 @@ from scipy.fft import dct, idct
 from scipy.ndimage import gaussian_filter1d
 
 from lava_eeg.models.closed_form.covariance import TINY
-from lava_eeg.models.closed_form.discriminant import BinnedDiscriminant, class_means
+from lava_eeg.models.closed_form.discriminant import (
+    BinnedDiscriminant,
+    class_means,
+    error_share_of_means,
+)
 from lava_eeg.statistics.weights import effective_count
 
 _LEAST_RIDGE = 2e-4  # of a spatial covariance's mean eigenvalue, for a montage of low rank
@@ -88,7 +92,7 @@ class _Spectra(NamedTuple):
         residuals *= np.sqrt(trial_weights)[:, None, None]
         by_frequency = residuals.swapaxes(0, 1)
         noise = by_frequency.swapaxes(1, 2) @ by_frequency / degrees_of_freedom
-        error_share = float(np.mean(1 / np.bincount(y, trial_weights)))
+        error_share = error_share_of_means(y, trial_weights)
         return cls(grand_mean, means - grand_mean, noise, error_share, degrees_of_freedom)
 
 
