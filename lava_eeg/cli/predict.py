@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from lava_eeg.data.trials import Trials
+    from lava_eeg.preprocessing import Flag
     from lava_eeg.runtime.decoder import Decoder
     from lava_eeg.runtime.targets import Loihi2
 
@@ -36,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _trial_records(
-    decoder: "Decoder", trials: "Trials", scores: "np.ndarray"
+    decoder: "Decoder", trials: "Trials", scores: "np.ndarray", flags: "list[Flag]"
 ) -> list[dict[str, Any]]:
     """Describe each trial: where it comes from, its label, and what the decoder made of it."""
     class_numbers = decoder.task.decide(scores)
@@ -50,6 +51,8 @@ def _trial_records(
             "label": None if trials.y is None else str(trials.y[index]),
             "predicted": decoder.task.names[class_numbers[index]],
             "scores": dict(zip(decoder.classes, probabilities[index], strict=True)),
+            "held": flags[index].held,
+            "flag": flags[index].message,
         }
         records.append(record)
     return records
@@ -59,10 +62,10 @@ def _trial_rows(decoder: "Decoder", records: list[dict[str, Any]]) -> list[list[
     """Lay out the trials' records for a CSV file, with a column for each class's probability."""
     columns = CSV_COLUMNS["classes"]
     score_columns = [f"score_{name}" for name in decoder.classes]
-    rows: list[list[object]] = [[*columns, *score_columns]]
+    rows: list[list[object]] = [[*columns, *score_columns, "held", "flag"]]
     for record in records:
         cells = [record[column] for column in columns]
-        rows.append([*cells, *record["scores"].values()])
+        rows.append([*cells, *record["scores"].values(), int(record["held"]), record["flag"]])
     return rows
 
 
@@ -83,11 +86,12 @@ def _predict_trials(
     if trials.y is not None:
         figures = decoder.task.accuracy(scores, trials.y, trials.grouping.units())
     overlap = find_overlap(decoder, trials)
-    records = _trial_records(decoder, trials, scores)
+    records = _trial_records(decoder, trials, scores, decoder.preprocessor.flags(windows))
     result = {
         **figures,
         "seen_in_training": overlap.n_trained_on,
         "training_overlap": overlap.notice,
+        "held": sum(record["held"] for record in records),
         "backend": args.backend,
         "calibrated": decoder.preprocessor.is_calibrated or trials.ocular_removed,
         "simulated": bool(trials.simulated),

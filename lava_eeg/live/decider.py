@@ -14,7 +14,7 @@ from lava_eeg.live.messages import Connected
 from lava_eeg.live.options import StreamOptions
 from lava_eeg.live.outputs import Decision
 from lava_eeg.live.source import BrokenWindow, Connection
-from lava_eeg.preprocessing.monitor import ChannelMonitor
+from lava_eeg.preprocessing.monitor import monitor_for
 from lava_eeg.runtime.decoder import Decoder, probabilities
 
 _MARKER_TIMEOUT_SECONDS = 30.0  # that a marker waits for its samples, beyond its window's end
@@ -55,7 +55,7 @@ class Decider(LiveDecoding):
         self._classes = decoder.classes
         self._window = decoder.window
         self._score = score
-        self._monitor = ChannelMonitor(decoder.preprocessor, options.interpolate)
+        self._monitor = monitor_for(decoder.preprocessor, options.interpolate)
         self._pending: list[_PendingTrial] = []
         self.n_skipped = 0
 
@@ -133,6 +133,8 @@ class Decider(LiveDecoding):
             predicted=self._classes[scores.argmax()],
             scores=dict(zip(self._classes, probabilities(scores).tolist(), strict=True)),
             latency_ms=round((self._clock() - arrival) * 1e3, 3),
+            held=self._monitor.flag.held,
+            flag=self._monitor.flag.message,
         )
 
     # Windows at markers

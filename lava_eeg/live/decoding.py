@@ -83,12 +83,7 @@ class LiveDecoding(ABC):
 
     def status(self) -> Status:
         """Say whether decoding is under way, and which channels are bad."""
-        if not self._silence.is_receiving:
-            state = "waiting"
-        elif self._is_settled():
-            state = "decoding"
-        else:
-            state = "settling"
+        state = self._state() if self._silence.is_receiving else "waiting"
         return Status(state=state, faults=self._faults())
 
     @abstractmethod
@@ -107,6 +102,6 @@ class LiveDecoding(ABC):
     def _faults(self) -> dict[str, str]:
         """Return the channels that are bad now, each with its kind of fault."""
 
-    def _is_settled(self) -> bool:
-        """Tell whether the decoder has seen enough unbroken samples to give results."""
-        return True
+    def _state(self) -> str:
+        """Return the `state` of a `Status`, while samples are coming."""
+        return "decoding"

@@ -33,7 +33,8 @@ def check_options(decoder: ContinuousDecoder, options: StreamOptions) -> None:
         )
     if options.interpolate is not None:
         raise InputError(
-            f"A continuous decoder cannot rebuild channels. Leave out {spell('interpolate')}."
+            "A continuous decoder cannot interpolate, but its front end rebuilds a broken channel "
+            f"by itself. Leave out {spell('interpolate')}."
         )
     has_cues = options.markers or options.stim or options.events
     if has_cues and not isinstance(decoder.task, Commands):
@@ -110,8 +111,10 @@ class Follower(LiveDecoding):
     def _faults(self) -> dict[str, str]:
         return self._stream.faults
 
-    def _is_settled(self) -> bool:
-        return self._stream.settled
+    def _state(self) -> str:
+        if self._stream.settled:
+            return "decoding"
+        return "holding" if self._stream.held else "settling"
 
     def _add_event(self, marker: LiveMarker, label: str) -> None:
         if self._scorer is not None and math.isfinite(marker.time):
@@ -202,7 +205,7 @@ class Follower(LiveDecoding):
         index_offset = self._next_index - self._next_sample_number
         commands = {command.sample: command.predicted for command in pushed.commands}
         for sample, row in zip(pushed.samples.tolist(), pushed.values.tolist(), strict=True):
-            if math.isnan(row[0]):  # the decoder is settling
+            if math.isnan(row[0]):  # the decoder holds, or is settling
                 continue
             self.n_decided += 1
             # A bridged sample has no timestamp, so it is timed back from the first stored one.

@@ -35,12 +35,16 @@ class Decision(_JsonLine):
         Each class's probability.
     latency_ms : float
         The time from the arrival of the window's last sample to this decision, in milliseconds.
+    held : bool
+        The signal cannot be relied on, so nothing should act on this decision.
+    flag : str or None
+        Why it is held, or which channels were rebuilt.
 
     Examples
     --------
     >>> from lava_eeg.live import Decision
     >>> def act_on(decision: Decision):
-    ...     if decision.scores[decision.predicted] > 0.8:
+    ...     if not decision.held and decision.scores[decision.predicted] > 0.8:
     ...         print(decision.predicted)
     >>> when = {"time": 5.0, "marker": None, "label": None, "latency_ms": 2.0}
     >>> act_on(Decision(predicted="left", scores={"left": 0.9, "right": 0.1}, **when))
@@ -53,6 +57,8 @@ class Decision(_JsonLine):
     predicted: str
     scores: dict[str, float]
     latency_ms: float
+    held: bool = False
+    flag: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lava_eeg._spelling import spell
 from lava_eeg.data.channels import canonical_names, match_or_count
+from lava_eeg.data.checks import listing
 from lava_eeg.data.units import typical_std
 from lava_eeg.data.windows import check_resampling, same_rate
 from lava_eeg.errors import InputError
@@ -85,6 +86,7 @@ class Connection:
         self._stim_line = TriggerLine(self.sfreq)
         self._columns = _signal_columns(declared, names, decoder.channels)
 
+        self._channels = decoder.channels
         self._is_voltage = preprocessor.kind == "eeg"
         self._scaling = declarations.scaling_factors(declared)[self._columns, None]
         self._microvolt_factors = np.ones(len(self._columns))  # NaN while a unit is unknown
@@ -166,8 +168,12 @@ class Connection:
         if not self._is_complete(start, stop):
             return None
         samples = self._scaled_samples(start, stop)
-        if not np.isfinite(samples).all():
+        is_invalid = ~np.isfinite(samples).all(axis=1)
+        if is_invalid.all():
             raise BrokenWindow("the samples hold NaN or infinity")
+        if is_invalid.any():
+            names = [self._channels[row] for row in np.flatnonzero(is_invalid)]
+            raise BrokenWindow(f"the samples hold NaN or infinity in {listing(names)}")
         if self._is_voltage and (samples[:, 1:] == samples[:, :-1]).all():
             raise BrokenWindow("every channel is flat")
         self._guess_unit(samples)

@@ -50,8 +50,9 @@ class Status:
 
     Attributes
     ----------
-    state : {"decoding", "waiting", "settling"}
-        It waits while no samples come. A continuous decoder settles after a start or a gap.
+    state : {"decoding", "waiting", "settling", "holding"}
+        It waits while no samples come. A continuous decoder settles after a start or a gap, and
+        holds while its signal cannot be relied on.
     faults : dict
         The channels that are bad now, each with its fault.
 

@@ -32,8 +32,3 @@ def matrix_power(covariance: np.ndarray, exponent: float) -> np.ndarray:
         raise InputError("The signal is flat, so it cannot be aligned. Check the recording.")
     regularised = np.maximum(eigenvalues, 0) + _RIDGE * eigenvalues.mean()
     return (eigenvectors * regularised**exponent) @ eigenvectors.T
-
-
-def whitening_matrix(chunks: Iterable[np.ndarray]) -> np.ndarray:
-    """Compute the matrix that turns the mean covariance of these batches into the identity."""
-    return matrix_power(mean_covariance(chunks), -0.5)

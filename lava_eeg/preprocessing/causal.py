@@ -1,6 +1,7 @@
 """Preprocess an endless signal for a continuous decoder, carrying the filters' state along."""
 
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,9 +11,12 @@ from lava_eeg._spelling import either, spell
 from lava_eeg.errors import InputError
 from lava_eeg.kernels.parallel import kernel
 from lava_eeg.preprocessing.filters import causal_sections, dc_gain
+from lava_eeg.preprocessing.front_end.filtering import ForwardFilters
+from lava_eeg.preprocessing.front_end.fitted import FrontEnd
+from lava_eeg.preprocessing.front_end.running import Change, RunningFrontEnd
 from lava_eeg.preprocessing.preprocessor import Preprocessor
 
-_LARGEST_VALID = 1e15  # beyond this a sample is no measurement, and could overflow a filter
+LARGEST_VALID = 1e15  # beyond this a sample is no measurement, and could overflow a filter
 
 
 @kernel
@@ -25,7 +29,7 @@ def next_change(samples: ndarray, start: int, valid: bool) -> int:
     for column in range(start, samples.shape[1]):
         is_valid = True
         for channel in range(len(samples)):
-            is_valid &= abs(samples[channel, column]) < _LARGEST_VALID
+            is_valid &= abs(samples[channel, column]) < LARGEST_VALID
         if is_valid != valid:
             return column
     return samples.shape[1]
@@ -73,8 +77,27 @@ def _preprocess(
             x[c] = (x[c] - reference - mean[c]) * gain[c]
 
 
-class _CausalFront:
-    """A preprocessor's filters, reference and scaling, with the filters' state between calls."""
+class CausalFront(ABC):
+    """The preprocessing of successive pieces of one signal, with its state between calls.
+
+    Attributes
+    ----------
+    held : ndarray of bool, shape (n_samples,)
+        The samples of the latest call for which the front end held, and gave zeros.
+    changes : sequence of Change
+        The front end's new states in the latest call.
+    """
+
+    held: np.ndarray
+    changes: Sequence[Change] = ()
+
+    @abstractmethod
+    def __call__(self, samples: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """Turn columns of float64 (n_channels, n_samples) into (stop - start, n_channels)."""
+
+
+class _PlainFront(CausalFront):
+    """The filters, reference and scaling of a decoder that has no front end, in float64."""
 
     def __init__(self, preprocessor: Preprocessor) -> None:
         n_channels = len(preprocessor.channels)
@@ -101,6 +124,7 @@ class _CausalFront:
             self._offset[:] = samples[:, start]
             self._filtered_offset[:] = dc_gain(self._sections) * self._offset
             self._needs_offset = False
+        self.held = np.zeros(stop - start, bool)
         out = np.empty((stop - start, len(self._offset)))
         _preprocess(
             samples,
@@ -117,14 +141,40 @@ class _CausalFront:
         return out
 
 
-def causal_front(preprocessor: Preprocessor) -> Callable[[np.ndarray, int, int], np.ndarray]:
-    """Make a function that preprocesses successive pieces of one signal.
+class _GuardedFront(CausalFront):
+    """The preprocessing of a decoder that has a front end, in float32."""
 
-    The function takes float64 samples (n_channels, n_samples) and the columns `start` and `stop`,
-    and returns (stop - start, n_channels). The filters begin in their steady state for the first
-    sample, as they do for a window, so that an offset does not ring.
+    def __init__(self, preprocessor: Preprocessor, front_end: FrontEnd) -> None:
+        self._filters = ForwardFilters(preprocessor.settings, preprocessor.sfreq)
+        self._running = RunningFrontEnd(front_end, preprocessor.sfreq, preprocessor.reference_rows)
+        self._mean = preprocessor.mean
+        self._gain = None if preprocessor.std is None else 1 / preprocessor.std
+
+    def __call__(self, samples: np.ndarray, start: int, stop: int) -> np.ndarray:
+        if start == stop:
+            self.held = np.zeros(0, bool)
+            self.changes = ()
+            return np.empty((0, len(samples)), np.float32)
+        corrected = self._running(self._filters(samples[:, start:stop]))
+        self.held = self._running.held
+        self.changes = self._running.changes
+        out = np.ascontiguousarray(corrected.T)
+        if self._gain is not None:
+            out -= self._mean
+            out *= self._gain
+            out[self.held] = 0
+        return out
+
+
+def causal_front(preprocessor: Preprocessor) -> CausalFront:
+    """Start to preprocess one signal from rest.
+
+    The filters begin in their steady state for the first sample, as they do for a window, so that
+    an offset does not ring.
     """
-    return _CausalFront(preprocessor)
+    if preprocessor.front_end is None:
+        return _PlainFront(preprocessor)
+    return _GuardedFront(preprocessor, preprocessor.front_end)
 
 
 def _refuse_for_continuous(setting: str) -> NoReturn:

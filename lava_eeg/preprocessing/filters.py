@@ -119,14 +119,18 @@ def _filter_forwards(windows: np.ndarray, sections: np.ndarray) -> np.ndarray:
     return filtered.astype(np.float32, order="C")
 
 
+def highpass_pole(corner: float, sfreq: float) -> float:
+    """Compute the pole of the first-order high-pass with this corner, in Hz."""
+    return float(np.exp(-2 * np.pi * corner / sfreq))
+
+
 def causal_sections(settings: Preprocessing, sfreq: float) -> np.ndarray:
     """Design the filters that run forwards only, as (n_sections, 6). There may be none."""
     sections: list[ArrayLike] = [np.empty((0, 6))]
     if settings.filters and settings.causal:
         sections.append(_design_sections(settings.band, settings.notch, sfreq))
     if settings.highpass:
-        pole = np.exp(-2 * np.pi * settings.highpass / sfreq)
-        sections.append([1, -1, 0, 1, -pole, 0])
+        sections.append([1, -1, 0, 1, -highpass_pole(settings.highpass, sfreq), 0])
     return np.vstack(sections)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from lava_eeg._spelling import spell
 from lava_eeg.errors import InputError
 from lava_eeg.preprocessing.faults import SCALE_FAULTS, fault_masks
+from lava_eeg.preprocessing.flags import Flag, flag_of_rebuilding, flag_without_front_end
 from lava_eeg.preprocessing.health import describe_channels
 from lava_eeg.preprocessing.interpolation import interpolate_window, named_mask
 from lava_eeg.preprocessing.preprocessor import Preprocessor
@@ -19,8 +20,55 @@ _HISTORY_LENGTH = 9
 _log = logging.getLogger(__name__)
 
 
+def _named_channels(
+    preprocessor: Preprocessor, interpolate: str | Sequence[str] | None
+) -> np.ndarray | None:
+    """Mark the channels that the user wants interpolated, or return None for "auto"."""
+    if interpolate is not None and preprocessor.kind != "eeg":
+        raise InputError(f"Only EEG can be interpolated. Leave out {spell('interpolate')}.")
+    is_named = named_mask(() if interpolate is None else interpolate, preprocessor.channels)
+    if is_named is not None:  # a blank window shows now whether they can be
+        blank = np.zeros(preprocessor.layout.shape, np.float32)
+        interpolate_window(blank, preprocessor.channels, is_named)
+    return is_named
+
+
+class FlagMonitor:
+    """A reporter of what a cued decoder's front end finds in each raw window.
+
+    The front end rebuilds broken channels by itself, so only channels that `interpolate` names are
+    interpolated here. `flag` is that of the latest window.
+    """
+
+    def __init__(
+        self, preprocessor: Preprocessor, interpolate: str | Sequence[str] | None = None
+    ) -> None:
+        self._preprocessor = preprocessor
+        self._is_named = _named_channels(preprocessor, interpolate)
+        self.flag = Flag(False, None, {})
+        preprocessor.flags(np.zeros((1, *preprocessor.layout.shape), np.float32))  # loads kernels
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """The channels that are bad now, each with its kind of fault."""
+        return self.flag.faults
+
+    def checked(self, window: np.ndarray) -> np.ndarray:
+        """Flag a raw (n_channels, n_samples) window, and return it with named channels rebuilt."""
+        if self._is_named is not None:
+            window = interpolate_window(window, self._preprocessor.channels, self._is_named)
+        before = self.flag
+        (self.flag,) = self._preprocessor.flags(window[None])
+        if (self.flag.held, self.flag.faults.keys()) != (before.held, before.faults.keys()):
+            message = self.flag.message or "good again"
+            _log.warning("%s%s.", message[0].upper(), message[1:])
+        return window
+
+
 class ChannelMonitor:
     """A watcher of raw windows that reports when a channel breaks and when it recovers.
+
+    It serves the decoders that have no front end. `flag` is that of the latest window.
 
     `interpolate` is None, "auto" or channel names, as for `lava_eeg.interpolate`. Reports are
     logged as warnings. A continuous decoder gives a function `say` to receive them instead; it
@@ -36,29 +84,29 @@ class ChannelMonitor:
         *,
         say: Callable[[str], None] | None = None,
     ) -> None:
-        if interpolate is not None and preprocessor.kind != "eeg":
-            raise InputError(f"Only EEG can be interpolated. Leave out {spell('interpolate')}.")
         self._preprocessor = preprocessor
         self._channels = preprocessor.channels
         self._say = say
 
-        is_named = named_mask(() if interpolate is None else interpolate, self._channels)
+        is_named = _named_channels(preprocessor, interpolate)
         self._interpolates_faults = is_named is None
         self._is_named = np.zeros(len(self._channels), bool) if is_named is None else is_named
 
-        # A blank window shows now whether the named channels can be rebuilt, and compiles a kernel.
-        blank = np.zeros(preprocessor.layout.shape, np.float32)
-        interpolate_window(blank, self._channels, self._is_named)
+        blank = np.zeros(preprocessor.layout.shape, np.float32)  # which loads a kernel
         self._fault_kinds = list(fault_masks(blank[None], None, preprocessor.kind))
 
         self._history: deque[np.ndarray] = deque(maxlen=_HISTORY_LENGTH)
         self._reported = np.zeros((len(self._fault_kinds), len(self._channels)), bool)
         self._reported_topics: set[str] = set()
+        self.flag = Flag(False, None, {})
 
     @property
     def faults(self) -> dict[str, str]:
         """The channels that are bad now, each with its kind of fault."""
-        pairs = np.argwhere(self._reported)
+        return self._by_name(self._reported)
+
+    def _by_name(self, faults: np.ndarray) -> dict[str, str]:
+        pairs = np.argwhere(faults)
         return {self._channels[channel]: self._fault_kinds[kind] for kind, channel in pairs}
 
     def checked(self, window: np.ndarray) -> np.ndarray:
@@ -74,14 +122,18 @@ class ChannelMonitor:
             if mismatch is not None:
                 self._report_once("size", mismatch.message)
 
+        self.flag = flag_without_front_end(self._by_name(confirmed))
         is_bad = self._is_named
         if self._interpolates_faults:
             is_bad = confirmed.any(axis=0)
         try:
-            return interpolate_window(window, self._channels, is_bad)
+            window = interpolate_window(window, self._channels, is_bad)
         except InputError as error:
             self._report_once("interpolation", f"{error} Deciding on the samples as they are.")
             return window
+        if self._interpolates_faults:
+            self.flag = flag_of_rebuilding(self.flag.faults)
+        return window
 
     def _faults_of(self, window: np.ndarray) -> np.ndarray:
         """Find the faults of one window, but for channels that are always rebuilt."""
@@ -132,3 +184,12 @@ class ChannelMonitor:
         if topic not in self._reported_topics:
             self._reported_topics.add(topic)
             self._report(message)
+
+
+def monitor_for(
+    preprocessor: Preprocessor, interpolate: str | Sequence[str] | None
+) -> FlagMonitor | ChannelMonitor:
+    """Make the monitor that suits a cued decoder."""
+    if preprocessor.front_end is None:
+        return ChannelMonitor(preprocessor, interpolate)
+    return FlagMonitor(preprocessor, interpolate)

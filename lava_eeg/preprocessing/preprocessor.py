@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,20 +13,33 @@ from lava_eeg._spelling import spell
 from lava_eeg.data.channels import are_placeholders, match_channels
 from lava_eeg.data.checks import ask_for_rate
 from lava_eeg.data.frames import check_binning, frame_side
-from lava_eeg.data.grouping import members
+from lava_eeg.data.grouping import members, renumbered
 from lava_eeg.data.trials import Trials, described_trials
 from lava_eeg.data.windows import Span
 from lava_eeg.errors import InputError, OptionError, warn
 from lava_eeg.kernels.windows import clean
-from lava_eeg.preprocessing.alignment import matrix_power, mean_covariance, whitening_matrix
+from lava_eeg.preprocessing.alignment import matrix_power
 from lava_eeg.preprocessing.faults import (
+    MARKED,
+    SATURATED,
     SCALE_FAULTS,
     amplitudes,
     find_faults,
     median_amplitude,
     rows_to_measure,
 )
-from lava_eeg.preprocessing.filters import apply_filters, check_filters
+from lava_eeg.preprocessing.filters import apply_filters, causal_sections, check_filters
+from lava_eeg.preprocessing.flags import Flag, flag_of_diagnosis, flags_of_faults, warn_of_flags
+from lava_eeg.preprocessing.front_end.amplitude import Context
+from lava_eeg.preprocessing.front_end.fitted import FrontEnd
+from lava_eeg.preprocessing.front_end.fitting import fit_front_end
+from lava_eeg.preprocessing.front_end.operations import count_running, count_window
+from lava_eeg.preprocessing.front_end.output import mix
+from lava_eeg.preprocessing.front_end.windows import (
+    correct_windows,
+    diagnose_windows,
+    filtered_windows,
+)
 from lava_eeg.preprocessing.health import warn_of_faults
 from lava_eeg.preprocessing.intake import (
     Layout,
@@ -35,6 +49,7 @@ from lava_eeg.preprocessing.intake import (
     take_windows,
 )
 from lava_eeg.preprocessing.operations import count_operations
+from lava_eeg.preprocessing.robust import LeftOut, left_out_of, robust_covariance
 from lava_eeg.preprocessing.scaling import (
     channel_statistics,
     scale_by_channel,
@@ -51,6 +66,8 @@ from lava_eeg.preprocessing.storage import (
 )
 
 _WINDOWS_FOR_SIZE = 16  # about so many are enough to judge a signal's size
+_WINDOWS_FOR_FRONT_END = 1024  # at most, in calibration
+_ADDITIONS_PER_SECTION = 2  # that a filter takes in float32, beyond its usual count
 # No covariance is kept for thousands of pixels: it would dwarf the decoder.
 _NO_ALIGNMENT = "An event camera's frames cannot be aligned. Train on the new recordings instead."
 
@@ -90,7 +107,13 @@ class Preprocessor:
         Of each channel in training, for ``scale="training"``.
     amplitude : ndarray, shape (2, n_channels), or None
         Each raw channel's usual standard deviation, and the RMS of its differences from sample to
-        sample. Broken channels are found by comparison with them.
+        sample. Without a front end, broken channels are found by comparison with them.
+    front_end : object or None
+        What the front end tests each signal against. Its `controls_gain` says whether it divides by
+        the signal's size. It is None if the settings leave it out, and for counts and frames.
+    left_out : tuple
+        The `n_windows` of `n_total` that the statistics leave out as artefacts, and the `channels`
+        that showed them.
 
     Examples
     --------
@@ -114,6 +137,8 @@ class Preprocessor:
     mean: np.ndarray | None = None
     std: np.ndarray | None = None
     amplitude: np.ndarray | None = None
+    front_end: FrontEnd | None = None
+    left_out: LeftOut = dataclasses.field(default_factory=LeftOut)
 
     def __post_init__(self) -> None:
         check_filters(self.settings.band, self.settings.notch, self.sfreq)
@@ -171,15 +196,23 @@ class Preprocessor:
             raise OptionError("reference", f"must be among the channels kept. {error}") from None
 
     @classmethod
-    def fit(cls, trials: Trials, settings: Preprocessing | None = None) -> "Preprocessor":
-        """Fit the preprocessing to training data.
+    def fit(
+        cls,
+        trials: Trials,
+        settings: Preprocessing | None = None,
+        *,
+        targets: np.ndarray | None = None,
+    ) -> "Preprocessor":
+        """Fit the preprocessing to training data, leaving out windows with large artefacts.
 
         Parameters
         ----------
         trials : Trials
-            Their labels are not used.
+            Only a front end uses their labels, to learn whether the signal's size tells the class.
         settings : Preprocessing, optional
             By default, each window is only divided by its standard deviation.
+        targets : ndarray, shape (n_trials, n_features), optional
+            What a front end uses in place of labels. With neither, it leaves the size alone.
 
         Returns
         -------
@@ -203,27 +236,60 @@ class Preprocessor:
             reading=dict(trials.reading),
             sfreq_known=trials.sfreq_known,
         )
-        return unfitted._with_statistics_of(trials)
+        return unfitted._with_front_end_of(trials, targets)._with_statistics_of(trials)
+
+    def _fit_front_end(
+        self, raw: np.ndarray, context: Context, controls_gain: bool | None = None
+    ) -> FrontEnd | None:
+        """Fit a front end to raw windows, or return None if these settings or data have none."""
+        settings = self.settings
+        if not settings.front_end or self.kind == "counts" or frame_side(self.channels):
+            return None
+        has_low_edge = settings.band is not None and settings.band[0] > 0
+        if not (settings.highpass or settings.baseline or has_low_edge):
+            controls_gain = False  # an offset would pass for the signal's size
+        filtered = filtered_windows(raw, settings, self.span)
+        return fit_front_end(filtered, self.sfreq, context, controls_gain=controls_gain)
+
+    def _with_front_end_of(self, trials: Trials, targets: np.ndarray | None) -> "Preprocessor":
+        """Return a copy whose front end is fitted to a sample of these trials."""
+        if not self.settings.front_end:
+            return self
+        rows = rows_to_measure(trials)
+        context = Context(
+            session=trials.grouping.session[rows],
+            y=None if trials.y is None else renumbered(trials.y[rows]),
+            targets=None if targets is None else targets[rows],
+        )
+        front_end = self._fit_front_end(self.windows(trials[rows]), context)
+        return dataclasses.replace(self, front_end=front_end)
 
     def _with_statistics_of(self, trials: Trials) -> "Preprocessor":
         """Return a copy that holds the covariance, scaling and amplitudes of these trials."""
         statistics: dict[str, Any] = {}
+        is_usual = np.ones(len(trials), bool)
         if not frame_side(self.channels):
-            covariance = self._covariance_of(trials, np.arange(len(trials)))
+            covariance, is_artefact = self._covariance_of(trials, np.arange(len(trials)))
+            is_usual = ~is_artefact.any(axis=1)
             statistics["covariance"] = covariance
+            statistics["left_out"] = left_out_of(is_artefact, self.channels)
             if self.settings.align:
                 statistics["alignment"] = matrix_power(covariance, -0.5)
         if self.settings.scale == "training":
             chunks = self._aligned_chunks(trials)
-            mean, std = channel_statistics(chunks, len(trials), len(self.channels))
+            mean, std = channel_statistics(chunks, is_usual, len(self.channels))
             statistics["mean"] = mean
             statistics["std"] = std
         statistics["amplitude"] = self._amplitude_of(trials)
         return dataclasses.replace(self, **statistics)
 
-    def _covariance_of(self, trials: Trials, rows: np.ndarray) -> np.ndarray:
-        """Compute the mean covariance of the cleaned windows of the trials numbered `rows`."""
-        return mean_covariance(windows for _, windows in self._cleaned_chunks(trials, rows))
+    def _covariance_of(self, trials: Trials, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Compute the `robust_covariance` of the cleaned windows of the trials numbered `rows`."""
+
+        def batches(indices: np.ndarray) -> Iterator[np.ndarray]:
+            return (windows for _, windows in self._cleaned_chunks(trials, rows[indices]))
+
+        return robust_covariance(batches, trials.grouping.session[rows], self.kind)
 
     def _amplitude_of(self, trials: Trials) -> np.ndarray:
         """Measure each raw channel's median amplitude over a sample of the trials."""
@@ -296,7 +362,22 @@ class Preprocessor:
         faults = find_faults(windows, self.channels, self.amplitude, self.kind, trials)
         if calibrating:  # calibration undoes a channel's gain
             faults = [fault for fault in faults if fault.kind not in SCALE_FAULTS]
+        elif self.front_end is not None:  # which finds the other faults by itself
+            faults = [fault for fault in faults if fault.kind in (MARKED, SATURATED)]
+            warn_of_flags(self.flags(windows))
         warn_of_faults(faults, len(windows), self.kind)
+
+    def flags(self, windows: np.ndarray) -> list[Flag]:
+        """Internal: say for each raw window whether a decision on it can be relied on."""
+        if self.front_end is None:
+            faults = find_faults(windows, self.channels, self.amplitude, self.kind, None)
+            return flags_of_faults(faults, len(windows))
+        flags = []
+        for rows in chunk_slices(len(windows), self.layout):
+            filtered = filtered_windows(windows[rows], self.settings, self.span)
+            for diagnosis in diagnose_windows(self.front_end, filtered):
+                flags.append(flag_of_diagnosis(diagnosis, self.channels))
+        return flags
 
     def transform(self, windows: np.ndarray) -> np.ndarray:
         """Filter, reference, align and scale raw windows, each by itself.
@@ -320,8 +401,7 @@ class Preprocessor:
         result = self._empty_output(len(windows))
         for rows in chunk_slices(len(windows), self.layout):
             chunk = self._clean(windows[rows], out=result[rows])
-            if self.alignment is not None:
-                chunk[:] = self.alignment @ chunk
+            self._align(chunk)
             self._scale(chunk)
         return result
 
@@ -359,7 +439,8 @@ class Preprocessor:
         Returns
         -------
         Preprocessor
-            With a new `alignment` and `amplitude`.
+            With a new `alignment`, `amplitude` and `left_out`, and a front end that takes this data
+            for the usual signal.
         """
         if frame_side(self.channels):
             raise InputError(_NO_ALIGNMENT)
@@ -367,28 +448,64 @@ class Preprocessor:
         if not len(windows):
             raise InputError("There are no trials to calibrate on.")
 
-        slices = chunk_slices(len(windows), self.layout)
-        alignment = whitening_matrix(self._clean(windows[rows]) for rows in slices)
+        refitted = self.with_front_end_for(windows)
+
+        def batches(indices: np.ndarray) -> Iterator[np.ndarray]:
+            slices = chunk_slices(len(indices), self.layout)
+            return (refitted._clean(windows[indices[rows]]) for rows in slices)
+
+        covariance, is_artefact = robust_covariance(batches, np.zeros(len(windows), int), self.kind)
+        alignment = matrix_power(covariance, -0.5)
         if not self.settings.align:
             assert self.covariance is not None
             alignment = matrix_power(self.covariance, 0.5) @ alignment
         return dataclasses.replace(
-            self, alignment=alignment, amplitude=median_amplitude(windows), is_calibrated=True
+            refitted,
+            alignment=alignment,
+            amplitude=median_amplitude(windows),
+            left_out=left_out_of(is_artefact, self.channels),
+            is_calibrated=True,
         )
+
+    def with_front_end_for(self, windows: np.ndarray) -> "Preprocessor":
+        """Internal: return a copy whose front end, if any, takes these raw windows for usual."""
+        if self.front_end is None:
+            return self
+        sample = windows[:: math.ceil(len(windows) / _WINDOWS_FOR_FRONT_END)]
+        context = Context(session=np.zeros(len(sample), int))
+        front_end = self._fit_front_end(sample, context, self.front_end.controls_gain)
+        if front_end is None:
+            raise InputError("The signal is flat, so it cannot calibrate. Check the recording.")
+        return dataclasses.replace(self, front_end=front_end.no_stricter_than(self.front_end))
 
     def _empty_output(self, n_windows: int) -> np.ndarray:
         return np.empty((n_windows, len(self.channels), self.n_times), np.float32)
 
     def _clean(self, raw: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Filter raw windows, subtract their baseline and reference, and drop their lead-in."""
-        filtered = apply_filters(raw, self.settings, self.sfreq)
         if out is None:
             out = self._empty_output(len(raw))
+        if self.front_end is not None:
+            filtered = filtered_windows(raw, self.settings, self.span)
+            correct_windows(self.front_end, filtered, self.reference_rows, out)
+            return out
+        filtered = apply_filters(raw, self.settings, self.sfreq)
         n_baseline = 0
         if self.settings.baseline:
             n_baseline = self.n_lead or self.n_times
         clean(np.ascontiguousarray(filtered), n_baseline, self.reference_rows, out)
         return out
+
+    def _align(self, windows: np.ndarray) -> None:
+        """Multiply cleaned windows, in place, by the alignment if there is one."""
+        if self.alignment is None:
+            return
+        if self.front_end is None:
+            windows[:] = self.alignment @ windows
+            return
+        matrix = self.alignment.astype(np.float32)
+        for window in windows:
+            mix(matrix, window.copy(), window)
 
     def _scale(self, windows: np.ndarray) -> None:
         """Scale cleaned windows in place, as the settings say."""
@@ -417,7 +534,8 @@ class Preprocessor:
         for session_rows in members(sessions):
             alignment = self.alignment
             if self.settings.align:
-                alignment = matrix_power(self._covariance_of(trials, session_rows), -0.5)
+                covariance, _ = self._covariance_of(trials, session_rows)
+                alignment = matrix_power(covariance, -0.5)
             for chunk_rows, windows in self._cleaned_chunks(trials, session_rows):
                 if alignment is not None:
                     windows = (alignment @ windows).astype(np.float32)
@@ -440,6 +558,23 @@ class Preprocessor:
             is_aligned=self.alignment is not None,
         )
 
+    def guard_operations(self, n_samples: int | None = None) -> tuple[float, float]:
+        """Internal: count the front end's multiply-accumulates and additions, for all channels.
+
+        They are for `n_samples` of a continuous decoder or, without that, for one window. They are
+        not part of `operations`, and nothing can be folded across them.
+        """
+        if self.front_end is None:
+            return 0.0, 0.0
+        if n_samples is None:
+            n_samples = self.span.n_samples
+            mac, ac = count_window(self.front_end, self.n_times)
+        else:
+            mac, ac = count_running(self.front_end, self.sfreq, n_samples)
+        without_highpass = dataclasses.replace(self.settings, highpass=None)
+        n_sections = len(causal_sections(without_highpass, self.sfreq))
+        return mac, ac + _ADDITIONS_PER_SECTION * n_sections * len(self.channels) * n_samples
+
     def _arrays(self) -> dict[str, np.ndarray]:
         """Collect the fitted arrays that are present, by name."""
         arrays = {name: getattr(self, name) for name in ARRAY_NAMES}
@@ -447,7 +582,7 @@ class Preprocessor:
 
     def to_record(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Internal: return what a decoder file stores, as a dictionary for JSON and the arrays."""
-        record = {
+        record: dict[str, Any] = {
             "settings": self.settings.to_record(),
             **layout_to_record(self.layout),
             "trained_on": layout_to_record(self.trained_layout),
@@ -457,7 +592,15 @@ class Preprocessor:
             "sfreq_known": self.sfreq_known,
             "calibrated": self.is_calibrated,
         }
-        return record, self._arrays()
+        arrays = self._arrays()
+        if self.left_out.n_windows:
+            record["left_out"] = self.left_out._asdict()
+        if self.front_end is not None:
+            record["front_end"], front_arrays = self.front_end.to_record()
+            arrays.update(front_arrays)
+        elif self.settings.front_end:
+            record["front_end"] = None
+        return record, arrays
 
     @classmethod
     def from_record(

@@ -33,18 +33,22 @@ def scale_by_training(windows: np.ndarray, mean: np.ndarray, std: np.ndarray) ->
 
 
 def channel_statistics(
-    chunks: Iterable[tuple[np.ndarray, np.ndarray]], n_trials: int, n_channels: int
+    chunks: Iterable[tuple[np.ndarray, np.ndarray]], is_usual: np.ndarray, n_channels: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Compute each channel's mean and standard deviation over all trials, as float32.
+    """Compute each channel's mean and standard deviation over the usual trials, as float32.
 
-    `chunks` yields the numbers of some trials together with their windows.
+    `chunks` yields the numbers of some trials together with their windows, and `is_usual` marks
+    the trials that hold no artefact.
     """
+    n_trials = len(is_usual)
     trial_means = np.empty((n_trials, n_channels))
     trial_variances = np.empty((n_trials, n_channels))
     for rows, windows in chunks:
         trial_means[rows] = windows.mean(axis=2, dtype=float)
         trial_variances[rows] = windows.var(axis=2, dtype=float)
 
+    trial_means = trial_means[is_usual]
+    trial_variances = trial_variances[is_usual]
     mean = trial_means.mean(axis=0)
     std = np.sqrt(trial_variances.mean(axis=0) + trial_means.var(axis=0))
     # A channel that was silent in training must not be blown up when it wakes.

@@ -74,6 +74,10 @@ class Preprocessing:
         With "trial", divide by the window's standard deviation. With "channel", by each channel's
         in the window, after centring it if there is no baseline. With "training", z-score each
         channel with the training data's statistics.
+    front_end : bool, default False
+        After the filters and the baseline, test each channel against training, rebuild a broken
+        one, control the gain, and hold when the signal cannot be relied on. `resonator`, `evoked`
+        and `tracker` turn it on unless it is given as False.
 
     Notes
     -----
@@ -112,6 +116,7 @@ class Preprocessing:
     reference: str | tuple[str, ...] = "none"
     align: bool = False
     scale: str = "trial"
+    front_end: bool = False
 
     def __post_init__(self) -> None:
         """Check each setting, and store it in one form: tuples, floats and bools."""
@@ -133,7 +138,7 @@ class Preprocessing:
             raise OptionError("band", f"starts at {self.band[0]:g} Hz. Give 0 or more.")
 
         self._store("reference", _checked_reference(self.reference))
-        for name in ("causal", "baseline", "align"):
+        for name in ("causal", "baseline", "align", "front_end"):
             self._store(name, _checked_switch(getattr(self, name), name))
         if self.scale not in SCALES:
             raise InputError(f"There is no scale {self.scale!r}. Use {', '.join(SCALES)}.")
@@ -149,11 +154,15 @@ class Preprocessing:
     @property
     def format_version(self) -> int:
         """Internal: the first version of the decoder file that can hold these settings."""
+        if self.front_end:
+            return 4
         return 2 if any(getattr(self, name) for name in _VERSION_2_FIELDS) else 1
 
     def to_record(self) -> dict[str, Any]:
         """Internal: return the fields for a decoder file, without those that its version lacks."""
         record = asdict(self)
+        if not self.front_end:
+            del record["front_end"]
         if self.format_version == 1:
             for name in _VERSION_2_FIELDS:
                 del record[name]

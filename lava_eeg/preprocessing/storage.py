@@ -12,7 +12,9 @@ from lava_eeg.data.frames import frame_side
 from lava_eeg.data.trials import KINDS
 from lava_eeg.data.windows import Span
 from lava_eeg.errors import InputError
+from lava_eeg.preprocessing.front_end.fitted import FrontEnd
 from lava_eeg.preprocessing.intake import Layout
+from lava_eeg.preprocessing.robust import LeftOut
 from lava_eeg.preprocessing.settings import Preprocessing
 
 ARRAY_NAMES = ("covariance", "alignment", "mean", "std", "amplitude")
@@ -80,6 +82,10 @@ def fields_from_record(
     shapes = _required_shapes(settings, layout, is_calibrated)
     if "amplitude" in arrays:  # a file need not have it
         shapes["amplitude"] = (2, len(layout.channels))
+    front_end = None
+    if settings.front_end and record["front_end"] is not None:
+        front_end = FrontEnd.from_record(record["front_end"], arrays, len(layout.channels))
+    left_out = LeftOut.from_record(record["left_out"]) if "left_out" in record else LeftOut()
     checked = {name: _checked_array(name, arrays[name], shape) for name, shape in shapes.items()}
     return {
         "settings": settings,
@@ -90,6 +96,8 @@ def fields_from_record(
         "reading": dict(record.get("reading", {})),
         "sfreq_known": bool(record["sfreq_known"]),
         "is_calibrated": is_calibrated,
+        "front_end": front_end,
+        "left_out": left_out,
         **checked,
     }
 

@@ -17,11 +17,12 @@ from lava_eeg._progress import ProgressBar, progress
 from lava_eeg.errors import BackendError, warn
 from lava_eeg.kernels.parallel import map_in_threads
 from lava_eeg.modelfile.decoder_file import DecoderFile
-from lava_eeg.preprocessing.causal import causal_front
+from lava_eeg.preprocessing.causal import CausalFront, causal_front
+from lava_eeg.preprocessing.front_end.running import Change
 from lava_eeg.runtime.registry import BACKENDS, backend_name, check_backend
 from lava_eeg.runtime.targets import Loihi2
 from lava_eeg.stages.base import Running
-from lava_eeg.stages.network import INPUT
+from lava_eeg.stages.network import INPUT, Network
 
 if TYPE_CHECKING:
     from lava_eeg.runtime.supervisor import Supervisor
@@ -69,6 +70,7 @@ class Backend:
         """With `record`, a trace also holds every stage that the backend is able to send out."""
         self._decoder = decoder
         self._record = record
+        self._front: CausalFront | None = None  # of the present continuous run
         self.probes: dict[str, float] = {}
 
     def __enter__(self) -> "Backend":
@@ -94,6 +96,10 @@ class Backend:
         The traces must hold the scores and the chip layer's spikes.
         """
         raise NotImplementedError
+
+    def front_changes(self) -> Sequence[Change]:
+        """Internal: list what the front end found in the samples that the run last advanced by."""
+        return () if self._front is None else self._front.changes
 
     def _trace_windows(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
         """Run windows a few at a time, which bounds the memory of their traces."""
@@ -152,10 +158,8 @@ class Backend:
         return np.concatenate(batches)
 
 
-def _run_around_chip(decoder: DecoderFile, advance_chip: Running) -> Advance:
+def _run_around_chip(network: Network, preprocess: CausalFront, advance_chip: Running) -> Advance:
     """Start a continuous decoder's host side in this process, around a running chip layer."""
-    network = decoder.network
-    preprocess = causal_front(decoder.preprocessor)
     running_stages = {}
     for stage in network.stages:
         running_stages[stage.name] = advance_chip if stage.place == "chip" else stage.running()
@@ -180,7 +184,8 @@ class FastBackend(Backend):
 
     def start_run(self) -> Advance:
         (layer,) = self._decoder.network.chip
-        return _run_around_chip(self._decoder, layer.running())
+        self._front = causal_front(self._decoder.preprocessor)
+        return _run_around_chip(self._decoder.network, self._front, layer.running())
 
     def _score_batches(self, windows: np.ndarray) -> Iterator[np.ndarray]:
         """Score a batch on each core."""
@@ -243,7 +248,8 @@ class LavaBackend(Backend):
             self._supervisor = self._start_graph()
         self._is_at_rest = False
         network = self._decoder.network
-        advance_all = _run_around_chip(self._decoder, self._advance_chip)
+        self._front = causal_front(self._decoder.preprocessor)
+        advance_all = _run_around_chip(network, self._front, self._advance_chip)
 
         def advance(samples: np.ndarray) -> Trace:
             # The encoder ran in the fast backend's code, so it is no result of Lava's.

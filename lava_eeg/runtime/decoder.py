@@ -11,6 +11,7 @@ from lava_eeg._spelling import spell, spell_command
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.pretrained import pretrained_decoders
+from lava_eeg.preprocessing.flags import Flag
 from lava_eeg.runtime.backends import Backend, open_backend
 from lava_eeg.runtime.targets import Loihi2
 from lava_eeg.stages.network import run_stages
@@ -98,6 +99,30 @@ class Decoder(DecoderFile):
             If `data` lacks a channel or a part of the window.
         """
         return self.preprocessor.checked_windows(data)
+
+    def flags(self, data: Any) -> list[Flag]:
+        """Say for each trial whether its signal can be relied on.
+
+        The other methods give a class for every trial, as a score needs one. Whatever acts on a
+        decision should first see that it is not held.
+
+        Parameters
+        ----------
+        data : Trials, mne.Epochs or ndarray of shape (n_trials, n_channels, n_samples)
+            As for `windows`.
+
+        Returns
+        -------
+        list of Flag
+            Each has `held`, a `message`, and the `faults` of its channels. A decoder without a
+            front end rebuilds nothing, and holds for a flat, saturated or wildly scaled channel.
+
+        Examples
+        --------
+        >>> [flag.held for flag in decoder.flags(trials[:3])]
+        [False, False, False]
+        """
+        return self.preprocessor.flags(self.windows(data))
 
     def segments(self, data: Any) -> np.ndarray:
         """Internal: cut `data` into the parts that each run from rest, which are its windows."""

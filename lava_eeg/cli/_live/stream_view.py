@@ -72,7 +72,8 @@ class StreamView:
         self._values = output.scores
         if output.predicted is None:
             return
-        self._last_predicted = output.predicted
+        is_held = isinstance(output, Decision) and output.held
+        self._last_predicted = "held" if is_held else output.predicted
         self._n_predictions += 1
         is_sliding_window = not self._is_continuous and output.marker is None
         if is_sliding_window:
@@ -81,6 +82,8 @@ class StreamView:
         line = f"{self._elapsed()}  {output.predicted} ({probability:.0%})"
         if output.label is not None:
             line += f", cued {output.label}"
+        if isinstance(output, Decision) and output.flag:
+            line += f"; {output.flag}"
         self._panel.print_above(line)
 
     def draw(self, status: Status) -> None:

@@ -19,6 +19,8 @@ def signal_line(state: str, faults: Mapping[str, str]) -> str:
     """Say whether samples are coming, and which channels are bad."""
     if state == "waiting":
         return "signal: NONE, waiting for samples"
+    if state == "holding" and not faults:
+        return "signal: BAD, holding"
     if not faults:
         return "signal: no fault seen"
     bad_channels = ", ".join(f"{name} {fault}" for name, fault in faults.items())

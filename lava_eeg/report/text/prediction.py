@@ -24,20 +24,24 @@ def _conditions(result: Result) -> str:
 
 
 def trials_table(result: Result) -> Table:
-    """Tabulate a cued decoder's decision for each trial."""
+    """Tabulate a cued decoder's decision for each trial, with the flags if there are any."""
+    header = ("file", "onset", "label", "predicted", "probability")
+    has_flags = any(trial["flag"] for trial in result["trials"])
     rows = []
     for trial in result["trials"]:
         onset = "" if trial["onset"] is None else f"{trial['onset']:.2f}"
         probability = f"{trial['scores'][trial['predicted']]:.2f}"
-        rows.append((trial["file"], onset, trial["label"] or "", trial["predicted"], probability))
-    return Table(("file", "onset", "label", "predicted", "probability"), rows)
+        row = (trial["file"], onset, trial["label"] or "", trial["predicted"], probability)
+        rows.append((*row, trial["flag"] or "") if has_flags else row)
+    return Table((*header, "flag") if has_flags else header, rows)
 
 
 def trials_summary(result: Result) -> str:
     """Give a cued decoder's accuracy in one line."""
     score = "No labels to score" if result["accuracy"] is None else accuracy_in_words(result)
     capitalised = score[0].upper() + score[1:]
-    return f"{capitalised} on {len(result['trials'])} trials ({_conditions(result)})"
+    held = f", {result['held']} of them held" if result["held"] else ""
+    return f"{capitalised} on {len(result['trials'])} trials{held} ({_conditions(result)})"
 
 
 def commands_table(result: Result) -> Table:

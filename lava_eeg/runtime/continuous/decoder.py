@@ -294,4 +294,4 @@ class ContinuousDecoder(DecoderFile):
             "score() or stream().push()."
         )
 
-    windows = scores = predict = predict_proba = open = encode = read_out = _refuse
+    windows = scores = predict = predict_proba = flags = open = encode = read_out = _refuse

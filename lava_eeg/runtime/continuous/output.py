@@ -33,9 +33,9 @@ class Notice(NamedTuple):
     ----------
     time : float
         Seconds from the stream's start.
-    kind : {"gap", "invalid", "settled", "signal"}
-        Samples were lost; they were NaN or infinite; there is output again after either; or a
-        channel broke or recovered, or the unit seems wrong.
+    kind : {"gap", "invalid", "hold", "settled", "signal"}
+        Samples were lost; they were NaN or infinite; the front end holds; there is output again
+        after any of these; or a channel broke or recovered, or the unit seems wrong.
     message : str
         The same in words.
     """
@@ -51,7 +51,7 @@ class Output(NamedTuple):
     Attributes
     ----------
     values : ndarray, shape (n_steps, n_outputs)
-        Class probabilities, or targets in their own units. NaN where it had not settled.
+        Class probabilities, or targets in their units. NaN where it held or had not settled.
     commands : tuple of Command
         Those given in these steps. A decoder of targets gives none.
     notices : tuple of Notice

@@ -6,15 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lava_eeg.data.checks import listing
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
-from lava_eeg.preprocessing.causal import next_change
-from lava_eeg.preprocessing.monitor import ChannelMonitor
+from lava_eeg.preprocessing.causal import LARGEST_VALID, next_change
+from lava_eeg.preprocessing.front_end.diagnosis import NO_HOLD
+from lava_eeg.preprocessing.front_end.fitted import TESTED_BLOCKS, block_length
 from lava_eeg.runtime.backends import Advance, open_backend
 from lava_eeg.runtime.continuous.output import Command, Notice, Output
+from lava_eeg.runtime.continuous.watching import watch_for
 from lava_eeg.runtime.registry import REFERENCE
 from lava_eeg.runtime.targets import Loihi2
 from lava_eeg.tasks.commands import Commands
+
+_NEVER = 1 << 62  # the step from which there are values again, while the front end holds
 
 
 class _Steps(NamedTuple):
@@ -26,46 +31,12 @@ class _Steps(NamedTuple):
     commands: tuple[Command, ...]
 
 
-class _SignalWatch:
-    """Collects samples into whole windows for a `ChannelMonitor`, and dates what that reports."""
-
-    def __init__(self, decoder: DecoderFile, notify: Callable[[int, str, str], None]) -> None:
-        self._notify = notify
-        self._window_length = decoder.preprocessor.span.n_samples
-        self.monitor = ChannelMonitor(decoder.preprocessor, say=self._report)
-        self.restart(0)
-
-    def restart(self, sample: int) -> None:
-        """Drop the unfinished window, and begin the next one at `sample`."""
-        self._window_start = sample
-        self._waiting: list[np.ndarray] = []
-        self._n_waiting = 0
-
-    def _report(self, message: str) -> None:
-        window_end = self._window_start + self._window_length
-        self._notify(window_end, "signal", message)
-
-    def add(self, samples: np.ndarray) -> None:
-        """Take the next samples, and check each window that they complete."""
-        self._waiting.append(samples)
-        self._n_waiting += samples.shape[1]
-        if self._n_waiting < self._window_length:
-            return
-        waiting = np.hstack(self._waiting)
-        while waiting.shape[1] >= self._window_length:
-            window = waiting[:, : self._window_length]
-            self.monitor.checked(window.astype(np.float32, order="C"))
-            self._window_start += self._window_length
-            waiting = waiting[:, self._window_length :]
-        self._waiting = [waiting.copy()]  # a view would keep a long push in memory
-        self._n_waiting = waiting.shape[1]
-
-
 class Stream:
     """A running continuous decoder; `decoder.stream()` makes one. It is a context manager.
 
     Steps lie on a fixed grid from the first sample. After a gap, NaN or infinity the decoder
-    starts from rest at the next step, and gives NaN until it has settled, as it does at first.
+    starts from rest at the next step, and gives NaN until it has settled, as it does at first. It
+    also gives NaN while its front end holds, and until it has settled after that.
     """
 
     def __init__(
@@ -85,7 +56,8 @@ class Stream:
 
         # A run on zeros compiles or loads the kernels, so that the first real push is quick.
         self._begin(REFERENCE)
-        n_zeros = max(self._samples_per_step, decoder.preprocessor.span.n_samples)
+        n_tested = TESTED_BLOCKS * block_length(self._sfreq)
+        n_zeros = max(self._samples_per_step, decoder.preprocessor.span.n_samples, n_tested)
         self.push(np.zeros((self._n_chans, n_zeros)))
 
         self._begin(backend)
@@ -98,7 +70,7 @@ class Stream:
         self._notices: list[Notice] = []
         self._in_invalid_samples = False
         self._is_recovering = False
-        self._watch = _SignalWatch(self._decoder, self._notify)
+        self._watch = watch_for(self._decoder, self._notify)
         self._restart(0)
         self._backend = open_backend(self._decoder, backend)
 
@@ -107,6 +79,7 @@ class Stream:
         step = (sample + self._samples_per_step - 1) // self._samples_per_step
         self._resume_sample = step * self._samples_per_step
         self._first_settled_step = step + self._settle_steps
+        self._is_after_hold = False
         self._watch.restart(self._resume_sample)
         # Starting a backend's run may be slow, so it waits until a sample needs it.
         self._advance: Advance | None = None
@@ -128,9 +101,14 @@ class Stream:
         return self._n_samples // self._samples_per_step > self._first_settled_step
 
     @property
+    def held(self) -> bool:
+        """Whether there are no values because the front end holds, or has just done so."""
+        return self._is_after_hold and not self.settled
+
+    @property
     def faults(self) -> dict[str, str]:
         """The channels that are bad now, each with its fault."""
-        return self._watch.monitor.faults
+        return self._watch.faults
 
     def _notify(self, sample: int, kind: str, message: str) -> None:
         """Add a notice for the next output."""
@@ -149,6 +127,7 @@ class Stream:
         sample = (self._first_settled_step + 1) * self._samples_per_step
         self._notify(sample, "settled", f"Decoding again from {sample / self._sfreq:.2f} s.")
         self._is_recovering = False
+        self._watch.end_hold()
 
     def gap(self, n_missing: int = 0) -> None:
         """Say that samples were lost before the next push, which will carry the notice.
@@ -207,13 +186,21 @@ class Stream:
             if valid_end == length:
                 break
             column = next_change(samples, valid_end, False)
-            self._skip_invalid(offset + valid_end, offset + column)
+            self._skip_invalid(samples[:, valid_end], offset + valid_end, offset + column)
         return self._output(parts, offset // self._samples_per_step)
 
-    def _skip_invalid(self, start: int, stop: int) -> None:
+    def _describe_invalid(self, sample: np.ndarray) -> str:
+        """Say what is wrong with an invalid sample, and in which channels unless it is in all."""
+        is_invalid = ~(np.abs(sample) < LARGEST_VALID)
+        if is_invalid.all():
+            return "Samples are NaN, infinite or marked bad"
+        names = [self._decoder.channels[row] for row in np.flatnonzero(is_invalid)]
+        return f"Samples of {listing(names)} are NaN or infinite"
+
+    def _skip_invalid(self, first_invalid: np.ndarray, start: int, stop: int) -> None:
         """Restart after invalid samples. A series of them gets one notice, however chopped."""
         if not self._in_invalid_samples:
-            self._notify_of_break(start, "invalid", "Samples are NaN, infinite or marked bad")
+            self._notify_of_break(start, "invalid", self._describe_invalid(first_invalid))
         self._in_invalid_samples = True
         self._restart(stop)
 
@@ -227,14 +214,39 @@ class Stream:
         values = self._task.values(trace[self._output_name])
 
         first_step = first_sample // self._samples_per_step
-        n_unsettled = self._first_settled_step - first_step
-        if n_unsettled > 0:
-            values[:n_unsettled] = np.nan
-        if self._is_recovering and n_unsettled < len(values):
-            self._notify_of_recovery()
+        self._blank_held_steps(values, first_step)
         self._watch.add(samples)
         commands = self._commands(first_step, values)
         return _Steps(first_step, values, trace[self._chip_name], commands)
+
+    def _blank_unsettled_steps(self, values: np.ndarray, first_step: int) -> None:
+        """Set the values of steps that have not settled to NaN, and give notice when one has."""
+        n_unsettled = self._first_settled_step - first_step
+        if n_unsettled > 0:
+            values[:n_unsettled] = np.nan
+        if self._is_recovering and len(values) > max(n_unsettled, 0):
+            self._notify_of_recovery()
+
+    def _blank_held_steps(self, values: np.ndarray, first_step: int) -> None:
+        """Follow the front end's changes through these steps, and leave NaN where none may count.
+
+        A hold takes effect in the step of the sample that revealed its cause. The network is fed
+        zeros meanwhile, and must settle afterwards as it does from rest.
+        """
+        row = 0
+        for change in self._backend.front_changes():
+            sample = self._resume_sample + change.sample
+            step = sample // self._samples_per_step
+            self._blank_unsettled_steps(values[row : step - first_step], first_step + row)
+            row = step - first_step
+            if change.cause != NO_HOLD:
+                self._first_settled_step = _NEVER
+                self._is_recovering = True
+                self._is_after_hold = True
+            elif self._first_settled_step == _NEVER:
+                self._first_settled_step = step + 1 + self._settle_steps
+            self._watch.report(change, sample + 1)
+        self._blank_unsettled_steps(values[row:], first_step + row)
 
     def _commands(self, first_step: int, probabilities: np.ndarray) -> tuple[Command, ...]:
         """Apply the rule for commands to the next steps. A decoder of targets has no such rule."""
