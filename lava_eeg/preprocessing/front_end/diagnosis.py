@@ -54,6 +54,7 @@ CHANNELS_PER_BROKEN = 4  # one in so many may be rebuilt, and always one
 _LARGEST_LOSS = float32(0.15)  # of the variance, averaged over the channels, that rebuilding misses
 _FLAT_RATIO = float32(0.05)  # of the common level
 _NOISY_RATIO = float32(1.2)  # an unpredictable channel that is this much too large is called noisy
+_WEAK_RATIO = float32(0.7)  # and one that is this much too small, weak
 _STEP_CREST = float32(2)  # a channel is called stepping if its peak rose this much more than it did
 _HUM_SHARE = float32(0.5)  # it is called humming if the notch leaves this share of what is usual
 
@@ -147,7 +148,7 @@ def _kind_of_fault(ratios: ndarray, common: float32) -> int:
         return STEPPING
     if level > _NOISY_RATIO * common:
         return HUMMING if ratios[OFF_MAINS] < _HUM_SHARE * level else NOISY
-    return WEAK if level * _NOISY_RATIO < common else UNRELATED
+    return WEAK if level < _WEAK_RATIO * common else UNRELATED
 
 
 @_helper

@@ -21,6 +21,7 @@ from lava_eeg.preprocessing.front_end.measuring import (
     mains_coefficient,
     measure,
 )
+from lava_eeg.preprocessing.robust import channel_sizes
 
 _FLAT_RATIO = 1e-6  # of the largest channel's level
 _TINY = 1e-30
@@ -59,12 +60,10 @@ def _common_levels(measures: np.ndarray, members: np.ndarray, typical: np.ndarra
     return np.maximum(levels, _TINY)
 
 
-def _robust_covariance(windows: np.ndarray, relative: np.ndarray, common: np.ndarray) -> np.ndarray:
-    """Average the covariances of windows, each at a common level of 1, without the odd ones.
-
-    `relative` is (windows, used channels): each one's level over its typical and the common level.
-    """
-    oddness = np.abs(np.log(np.maximum(relative, _TINY))).max(axis=1)
+def _usual_covariance(windows: np.ndarray, is_used: np.ndarray, common: np.ndarray) -> np.ndarray:
+    """Average the covariances of windows, each at a common level of 1, without the odd ones."""
+    log_sizes = np.log(channel_sizes(windows)[:, is_used] / common[:, None] + _TINY)
+    oddness = np.abs(log_sizes - np.median(log_sizes, axis=0)).max(axis=1)
     is_kept = oddness <= max(np.log(_COVARIANCE_OUTLIER), np.quantile(oddness, 0.75))
     covariance = np.zeros((windows.shape[1],) * 2)
     for row in np.flatnonzero(is_kept):
@@ -197,8 +196,7 @@ def fit_front_end(
         return None
     typical[~is_used] = 1
     common = _common_levels(measures, np.where(is_used[:, None], ungrouped, -1), typical)
-    relative = measures[:, is_used, LEVEL] / typical[is_used, LEVEL] / common[:, None]
-    covariance = _robust_covariance(windows, relative, common)
+    covariance = _usual_covariance(windows, is_used, common)
     members, weights, variance = _fit_predictions(covariance, is_used)
 
     if controls_gain is None:

@@ -20,7 +20,7 @@ _FIXED_CAUSES = {
     diagnosis.HUM: "mains hum drowns the signal",
     diagnosis.MUSCLE: "there is muscle activity or noise on most channels",
     diagnosis.MOVEMENT: "there are large slow waves on most channels, as from movement",
-    diagnosis.TOO_ALIKE: "the channels are far more alike than in training, as from a loose reference",
+    diagnosis.TOO_ALIKE: "the channels are unusually alike, as from a loose reference",
     diagnosis.JUMP: "the signal has jumped",
 }
 _FLAT_LEVEL = 1e-9  # of training's; volts in place of microvolts are still above it
