@@ -19,7 +19,7 @@ def drowning_hum(trials: Trials, sfreq: float) -> float | None:
     """
     if not trials.sfreq_known or trials.kind != "eeg":
         return None
-    if trials.shape[2] < trials.sfreq / 4:  # too short to tell 50 Hz from 60 Hz
+    if trials.shape[2] < max(2, trials.sfreq / 4):  # too short to tell 50 Hz from 60 Hz
         return None
 
     stride = math.ceil(len(trials) / _MAX_TRIALS)

@@ -1,6 +1,7 @@
 """The front end's arithmetic, its tests of the channels, and its place in the decoder file."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pytest
@@ -180,7 +181,7 @@ def run(preprocessor, samples, edges=()):
     front = causal_front(preprocessor)
     edges = [0, *edges, samples.shape[1]]
     parts, held, changes = [], [], []
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in itertools.pairwise(edges):
         parts.append(front(samples, start, stop))
         held.append(front.held)
         changes += [(change.sample, change.cause, *change.faults) for change in front.changes]
