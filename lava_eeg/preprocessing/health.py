@@ -17,6 +17,7 @@ from lava_eeg.preprocessing.faults import (
     Fault,
     faults_within,
 )
+from lava_eeg.preprocessing.robust import LeftOut
 
 _DESCRIPTIONS = {
     FLAT: "flat",
@@ -90,3 +91,9 @@ def check_training(trials: Trials) -> None:
             f"{_how_to_interpolate()}.",
             SignalWarning,
         )
+
+
+def warn_of_left_out(left_out: LeftOut, purpose: str) -> None:
+    """Say which artefacts the statistics for `purpose`, such as "training", leave out, if any."""
+    if left_out.n_windows:
+        warn(left_out.describe(purpose), SignalWarning)

@@ -558,22 +558,27 @@ class Preprocessor:
             is_aligned=self.alignment is not None,
         )
 
-    def guard_operations(self, n_samples: int | None = None) -> tuple[float, float]:
+    def guard_operations(
+        self, n_samples: int | None = None, n_channels: int | None = None
+    ) -> tuple[float, float]:
         """Internal: count the front end's multiply-accumulates and additions, for all channels.
 
         They are for `n_samples` of a continuous decoder or, without that, for one window. They are
-        not part of `operations`, and nothing can be folded across them.
+        not part of `operations`, and nothing can be folded across them. With `n_channels`, they
+        are those of a front end that is fitted to so many of the channels.
         """
         if self.front_end is None:
             return 0.0, 0.0
+        n_channels = n_channels or len(self.channels)
+        stride = self.front_end.stride
         if n_samples is None:
             n_samples = self.span.n_samples
-            mac, ac = count_window(self.front_end, self.n_times)
+            mac, ac = count_window(n_channels, stride, self.n_times)
         else:
-            mac, ac = count_running(self.front_end, self.sfreq, n_samples)
+            mac, ac = count_running(n_channels, stride, self.sfreq, n_samples)
         without_highpass = dataclasses.replace(self.settings, highpass=None)
         n_sections = len(causal_sections(without_highpass, self.sfreq))
-        return mac, ac + _ADDITIONS_PER_SECTION * n_sections * len(self.channels) * n_samples
+        return mac, ac + _ADDITIONS_PER_SECTION * n_sections * n_channels * n_samples
 
     def _arrays(self) -> dict[str, np.ndarray]:
         """Collect the fitted arrays that are present, by name."""

@@ -5,11 +5,12 @@ one of each. The gain is constant for a window or a block, so it is priced as on
 gain of the stage that follows.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lava_eeg.preprocessing.front_end.fitted import TESTED_BLOCKS, FrontEnd, block_length
+from lava_eeg.preprocessing.front_end.fitted import GROUP_SIZE, TESTED_BLOCKS, block_length
 from lava_eeg.preprocessing.front_end.measuring import PRODUCTS, count_tested
 
 _MEDIANS = 5  # in a diagnosis
@@ -24,15 +25,16 @@ class Work(NamedTuple):
     ac: float
 
 
-def _group_sizes(front_end: FrontEnd) -> np.ndarray:
-    """Count the members of each channel's group."""
-    return (front_end.members >= 0).sum(axis=1)
+def _group_sizes(n_channels: int) -> np.ndarray:
+    """List the size of each channel's group. The groups are as few and as even as can be."""
+    groups = np.array_split(np.arange(n_channels), math.ceil(n_channels / GROUP_SIZE))
+    sizes = [len(group) for group in groups]
+    return np.repeat(sizes, sizes)
 
 
-def _count_measuring(front_end: FrontEnd, n_samples: int) -> Work:
-    n_channels = len(front_end.members)
-    n_tested = count_tested(n_samples, front_end.stride)
-    n_products = (_group_sizes(front_end) + 1).sum() / 2  # each pair once
+def _count_measuring(n_channels: int, stride: int, n_samples: int) -> Work:
+    n_tested = count_tested(n_samples, stride)
+    n_products = (_group_sizes(n_channels) + 1).sum() / 2  # each pair once
     per_tested = Work(mac=n_channels + n_products, ac=4 * n_channels)
     n_means = 3 * n_channels + n_products
     return Work(
@@ -41,9 +43,8 @@ def _count_measuring(front_end: FrontEnd, n_samples: int) -> Work:
     )
 
 
-def _count_diagnosis(front_end: FrontEnd) -> Work:
-    n_channels = len(front_end.members)
-    sizes = _group_sizes(front_end)
+def _count_diagnosis(n_channels: int) -> Work:
+    sizes = _group_sizes(n_channels)
     sorting = _MEDIANS * n_channels * (n_channels + 3) / 4  # by insertion
     return Work(
         mac=(sizes * (sizes + 1)).sum() + _DIVISIONS * n_channels,
@@ -51,19 +52,18 @@ def _count_diagnosis(front_end: FrontEnd) -> Work:
     )
 
 
-def count_window(front_end: FrontEnd, n_times: int) -> Work:
+def count_window(n_channels: int, stride: int, n_times: int) -> Work:
     """Count the work for one window of a cued decoder, without its filters."""
-    measuring = _count_measuring(front_end, n_times)
-    diagnosis = _count_diagnosis(front_end)
+    measuring = _count_measuring(n_channels, stride, n_times)
+    diagnosis = _count_diagnosis(n_channels)
     return Work(float(measuring.mac + diagnosis.mac), float(measuring.ac + diagnosis.ac))
 
 
-def count_running(front_end: FrontEnd, sfreq: float, n_samples: int) -> Work:
+def count_running(n_channels: int, stride: int, sfreq: float, n_samples: int) -> Work:
     """Count the work for so many samples of a continuous decoder, without its filters."""
-    n_channels, group_size = front_end.members.shape
     block_size = block_length(sfreq)
-    per_block = count_window(front_end, block_size)
-    n_measures = n_channels * (PRODUCTS + group_size)
+    per_block = count_window(n_channels, stride, block_size)
+    n_measures = int((PRODUCTS + _group_sizes(n_channels)).sum())
     n_ceilings = 2 * n_channels
     mac = per_block.mac + n_measures + n_ceilings
     ac = per_block.ac + (TESTED_BLOCKS - 1) * n_measures + n_channels * block_size
