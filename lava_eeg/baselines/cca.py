@@ -4,14 +4,12 @@ import numpy as np
 from scipy.linalg import subspace_angles
 
 from lava_eeg._spelling import spell
-from lava_eeg.baselines.classical import Features, n_scores
-from lava_eeg.baselines.filter_bank import (
-    USABLE,
-    Band,
-    FilterBankBaseline,
-    band_operations,
-    band_passed,
-)
+from lava_eeg.baselines.cheap.rhythms import Band
+from lava_eeg.baselines.cheap.signals import USABLE
+from lava_eeg.baselines.cheap.sines import BELOW_HARMONIC, correlation_variants, sines
+from lava_eeg.baselines.cheap.variant import Variant, n_scores
+from lava_eeg.baselines.classical import Features
+from lava_eeg.baselines.filter_bank import FilterBankBaseline, band_operations, band_passed
 from lava_eeg.data.trials import Trials
 from lava_eeg.energy.front_end import Opening
 from lava_eeg.errors import InputError
@@ -20,14 +18,6 @@ from lava_eeg.stages.base import Operations, function_operations, total
 
 _HARMONICS = 3
 _HIGHEST = 90.0  # Hz, unless a stimulus is faster
-_BELOW = 0.75  # where a sub-band starts, as a share of the lowest stimulus's harmonic
-
-
-def sines(hertz: float, sfreq: float, n_times: int) -> np.ndarray:
-    """Make a sine and a cosine for each harmonic that the rate can hold, as (n_times, n_waves)."""
-    harmonics = [k * hertz for k in range(1, _HARMONICS + 1) if k * hertz < USABLE * sfreq]
-    phases = 2 * np.pi * np.outer(np.arange(n_times) / sfreq, harmonics)
-    return np.hstack([np.sin(phases), np.cos(phases)])
 
 
 def canonical_correlation(window: np.ndarray, reference: np.ndarray) -> float:
@@ -45,8 +35,8 @@ def canonical_correlation(window: np.ndarray, reference: np.ndarray) -> float:
 def _sub_bands(frequencies: tuple[float, ...], sfreq: float) -> list[Band]:
     """Choose bands that start below each harmonic of the slowest stimulus, and share one top."""
     top = min(max(_HIGHEST, 2 * max(frequencies)), USABLE * sfreq)
-    starts = [_BELOW * k * min(frequencies) for k in range(1, _HARMONICS + 1)]
-    return [(start, top) for start in starts if start < _BELOW * top]
+    starts = [BELOW_HARMONIC * k * min(frequencies) for k in range(1, _HARMONICS + 1)]
+    return [(start, top) for start in starts if start < BELOW_HARMONIC * top]
 
 
 def _correlations(windows: np.ndarray, references: list[np.ndarray]) -> np.ndarray:
@@ -72,11 +62,15 @@ class Cca(FilterBankBaseline):
             )
         return super().check(trials)
 
+    def _variants(self, trials: Trials, preprocessor: Preprocessor) -> list[Variant]:
+        frequencies = self.frequencies(trials)
+        return correlation_variants(frequencies, preprocessor.sfreq, preprocessor.n_times)
+
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
         _, n_chans, n_times = windows.shape
         frequencies = self.frequencies(trials)
         bands = _sub_bands(frequencies, sfreq)
-        references = [sines(hertz, sfreq, n_times) for hertz in frequencies]
+        references = [sines(hertz, sfreq, n_times, _HARMONICS) for hertz in frequencies]
 
         def transform(new_windows: np.ndarray) -> np.ndarray:
             by_band = []
@@ -88,7 +82,7 @@ class Cca(FilterBankBaseline):
         for reference in references:
             products = reference.size * n_chans
             whitening = reference.shape[1] * n_chans**2
-            correlation_macs += products + whitening + n_scores(trials)
+            correlation_macs += products + whitening + n_scores(len(trials.classes))
         roots = function_operations(n_chans + len(references))  # to whiten, and of each correlation
         per_band = total([Operations(mac=correlation_macs), roots])
         filtering = total(band_operations(band, windows, sfreq) for band in bands)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,9 +14,14 @@ from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from lava_eeg.baselines.cheap.rhythms import MOTOR_BANKS, covariance_variants
+from lava_eeg.baselines.cheap.search import VariantSearch, fit_variant
+from lava_eeg.baselines.cheap.segments import Segments, segment_variants
+from lava_eeg.baselines.cheap.variant import Variant, n_scores
 from lava_eeg.data.trials import Trials
 from lava_eeg.energy.front_end import Opening, front_end
 from lava_eeg.errors import InputError
+from lava_eeg.models.options import OptionSet, budget_option
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.preprocessing.alignment import mean_covariance
 from lava_eeg.stages.base import Operations, function_operations, total
@@ -28,8 +34,17 @@ _INVERSE_PENALTIES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 # scikit-learn 1.10 takes the penalty as alpha, and deprecates its inverse, C.
 _TAKES_ALPHA = "alpha" in LogisticRegression().get_params()
 _INNER_FOLDS = 3
+_LDA_SEGMENTS = 3
+_MOST_UNMERGED_BINS = 5  # three segments of so few would be very unequal
 _CSP_FILTERS = 6
 _RIDGE = 1e-6  # of the mean variance; a common reference leaves the covariance singular
+
+
+@dataclass(frozen=True)
+class _Budget(OptionSet):
+    """The option that every classical baseline has."""
+
+    budget: float = budget_option()
 
 
 class Features(NamedTuple):
@@ -56,16 +71,10 @@ def segment_means(windows: np.ndarray, count: int) -> np.ndarray:
     return np.hstack([segment.mean(axis=2, dtype=float) for segment in segments])
 
 
-def n_scores(trials: Trials) -> int:
-    """Count the weighted sums that a linear classifier needs: one a class, or one for two."""
-    n_classes = len(trials.classes)
-    return n_classes if n_classes > 2 else 1
-
-
 def _segment_features(windows: np.ndarray, trials: Trials, count: int) -> Features:
     """Take segment means as the features. The model is then linear, and all of it its opening."""
     # Any scaling of the features folds into the classifier's weights, and so costs nothing.
-    opening = Opening(means=min(count, windows.shape[2]), scores=n_scores(trials))
+    opening = Opening(means=min(count, windows.shape[2]), scores=n_scores(len(trials.classes)))
     return Features(partial(segment_means, count=count), opening, Operations())
 
 
@@ -140,7 +149,22 @@ def tuned_logistic_regression(trials: Trials, inverse_penalties: Sequence[float]
 
 
 class Classical(Learner):
-    """The base of the baselines that classify features. A subclass provides `_features`."""
+    """The base of the baselines that classify features.
+
+    A subclass provides `_features` for the field's usual method, and `_variants` for a budget.
+    """
+
+    def option_names(self) -> list[str]:
+        return ["budget"]
+
+    @property
+    def budget_uj(self) -> float:
+        """The budget for a decision in microjoules, or 0 if there is none."""
+        return _Budget().updated(self.options).budget
+
+    def check(self, trials: Trials) -> Preprocessor:
+        _Budget().updated(self.options)
+        return super().check(trials)
 
     def settings(self, trials: Trials) -> Preprocessing:
         """Combine this baseline's default preprocessing with what the user set."""
@@ -159,7 +183,24 @@ class Classical(Learner):
         """Make the unfitted scikit-learn classifier that reads the features."""
         return shrinkage_lda(trials)
 
+    def _variants(self, trials: Trials, preprocessor: Preprocessor) -> list[Variant]:
+        """List the cheaper variants, for windows that `preprocessor` has prepared."""
+        raise NotImplementedError
+
+    def _variant_settings(self, trials: Trials) -> Preprocessing:
+        """Return only the user's preprocessing, since the variants bring cheaper filters."""
+        return Preprocessing(**{"scale": "none", **self.preprocessing})
+
     def fit(self, trials: Trials) -> FittedBaseline:
+        """Fit the usual method or, with a budget, whichever setting within it validates best."""
+        if not self.budget_uj:
+            return self._fit_usual(trials)
+        search = VariantSearch(self.name, trials, self._variant_settings(trials), self.budget_uj)
+        search.add_variants(self._variants(trials, search.preprocessor))
+        search.add_usual(self._fit_usual)
+        return search.offers.best()
+
+    def _fit_usual(self, trials: Trials) -> FittedBaseline:
         """Fit the preprocessing, the features and the classifier to the training trials."""
         preprocessor = Preprocessor.fit(trials, self.settings(trials))
         windows = preprocessor.transform_training(trials)
@@ -182,10 +223,20 @@ class Classical(Learner):
         return FittedBaseline(preprocessor, classify, count)
 
 
-class BinnedLogistic(Classical):
-    """Logistic regression on 100 ms means. Its penalty is chosen within the training trials."""
+class _OnSegments(Classical):
+    """The base of the baselines that weight the means of segments of time."""
 
     sees_rhythms = False
+
+    def _variant_settings(self, trials: Trials) -> Preprocessing:
+        return self.settings(trials)  # the baseline folds into the weights
+
+
+class BinnedLogistic(_OnSegments):
+    """Logistic regression on 100 ms means. Its penalty is chosen within the training trials."""
+
+    def _variants(self, trials: Trials, preprocessor: Preprocessor) -> list[Variant]:
+        return segment_variants(preprocessor.n_times, with_roots=False)
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
         n_bins = max(1, round(windows.shape[2] / sfreq / _BIN_SECONDS))
@@ -196,13 +247,31 @@ class BinnedLogistic(Classical):
         return make_pipeline(StandardScaler(), regression)
 
 
-class SegmentLda(Classical):
-    """Shrinkage LDA on the means of three segments: the usual decoder of spike counts."""
+class SegmentLda(_OnSegments):
+    """Shrinkage LDA on the means of three segments, or on the roots of spike counts in them.
 
-    sees_rhythms = False
+    The root makes the variance of a count nearly the same at every rate, as LDA assumes.
+    """
+
+    def _has_plain_counts(self, trials: Trials) -> bool:
+        """Tell whether the trials are spike counts that the preprocessing leaves as they are."""
+        settings = replace(self.settings(trials), channels=None, window=None, sfreq=None)
+        is_untouched = settings == Preprocessing(scale="none")
+        return trials.kind == "counts" and is_untouched and bool(trials.X.min() >= 0)
+
+    def _variants(self, trials: Trials, preprocessor: Preprocessor) -> list[Variant]:
+        return segment_variants(preprocessor.n_times, self._has_plain_counts(trials))
+
+    def _fit_usual(self, trials: Trials) -> FittedBaseline:
+        if not self._has_plain_counts(trials):
+            return super()._fit_usual(trials)
+        n_bins = self.check(trials).n_times
+        n_segments = n_bins if n_bins <= _MOST_UNMERGED_BINS else _LDA_SEGMENTS
+        roots = Segments(n_segments=n_segments, roots=True)
+        return fit_variant(roots, trials, self.settings(trials))
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
-        return _segment_features(windows, trials, 3)
+        return _segment_features(windows, trials, _LDA_SEGMENTS)
 
 
 class CspLda(Classical):
@@ -220,10 +289,17 @@ class CspLda(Classical):
             raise InputError("Model csp-lda needs at least two channels. Add some, or use linear.")
         return preprocessor
 
+    def _variants(self, trials: Trials, preprocessor: Preprocessor) -> list[Variant]:
+        banks = MOTOR_BANKS if trials.kind == "eeg" and trials.sfreq_known else ()
+        sfreq = preprocessor.sfreq
+        return covariance_variants(banks, (1, 2), sfreq, preprocessor.n_times, tangent=False)
+
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
         assert trials.y is not None
         filters = csp_filters(windows, trials.y)
-        mac = len(filters) * (windows.shape[2] + n_scores(trials))  # the squares, and the weights
+        mac = len(filters) * (
+            windows.shape[2] + n_scores(len(trials.classes))
+        )  # the squares, and the weights
         operations = total([Operations(mac=mac), function_operations(len(filters))])
         opening = Opening(filters=len(filters))
         return Features(partial(log_power, filters=filters), opening, operations)

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from lava_eeg._spelling import spell
+from lava_eeg.baselines.cheap.rhythms import Band
+from lava_eeg.baselines.cheap.signals import USABLE, covariance_macs
 from lava_eeg.baselines.classical import Classical
 from lava_eeg.data.trials import Trials
 from lava_eeg.energy.filters import band_correction, butterworth_operations
@@ -16,8 +18,6 @@ from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.preprocessing.filters import filter_operations, filter_windows
 from lava_eeg.stages.base import Operations, total
 
-Band = tuple[float, float]
-USABLE = 0.45  # of the sampling rate; a filter needs room below the Nyquist frequency
 LINE_WIDTH = 0.5  # Hz, of the band around a stimulus frequency
 _HERTZ = re.compile(r"(\d+(?:\.\d+)?)[\s_]*hz", re.IGNORECASE)
 
@@ -46,11 +46,6 @@ def band_passed(windows: np.ndarray, band: Band, sfreq: float) -> np.ndarray:
     return sosfiltfilt(sections, centred, padtype=None)
 
 
-def covariance_macs(n_signals: int, n_times: int) -> int:
-    """Count the multiply-accumulates of one covariance matrix, which is symmetric."""
-    return n_signals * (n_signals + 1) // 2 * n_times
-
-
 def band_operations(band: Band, windows: np.ndarray, sfreq: float) -> Operations:
     """Count the work to filter one window to a band, and to take its covariance."""
     _, n_chans, n_times = windows.shape
@@ -63,11 +58,20 @@ def band_operations(band: Band, windows: np.ndarray, sfreq: float) -> Operations
     return total([per_channel.times(n_chans), Operations(mac=covariance_macs(n_chans, n_times))])
 
 
+def require_rate(model: str, trials: Trials) -> None:
+    """Refuse spike counts, and a signal whose sampling rate is not known."""
+    if not trials.sfreq_known or trials.kind == "counts":
+        raise InputError(
+            f"Model {model} needs a signal with a known rate. Give "
+            f"{spell('source_sfreq')}, or for spike counts use lda."
+        )
+
+
 class FilterBankBaseline(Classical):
     """The base of the baselines that filter into bands, which stimulus frequencies may decide."""
 
     def option_names(self) -> list[str]:
-        return ["frequencies"]
+        return ["frequencies", *super().option_names()]
 
     def frequencies(self, trials: Trials) -> tuple[float, ...]:
         """Take the stimulus frequencies from the options, or else from class names like "13Hz"."""
@@ -77,11 +81,7 @@ class FilterBankBaseline(Classical):
 
     def check(self, trials: Trials) -> Preprocessor:
         preprocessor = super().check(trials)
-        if not trials.sfreq_known or trials.kind == "counts":
-            raise InputError(
-                f"Model {self.name} needs a signal with a known rate. Give "
-                f"{spell('source_sfreq')}, or for spike counts use lda."
-            )
+        require_rate(self.name, trials)
         highest = max(self.frequencies(trials), default=0)
         if highest >= USABLE * preprocessor.sfreq:
             raise InputError(

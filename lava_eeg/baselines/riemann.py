@@ -9,27 +9,23 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from lava_eeg._spelling import spell
-from lava_eeg.baselines.classical import (
-    MOTOR_BAND,
-    Classical,
-    Features,
-    logistic_regression,
-    n_scores,
-)
+from lava_eeg.baselines.cheap.matrices import shrunk, tangent_operations
+from lava_eeg.baselines.cheap.rhythms import MOTOR_BANKS, Band, covariance_variants
+from lava_eeg.baselines.cheap.signals import USABLE, covariance_macs
+from lava_eeg.baselines.cheap.variant import Variant, n_scores
+from lava_eeg.baselines.cheap.waveforms import xdawn_variants
+from lava_eeg.baselines.classical import MOTOR_BAND, Classical, Features, logistic_regression
 from lava_eeg.baselines.filter_bank import (
     LINE_WIDTH,
-    USABLE,
-    Band,
     FilterBankBaseline,
     band_operations,
     band_passed,
-    covariance_macs,
 )
 from lava_eeg.data.trials import Trials
 from lava_eeg.energy.front_end import Opening
 from lava_eeg.errors import InputError
 from lava_eeg.preprocessing import Preprocessor
-from lava_eeg.stages.base import Operations, function_operations, total
+from lava_eeg.stages.base import Operations, total
 
 _MOTOR_BANK = ((8.0, 12.0), (12.0, 16.0), (16.0, 22.0), (22.0, 30.0))
 _EVOKED_BAND = (1.0, 20.0)
@@ -37,29 +33,7 @@ _XDAWN_FILTERS = 3
 _INNER_FOLDS = 5
 # Each inner fold needs its reference point, and the log-Euclidean mean takes no iterations.
 _INNER_METRIC = {"mean": "logeuclid", "map": "riemann"}
-_TINY = 1e-30  # shrinkage leaves a flat trial's covariance singular
-
-
-def _shrunk(covariances: np.ndarray, n_times: int) -> np.ndarray:
-    """Shrink (n_trials, n, n) covariances of `n_times` samples towards a multiple of the identity.
-
-    It is oracle approximating shrinkage, as pyRiemann's "oas", but for all the trials at once.
-    """
-    size = covariances.shape[1]
-    mean_variance = np.trace(covariances, axis1=1, axis2=2)[:, None, None] / size
-    mean_square = np.mean(covariances**2, axis=(1, 2), keepdims=True)
-    denominator = (n_times + 1) * (mean_square - mean_variance**2 / size)
-    shrinkage = np.minimum(1, (mean_square + mean_variance**2) / np.maximum(denominator, _TINY))
-    return (1 - shrinkage) * covariances + (shrinkage * mean_variance + _TINY) * np.eye(size)
-
-
-def tangent_operations(size: int, trials: Trials) -> Operations:
-    """Count the work to map one covariance to the tangent space and classify it."""
-    # In matrix products: two to whiten, about 4.5 for the eigenvectors, and one for the logarithm.
-    mapping = round(7.5 * size**3)
-    n_features = size * (size + 1) // 2
-    products = Operations(mac=mapping + n_features * n_scores(trials))
-    return total([products, function_operations(size)])  # the eigenvalues' logarithms
+_CHEAP_LINE_WIDTHS = (0.5, 1.0)  # Hz
 
 
 def _inner_score(
@@ -94,13 +68,19 @@ class Tangent(FilterBankBaseline):
     training trials.
     """
 
-    def _stimulus_bank(self, trials: Trials, sfreq: float) -> list[Band]:
-        """Put a narrow band around each stimulus frequency and its double, if the rate allows."""
-        centres = {k * hertz for hertz in self.frequencies(trials) for k in (1, 2)}
+    def _stimulus_bank(
+        self,
+        trials: Trials,
+        sfreq: float,
+        harmonics: Sequence[int] = (1, 2),
+        width: float = LINE_WIDTH,
+    ) -> list[Band]:
+        """Put a band `width` Hz wide around each stimulus's harmonics, if the rate allows."""
+        centres = {k * hertz for hertz in self.frequencies(trials) for k in harmonics}
         bands = []
         for centre in sorted(centres):
-            low = max(centre - LINE_WIDTH / 2, centre / 2)
-            high = centre + LINE_WIDTH / 2
+            low = max(centre - width / 2, centre / 2)
+            high = centre + width / 2
             if high < sfreq / 2:
                 bands.append((low, high))
         return bands
@@ -130,6 +110,17 @@ class Tangent(FilterBankBaseline):
     def _classifier(self, trials: Trials) -> Any:
         return logistic_regression(trials)
 
+    def _variants(self, trials: Trials, preprocessor: Preprocessor) -> list[Variant]:
+        sfreq = preprocessor.sfreq
+        n_times = preprocessor.n_times
+        if not self.frequencies(trials):
+            return covariance_variants(MOTOR_BANKS, (1, 2), sfreq, n_times, tangent=True)
+        banks = []
+        for harmonics in ((1,), (1, 2)):
+            for width in _CHEAP_LINE_WIDTHS:
+                banks.append(self._stimulus_bank(trials, sfreq, harmonics, width))
+        return covariance_variants(banks, (1,), sfreq, n_times, tangent=True)
+
     def _is_filtered_to(self, band: Band) -> bool:
         """Tell whether the preprocessing has applied just this band already."""
         return band == self.preprocessing.get("band")
@@ -142,7 +133,7 @@ class Tangent(FilterBankBaseline):
             samples = windows.astype(float)
         else:
             samples = band_passed(windows, band, sfreq)
-        return _shrunk(Covariances("cov", bias=True).transform(samples), samples.shape[2])
+        return shrunk(Covariances("cov", bias=True).transform(samples), samples.shape[2])
 
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
         from pyriemann.tangentspace import TangentSpace
@@ -163,7 +154,7 @@ class Tangent(FilterBankBaseline):
                 by_band.append(spaces[band].transform(self._covariances(new_windows, band, sfreq)))
             return np.hstack(by_band)
 
-        parts = [tangent_operations(n_chans, trials).times(len(bank))]
+        parts = [tangent_operations(n_chans, n_scores(len(trials.classes))).times(len(bank))]
         for band in bank:
             if self._is_filtered_to(band):
                 parts.append(Operations(mac=covariance_macs(n_chans, n_times)))
@@ -187,6 +178,9 @@ class Xdawn(Classical):
     def _classifier(self, trials: Trials) -> Any:
         return logistic_regression(trials)
 
+    def _variants(self, trials: Trials, preprocessor: Preprocessor) -> list[Variant]:
+        return xdawn_variants(preprocessor.sfreq, preprocessor.n_times)
+
     def _features(self, windows: np.ndarray, trials: Trials, sfreq: float) -> Features:
         from pyriemann.estimation import XdawnCovariances
         from pyriemann.tangentspace import TangentSpace
@@ -197,7 +191,7 @@ class Xdawn(Classical):
         pipeline = make_pipeline(
             FunctionTransformer(np.float64),
             XdawnCovariances(filters_per_class, estimator="cov", xdawn_estimator="oas"),
-            FunctionTransformer(_shrunk, kw_args={"n_times": n_times}),
+            FunctionTransformer(shrunk, kw_args={"n_times": n_times}),
             TangentSpace(),
         )
         pipeline.fit(windows, trials.y)
@@ -207,5 +201,7 @@ class Xdawn(Classical):
         trial_block = covariance_macs(n_filters, n_times)
         cross_block = n_filters**2 * n_times
         covariance = Operations(mac=trial_block + cross_block)
-        operations = total([covariance, tangent_operations(2 * n_filters, trials)])
+        operations = total(
+            [covariance, tangent_operations(2 * n_filters, n_scores(len(trials.classes)))]
+        )
         return Features(pipeline.transform, Opening(filters=n_filters), operations)

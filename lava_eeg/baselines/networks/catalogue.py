@@ -21,6 +21,15 @@ class FusionOptions(OptionSet):
 
 
 @dataclass(frozen=True)
+class EegnetSizes(FusionOptions):
+    """The sizes of EEGNet that a budget may reduce. Users do not set them."""
+
+    temporal: int = option(8, "F1, temporal filters")
+    spatial: int = option(2, "D, spatial filters for each")
+    taps: int = option(64, "of the temporal filters")
+
+
+@dataclass(frozen=True)
 class MapOptions(FusionOptions):
     """The options of the networks whose width can be set."""
 

@@ -61,15 +61,30 @@ class NetworkBaseline(Learner):
         return preprocessor
 
     def fit(self, trials: Trials) -> FittedBaseline:
-        """Train the network, first with some trials held out if the recipe validates."""
+        """Train the network, within its budget if it has one."""
         settings = self.settings(trials)  # it names the missing extra before torch is imported
+        options = self._architecture()
+        budget_uj = self._recipe().budget
+        if not budget_uj:
+            return self._train(options, settings, trials)
+        from lava_eeg.baselines.networks.sizing import fit_or_refuse, fit_small_eegnet
+
+        if self.name == "eegnet":
+            given = self.preprocessing
+            return fit_small_eegnet(options, settings, given, trials, budget_uj, self._train)
+        return fit_or_refuse(self.name, options, settings, trials, budget_uj, self._train)
+
+    def _train(
+        self, options: FusionOptions, settings: Preprocessing, trials: Trials
+    ) -> FittedBaseline:
+        """Train the network, first with some trials held out if the recipe validates."""
         recipe = self._recipe()
         from lava_eeg.baselines.networks.training import train
 
         run = partial(
             train,
             name=self.name,
-            options=self._architecture(),
+            options=options,
             recipe=recipe,
             settings=settings,
             seed=self.seed,

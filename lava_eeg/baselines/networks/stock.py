@@ -5,7 +5,7 @@ from typing import Any
 from torch import nn
 
 from lava_eeg._lazy import import_extra
-from lava_eeg.baselines.networks.catalogue import FusionOptions, shrunk
+from lava_eeg.baselines.networks.catalogue import EegnetSizes, FusionOptions, shrunk
 from lava_eeg.models.signal import Signal
 
 _EEGNET_SIZES = {
@@ -30,9 +30,14 @@ def _shrunk_sizes(name: str, signal: Signal, sizes: dict[str, int]) -> dict[str,
     return {key: shrunk(name, signal.n_times, size) for key, size in sizes.items()}
 
 
-def eegnet(signal: Signal, _: FusionOptions) -> nn.Module:
-    """Build EEGNet."""
+def eegnet(signal: Signal, options: FusionOptions) -> nn.Module:
+    """Build EEGNet, at its published sizes unless `options` has others."""
     sizes = _shrunk_sizes("eegnet", signal, _EEGNET_SIZES)
+    if isinstance(options, EegnetSizes):
+        sizes["F1"] = options.temporal
+        sizes["D"] = options.spatial
+        sizes["F2"] = options.temporal * options.spatial
+        sizes["kernel_length"] = shrunk("eegnet", signal.n_times, options.taps)
     return _build("eegnet", "EEGNet", signal, **sizes)
 
 
