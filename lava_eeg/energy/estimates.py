@@ -52,9 +52,8 @@ class ContinuousEstimate:
         settings = replace(self._preprocessor.settings, **candidate.preprocessing)
         preprocessor = _with_settings(self._preprocessor, settings)
         n_samples = round(preprocessor.sfreq)
-        share = len(candidate.channels) / len(preprocessor.channels)
-        front = front_operations(preprocessor, n_samples)
-        front_per_second = front.times(share * preprocessor.sfreq / n_samples)
+        front = front_operations(preprocessor, n_samples, len(candidate.channels))
+        front_per_second = front.times(preprocessor.sfreq / n_samples)
         return operation_energy_uj(total([front_per_second, candidate.operations]))
 
 

@@ -3,7 +3,8 @@
 Steps along time that treat every channel alike (resampling, filters, the baseline, means)
 commute with steps across channels (a reference, alignment, spatial filters), and neighbouring
 matrices multiply into one. Every model, ours or a baseline, is priced in the cheapest order that
-this allows. Scaling by the window's own size is not linear, so nothing moves across it.
+this allows. Scaling by the window's own size is not linear, so nothing moves across it, and
+neither does anything across the guard against faults.
 """
 
 from collections.abc import Sequence
@@ -151,13 +152,22 @@ class _Orders:
         weights_mix_channels = opening.mixes or opening.filters or opening.scores
         if weights_mix_channels and settings.scale not in _SCALES_BY_WINDOW:
             orders.append(self._folded_into_weights())
-            if opening.filters:
-                orders += self._spatial_filters_first()
-            if opening.scores:
-                orders.append(self._one_matrix())
-            if opening.scores and settings.baseline:
-                orders.append(self._baseline_in_weights())
+            orders += self._reordered()
         return min(orders, key=lambda order: operation_energy_uj(total(order)))
+
+    def _reordered(self) -> list[FrontEnd]:
+        """List the orders in which the weights move ahead of the steps along time."""
+        preprocessor = self.preprocessor
+        if preprocessor.front_end is not None and preprocessor.kind != "counts":
+            return []  # its guard works on every channel's filtered samples, and is not linear
+        orders = []
+        if self.opening.filters:
+            orders += self._spatial_filters_first()
+        if self.opening.scores:
+            orders.append(self._one_matrix())
+        if self.opening.scores and preprocessor.settings.baseline:
+            orders.append(self._baseline_in_weights())
+        return orders
 
     @property
     def _folded_fan_out(self) -> float:
@@ -285,7 +295,8 @@ class FrontEndCounter:
         """
         rows = np.array([self._row_of[name] for name in channels or self._row_of])
         preprocessing = self._preprocessing.times(len(rows) / len(self._row_of))
-        mean = FrontEnd(_NOTHING, _NOTHING, _NOTHING, _NOTHING)
+        guard = Operations(*self._preprocessor.guard_operations(n_channels=len(rows)))
+        mean = FrontEnd(_NOTHING, guard, _NOTHING, _NOTHING)
         for recorded in self._recordings:
             orders = _Orders(
                 self._preprocessor, opening, rows, preprocessing, recorded, self._counts
@@ -301,8 +312,13 @@ def front_end(preprocessor: Preprocessor, opening: Opening, data: Any) -> FrontE
     return FrontEndCounter(preprocessor, data).count(opening)
 
 
-def front_operations(preprocessor: Preprocessor, n_samples: int) -> Operations:
-    """Count a continuous decoder's filters, reference and scaling, for so many samples."""
+def front_operations(
+    preprocessor: Preprocessor, n_samples: int, n_used: int | None = None
+) -> Operations:
+    """Count a continuous decoder's filters, guard, reference and scaling, for so many samples.
+
+    With `n_used`, only so many of the channels are counted.
+    """
     n_chans = len(preprocessor.channels)
     channel_mac, channel_ac = filter_operations(
         preprocessor.settings, preprocessor.sfreq, n_samples
@@ -316,7 +332,9 @@ def front_operations(preprocessor: Preprocessor, n_samples: int) -> Operations:
     if preprocessor.std is not None:
         mac += n_samples * n_chans
     correction = band_correction(preprocessor.settings, preprocessor.sfreq, n_samples)
-    return total([Operations(mac=mac, ac=ac), correction.times(n_chans)])
+    linear_steps = total([Operations(mac=mac, ac=ac), correction.times(n_chans)])
+    guard = Operations(*preprocessor.guard_operations(n_samples, n_used))
+    return total([linear_steps.times((n_used or n_chans) / n_chans), guard])
 
 
 def passes_events(preprocessor: Preprocessor, opening: Opening, windows: np.ndarray) -> bool:

@@ -238,15 +238,29 @@ def candidate(channels, **changes):
 
 @pytest.mark.parametrize("opening", [Opening(mixes=True), Opening(means=20, filters=1)])
 @pytest.mark.parametrize("changes", [{}, {"highpass": 1.0}])
-def test_a_cued_estimate_is_the_count_of_a_fit_to_those_electrodes(opening, changes):
+@pytest.mark.parametrize("guarded", [False, True])
+def test_a_cued_estimate_is_the_count_of_a_fit_to_those_electrodes(opening, changes, guarded):
     trials = simulate_trials(n_subjects=1, n_trials=4, sfreq=160, duration=1)
-    settings = Preprocessing(sfreq=80, band=(8, 30), scale="none")
-    kept = trials.channels[1:3]
+    settings = Preprocessing(sfreq=80, band=(8, 30), scale="none", causal=True, front_end=guarded)
+    kept = trials.channels[1:5]
     alone = Preprocessor.fit(trials, replace(settings, channels=kept, **changes))
     expected = total([*front_end(alone, opening, trials), Operations(mac=110)])
     estimate = CuedEstimate(Preprocessor.fit(trials, settings), trials)
     estimated = estimate(candidate(kept, preprocessing=changes), opening)
     assert estimated == pytest.approx(operation_energy_uj(expected))
+
+
+def test_the_guard_is_counted_and_no_spatial_filter_moves_ahead_of_it(simulated):
+    settings = Preprocessing(highpass=5, causal=True, scale="none")
+    plain = Preprocessor.fit(simulated, settings)
+    guarded = Preprocessor.fit(simulated, replace(settings, front_end=True))
+    assert front_end(plain, Opening(filters=1), simulated).preprocessing[:2] == (120, 120)
+    mac, ac = guarded.guard_operations()
+    counted = front_end(guarded, Opening(filters=1), simulated).preprocessing
+    assert counted[:2] == pytest.approx((8 * 120 + mac, 8 * 120 + ac))
+    mac, ac = guarded.guard_operations(80)
+    assert front_operations(guarded, 80)[:2] == pytest.approx((8 * 80 + mac, 8 * 80 + ac))
+    assert ac > 0
 
 
 def test_a_continuous_estimate_is_of_a_second(simulated):
