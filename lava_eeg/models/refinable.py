@@ -1,6 +1,7 @@
 """The closed-form models as torch models, to refine by gradient descent and to verify against."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,21 +9,26 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from lava_eeg.blocks import Surrogate, cuba, rf
+from lava_eeg.blocks import rf, rf_zero
 from lava_eeg.models.base import Model, Signal
-from lava_eeg.models.closed_form import evoked, resonator
-from lava_eeg.models.closed_form.base import Arrays, ClosedForm
+from lava_eeg.models.closed_form import graded, resonator
+from lava_eeg.models.closed_form.base import Arrays, ChipLayout, ClosedForm
 from lava_eeg.models.closed_form.scaling import SYNAPTIC_LIMIT
+from lava_eeg.models.layers.amplitudes import HostLogAmplitudes
 from lava_eeg.models.layers.base import Layer, to_array
 from lava_eeg.models.layers.chip import OnChip
 from lava_eeg.models.layers.integers import HostIntegers
 from lava_eeg.models.layers.linear import HostTimeWeights
 from lava_eeg.stages import linear
-from lava_eeg.stages.chip import DECAY_UNITY
 from lava_eeg.stages.routing import Pool, Reshape
 
 _WEIGHT_SCALE = 64  # the chip's integer weight for a weight of 1 in a SLAYER block
 _PLACEHOLDER_THRESHOLD = 8  # until `load_arrays` sets the fitted one
+
+
+def _masked(is_synapse: Tensor, gradient: Tensor) -> Tensor:
+    """Zero the gradient of the weights that are no synapse."""
+    return gradient * is_synapse.to(gradient.device)
 
 
 class _LogOdds(Layer):
@@ -77,7 +83,7 @@ class Refinable(Model):
             self.add("decimate", Pool(size=(layout.stride,), mode="mean"))
         self.add("integers", HostIntegers(signal.n_chans, layout.hold))
         self.add(solver.layer_name, OnChip(self._build_block(layout.neurons)))
-        self.add("rates", HostTimeWeights(torch.from_numpy(layout.bin_means(signal))))
+        self.add("rates", self._build_rates(layout))
         self.add("features", Reshape(shape=(n_features,)))
         self.add("classify", _LogOdds(n_features, signal.n_classes))
 
@@ -88,6 +94,14 @@ class Refinable(Model):
     def _build_block(self, n_neurons: int) -> nn.Module:
         """Build the chip layer's SLAYER block, with the model's decays and random weights."""
         raise NotImplementedError
+
+    def _build_rates(self, layout: ChipLayout) -> Layer:
+        """Build the layer that turns spikes into the classifier's (bins, neurons) features."""
+        return HostTimeWeights(torch.from_numpy(layout.bin_means(self.signal)))
+
+    def _threshold(self) -> int:
+        """Return the neurons' threshold, as the chip's integer."""
+        return int(self._chip_layer.block.neuron.v_th_mant)
 
     def _chip_tensors(self) -> dict[str, Tensor]:
         """Return the block's trainable tensors, under the names of the closed form's arrays."""
@@ -130,7 +144,7 @@ class Refinable(Model):
             # SLAYER's weights have trailing axes of length 1.
             arrays[name] = _WEIGHT_SCALE * to_array(tensor).reshape(tensor.shape[:2])
         arrays.update(self._decays)
-        arrays["threshold"] = np.array(self._chip_layer.block.neuron.v_th_mant)
+        arrays["threshold"] = np.array(self._threshold())
         return arrays
 
     @torch.no_grad()
@@ -152,49 +166,78 @@ class Refinable(Model):
 
 
 class TorchResonator(Refinable):
-    """The torch form of `resonator`."""
+    """The torch form of `resonator`, with either kind of neuron."""
 
     closed_form = resonator.Resonator
+    older_options = resonator.Resonator.older_options
+
+    @property
+    def _is_graded(self) -> bool:
+        return bool(self.options.neuron == "graded")
 
     def _build_block(self, n_neurons: int) -> nn.Module:
-        # `tune` replaces this period and decay.
-        neuron = {"threshold": _PLACEHOLDER_THRESHOLD, "period": 8, "decay": 0.1}
-        block = rf.Dense(neuron, self.signal.n_chans, n_neurons)
+        neuron = {"period": 8, "decay": 0.1}  # `tune` replaces both
+        block: Any
+        if self._is_graded:
+            block = rf_zero.Dense(neuron, self.signal.n_chans, n_neurons)
+        else:
+            neuron["threshold"] = _PLACEHOLDER_THRESHOLD
+            block = rf.Dense(neuron, self.signal.n_chans, n_neurons)
         block.neuron.tune(**self._decays)
         return block
+
+    def _build_rates(self, layout: ChipLayout) -> Layer:
+        if self._is_graded:
+            return HostLogAmplitudes(layout.neurons)
+        return super()._build_rates(layout)
 
     def _chip_tensors(self) -> dict[str, Tensor]:
         synapse = self._chip_layer.block.synapse
         return {"weight": synapse.real.weight, "weight_imag": synapse.imag.weight}
 
-    def _set_threshold(self, threshold: float) -> None:
-        neuron = self._chip_layer.block.neuron
-        neuron._threshold = threshold
-        neuron.tau_rho = threshold
+    def _host_tensors(self) -> dict[str, Tensor]:
+        tensors = super()._host_tensors()
+        if self._is_graded:
+            tensors["floor"] = self.layers["rates"].floor
+        return tensors
 
-
-class TorchEvoked(Refinable):
-    """The torch form of `evoked`."""
-
-    closed_form = evoked.Evoked
-
-    def _build_block(self, n_neurons: int) -> nn.Module:
-        neuron = {
-            "threshold": _PLACEHOLDER_THRESHOLD,
-            "current_decay": float(self._decays["current_decay"]) / DECAY_UNITY,
-            "voltage_decay": float(self._decays["voltage_decay"]) / DECAY_UNITY,
-            "surrogate": Surrogate("exponential", 2, 0.25),
-            "bias": n_neurons,
-        }
-        return cuba.Dense(neuron, self.signal.n_chans, n_neurons)
-
-    def _chip_tensors(self) -> dict[str, Tensor]:
-        block = self._chip_layer.block
-        return {"weight": block.synapse.weight, "bias": block.neuron.norm.offset}
+    def _threshold(self) -> int:
+        if self._is_graded:
+            return int(self._chip_layer.block.neuron.threshold)
+        return super()._threshold()
 
     def _set_threshold(self, threshold: float) -> None:
         neuron = self._chip_layer.block.neuron
-        neuron._threshold = threshold
-        # The threshold is half the ladder's height. Each neuron's gradient covers one step of it.
-        spacing = 2 * threshold / self.options.levels
-        neuron.surrogate = Surrogate("box", spacing / 2, 1 / spacing)
+        if self._is_graded:
+            neuron.threshold = round(threshold * _WEIGHT_SCALE)
+        else:
+            neuron._threshold = threshold
+            neuron.tau_rho = threshold
+
+    def _prevent_overflow(self) -> None:
+        """Lower the input's limit further, so that no graded neuron's state overflows either."""
+        super()._prevent_overflow()
+        if self._is_graded:
+            neuron = self._chip_layer.block.neuron
+            arrays = {**self._decays, "weight_exp": np.array(neuron.weight_exp)}
+            for name, tensor in self._chip_tensors().items():
+                arrays[name] = to_array(neuron.quantize_8bit(tensor, descale=True).flatten(1))
+            self.layers["integers"].limit.clamp_(max=max(1, graded.largest_safe_input(arrays)))
+
+    def state_arrays(self) -> Arrays:
+        arrays = super().state_arrays()
+        if self._is_graded:
+            arrays["weight_exp"] = np.array(self._chip_layer.block.neuron.weight_exp)
+        return arrays
+
+    def load_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
+        super().load_arrays(arrays)
+        if self._is_graded:
+            self._chip_layer.block.neuron.weight_exp = int(arrays["weight_exp"])
+
+    def start_from(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """Load `arrays`, and keep the synapses that were pruned at zero, as the energy needs."""
+        super().start_from(arrays)
+        for tensor in self._chip_tensors().values():
+            is_synapse = tensor.detach() != 0
+            tensor.register_hook(partial(_masked, is_synapse))

@@ -8,8 +8,10 @@ import torch
 from lava_eeg.blocks import stock_slayer
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.rebuild import torch_model
+from lava_eeg.models.layers.amplitudes import leaky_log_amplitudes
 from lava_eeg.models.layers.leaky import leaky_sums
 from lava_eeg.runtime.backends import Trace
+from lava_eeg.stages.amplitudes import LeakyLogAmplitudes
 from lava_eeg.stages.leaky import LeakySums
 from lava_eeg.stages.network import INPUT, Network
 
@@ -55,9 +57,11 @@ class TrainedModel:
             outputs[stage.name] = signal
 
         (readout,) = network.readout
-        assert isinstance(readout, LeakySums)
         spikes = signal.double()
-        if self._lacks_readout:
+        if isinstance(readout, LeakyLogAmplitudes):
+            outputs[readout.name] = leaky_log_amplitudes(spikes, readout)
+        elif self._lacks_readout:
+            assert isinstance(readout, LeakySums)
             weight = torch.tensor(readout.weight)
             keep = torch.tensor(readout.keep)
             bias = torch.tensor(readout.bias)

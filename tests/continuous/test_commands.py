@@ -1,5 +1,6 @@
 """Commands: when they are given, how they are scored, and what they are worth."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,12 @@ import pytest
 from scipy.signal import lfilter
 
 from lava_eeg import DataWarning, InputError, train_continuous
+from lava_eeg.energy import profile
 from lava_eeg.evaluation import evaluate_continuous
 from lava_eeg.statistics.rates import poisson_interval
 from lava_eeg.tasks import Commands
 from lava_eeg.tasks.commands import wolpaw_bits
+from lava_eeg.training.budget import BudgetError
 from lava_eeg.training.continuous.operating_point import crossings_per_minute
 
 TASK = Commands(names=("a", "b", "rest"), idle="rest", threshold=0.8, dwell=0.2, within=(1, 6.5))
@@ -59,11 +62,13 @@ def test_it_follows_another_recording(commander, make):
     assert figures["false_per_minute"] < 4
 
 
+@pytest.mark.filterwarnings("ignore:This decoder will miss")
 def test_allowing_fewer_false_commands_gives_fewer(make):
     counts, rest = [], make.flicker(3, amplitude=0, n_trials=64)
+    faint = make.flicker(amplitude=1.5)  # so that hits and false commands must be traded
     for allowed in (20, 0.1):
         options = {"false_per_minute": allowed, "frequencies": "13,17,21", "memory": 0.5}
-        decoder = train_continuous(make.flicker(), "resonator", options=options, **TRAINING)
+        decoder = train_continuous(faint, "resonator", options=options, **TRAINING)
         assert decoder.provenance["validation"]["expected_false_per_minute"] <= allowed
         counts.append(len(decoder.decode(rest).commands))
     assert counts[1] <= 1 and counts[0] > counts[1]
@@ -117,3 +122,41 @@ def test_without_an_idle_class_it_warns(make):
 def test_bad_requests_are_refused(make, given, cause):
     with pytest.raises(InputError, match=cause):
         train_continuous(make.flicker(), **TRAINING | given)
+
+
+def test_a_budget_is_met_in_each_second(make):
+    options = {"frequencies": "13,17,21", "memory": 0.5}
+    decoder = train_continuous(make.flicker(), options=options, budget=0.06, **TRAINING)
+    unseen = make.flicker(2)
+    energy_uj = profile(decoder, unseen).energy_uj_per_second
+    assert energy_uj <= 0.06
+    assert energy_uj == pytest.approx(decoder.provenance["budget"]["energy_uj"], rel=0.02)
+    assert len(decoder.channels) + len(decoder.provenance["budget"]["unused_channels"]) == 8
+    assert decoder.score(unseen)["hit_rate"] > 0.6
+
+
+def test_the_least_budget_that_a_refusal_names_is_met(make):
+    recording = make.flicker(n_trials=20)
+    options = {"frequencies": "13,17,21", "memory": 0.5}
+    with pytest.raises(BudgetError) as refusal:
+        train_continuous(recording, options=options, budget=1e-4, **TRAINING)
+    least_uj = refusal.value.least_uj
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # so small a decoder may miss most commands
+        decoder = train_continuous(recording, options=options, budget=least_uj, **TRAINING)
+    assert 0.8 * least_uj < profile(decoder, recording).energy_uj_per_second <= least_uj
+
+
+def test_ladders_give_commands_too(make):
+    options = {"frequencies": "13,17,21", "memory": 0.5, "neuron": "ladder"}
+    decoder = train_continuous(make.flicker(), options=options, **TRAINING)
+    assert decoder.network.readout[0].kind == "leaky"
+    assert decoder.score(make.flicker(2))["hit_rate"] > 0.6
+
+
+def test_it_claims_no_rate_that_its_rest_cannot_show(make):
+    options = {"frequencies": "13,17,21", "memory": 0.5, "threshold": 0.9999, "dwell": 0.25}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        decoder = train_continuous(make.flicker(n_trials=20), options=options, **TRAINING)
+    assert decoder.provenance["validation"]["expected_false_per_minute"] == 0.1

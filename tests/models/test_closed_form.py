@@ -49,7 +49,7 @@ def test_it_decodes_unseen_trials_with_most_of_the_work_on_the_chip(paradigm):
     assert paradigm == "p300" or result.host_share < 0.25  # evoked takes few steps on the chip
     assert result.fits
     with h5py.File(io.BytesIO(decoder.to_bytes())) as file:
-        assert file["lava_eeg"].attrs["format_version"] == 2
+        assert file["lava_eeg"].attrs["format_version"] == (2 if paradigm == "p300" else 4)
 
 
 def test_other_models_are_still_written_in_the_first_format(decoder):
@@ -93,13 +93,21 @@ def test_imagery_gets_rhythms_within_the_band_that_was_kept():
     assert decoder.options["frequencies"] == [10.5, 13, 17]
 
 
-@pytest.mark.parametrize(("sfreq", "steps"), [(100, 400), (1024, 512)])
-def test_the_step_rate_suits_the_fastest_band(sfreq, steps):
+@pytest.mark.parametrize(
+    ("neuron", "sfreq", "steps"),
+    [
+        ("ladder", 100, {400}),
+        ("ladder", 1024, {512}),
+        ("graded", 100, {200}),
+        ("graded", 1024, {512, 409}),
+    ],
+)
+def test_the_step_rate_suits_the_fastest_band(neuron, sfreq, steps):
     trials = simulate_ssvep(
         n_sessions=2, sfreq=sfreq, frequencies=(15, 40), rest=False, n_trials=20
     )
-    decoder = fit("resonator", trials[:20], frequencies=(15, 40), harmonics=1)
-    assert decoder.network.steps == steps
+    decoder = fit("resonator", trials[:20], frequencies=(15, 40), harmonics=1, neuron=neuron)
+    assert decoder.network.steps in steps
     assert balanced(decoder, trials[20:]) > 0.9
 
 

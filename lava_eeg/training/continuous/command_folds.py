@@ -13,6 +13,8 @@ from lava_eeg.training.continuous.cues import CuedRecordings
 from lava_eeg.training.continuous.operating_point import HeldOut, OperatingPoint, choose
 
 _CLEAR_GAIN = 0.1  # in utility, by which another memory must beat the first
+# The model of the evidence at rest knows no artefacts, so its far tail promises nothing.
+_LEAST_CLAIMED_PER_MINUTE = 0.1
 _CONFIDENCE_STRIDE = 4  # steps; neighbouring ones are nearly alike
 
 
@@ -126,8 +128,9 @@ class CommandFolds:
             "threshold": best.point.task.threshold,
             "dwell": best.point.task.dwell,
         }
+        least_claim = min(_LEAST_CLAIMED_PER_MINUTE, self.false_per_minute)
         return {
             **best.point.figures,
-            "expected_false_per_minute": best.point.expected_false_per_minute,
+            "expected_false_per_minute": max(best.point.expected_false_per_minute, least_claim),
             "chosen": chosen,
         }

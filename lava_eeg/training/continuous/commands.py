@@ -13,10 +13,10 @@ from lava_eeg.data.events import marker_name
 from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, OptionError, warn
-from lava_eeg.models.closed_form.base import Folds, Labelled, Solution
+from lava_eeg.models.closed_form.base import Solution
 from lava_eeg.models.closed_form.discriminant import Discriminant
 from lava_eeg.models.closed_form.resonator import Resonator
-from lava_eeg.models.options import OptionSet, option
+from lava_eeg.models.options import OptionSet, budget_option, option
 from lava_eeg.models.signal import signal_of
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.preprocessing.causal import check_causal
@@ -26,9 +26,11 @@ from lava_eeg.tasks import Commands
 from lava_eeg.tasks.commands import commands_in_words
 from lava_eeg.training.checkpoint import Checkpoint, TrainingState
 from lava_eeg.training.continuous.command_folds import CommandFolds, FoldScores
+from lava_eeg.training.continuous.command_sizes import CommandSizes, labelled
 from lava_eeg.training.continuous.cues import CuedRecordings, cut_cued
 from lava_eeg.training.continuous.features import ResonatorFeatures
 from lava_eeg.training.continuous.operating_point import DWELLS, THRESHOLDS
+from lava_eeg.training.continuous.readouts import readout_for
 from lava_eeg.training.fitting import check_labelled, check_training_data, preprocessing_for
 from lava_eeg.training.pipeline import train_decoder
 from lava_eeg.training.run import Run, Trained
@@ -48,6 +50,7 @@ class CommandOptions(OptionSet):
         0.0, "a command's probability, at least 0.5; 0 chooses it", low=0, high=0.9999
     )
     dwell: float = option(0.0, "seconds above the threshold; 0 chooses it", low=0, high=30)
+    budget: float = budget_option()
 
 
 def _split_options(given: Mapping[str, Any]) -> tuple[Any, CommandOptions]:
@@ -107,16 +110,6 @@ def _task_for(trials: Trials, idle: object, within: Any) -> Commands:
     return Commands(names=trials.classes, idle=idle_class, threshold=0.5, dwell=0, within=within)
 
 
-def _solve(
-    architecture: Any, preprocessor: Preprocessor, task: Commands, trials: Trials, folds: Folds
-) -> Solution:
-    """Fit the resonator's spatial filters and thresholds to the trials' windows."""
-    model = Resonator(signal_of(preprocessor, len(task.names)), architecture)
-    windows = preprocessor.transform_training(trials)
-    y = trials.class_numbers(task.names)
-    return model.solve(Labelled(windows, y, task.names, folds, task.idle_number))
-
-
 @dataclass(frozen=True)
 class _ContinuousResonator:
     """A solved resonator whose readout is a leaky one, in the form that a decoder file takes."""
@@ -148,17 +141,19 @@ class CommandsRun(Run[CuedRecordings]):
     memories: tuple[float, ...]  # to choose among
     preprocessor: Preprocessor = field(repr=False)
     solution: Solution = field(repr=False)
+    budget_record: Mapping[str, Any] = field(repr=False)
 
     def _fold_scores(self, training: CuedRecordings) -> FoldScores:
         """Fit to a fold's training trials, and score the whole recordings with each memory."""
-        solution = _solve(self.architecture, self.preprocessor, self.task, training.trials, [])
+        model = Resonator(signal_of(self.preprocessor, len(self.task.names)), self.architecture)
+        solution = model.solve(labelled(self.preprocessor, self.task, training.trials, []))
         features = ResonatorFeatures(solution, self.preprocessor, training)
         y = training.trials.class_numbers(self.task.names)
         by_memory = {}
         for memory in self.memories:
-            averages = features.averages(memory)
-            weight, intercept = features.fit_readout(averages, y)
-            by_memory[memory] = [series @ weight.T + intercept for series in averages]
+            by_recording = features.series(readout_for(solution, memory))
+            discriminant = features.fit_discriminant(by_recording, y)
+            by_memory[memory] = [discriminant.scores(series) for series in by_recording]
         return FoldScores(features.step_samples, by_memory)
 
     def _final_model(self, data: CuedRecordings, chosen: Mapping[str, float]) -> Trained:
@@ -167,16 +162,18 @@ class CommandsRun(Run[CuedRecordings]):
         confidence = chosen["confidence"]
         features = ResonatorFeatures(self.solution, self.preprocessor, data)
         y = data.trials.class_numbers(self.task.names)
-        weight, intercept = features.fit_readout(features.averages(memory), y)
-        readout = Discriminant(confidence * weight, confidence * intercept)
+        readout = readout_for(self.solution, memory)
+        weight, intercept = features.fit_discriminant(features.series(readout), y)
+        network = readout.network(Discriminant(confidence * weight, confidence * intercept))
         return Trained(
-            model=_ContinuousResonator(self.solution, features.network_with(readout, memory)),
+            model=_ContinuousResonator(self.solution, network),
             preprocessor=self.preprocessor,
             labels=self.task.names,
             task=replace(self.task, threshold=chosen["threshold"], dwell=chosen["dwell"]),
             provenance={
                 "fit": {**self.solution.facts, "confidence": confidence},
                 "commands": asdict(replace(self.command_options, memory=memory)),
+                "budget": self.budget_record,
             },
         )
 
@@ -237,21 +234,30 @@ def fit_commands(
     check_training_data(trials, settings, needs_rate=True)
 
     _log.info("Fitting a continuous resonator to %d trials in closed form.", len(trials))
-    preprocessor = Preprocessor.fit(trials, settings)
     folds = inner_folds(trials, trials.class_numbers(task.names))
-    solution = _solve(architecture, preprocessor, task, trials, folds)
+    sizes = CommandSizes(
+        architecture=architecture,
+        given=frozenset(options) | frozenset(preprocessing),
+        settings=settings,
+        task=task,
+        trials=trials,
+        folds=folds,
+    )
+    choice = sizes.choose(command_options.budget)
+    preprocessor, solution = choice.fit
     memories: tuple[float, ...] = (command_options.memory,)
     if auto and "memory" not in options:
         memories += _OTHER_MEMORIES
     run = CommandsRun(
         model="resonator",
         architecture=solution.options,
-        settings=settings,
+        settings=preprocessor.settings,
         task=task,
         command_options=command_options,
         memories=memories,
         preprocessor=preprocessor,
         solution=solution,
+        budget_record=choice.record(trials.channels),
     )
     validation = CommandFolds(
         folds=folds,

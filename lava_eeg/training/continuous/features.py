@@ -1,11 +1,9 @@
 """Run a solved `resonator` over whole recordings, and fit a leaky readout to its spikes."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from lava_eeg._spelling import Placeholder, spell
 from lava_eeg.data.recording import Recording
@@ -13,32 +11,34 @@ from lava_eeg.errors import InputError
 from lava_eeg.models.closed_form.base import Solution
 from lava_eeg.models.closed_form.covariance import shrunk
 from lava_eeg.models.closed_form.discriminant import Discriminant, class_means
-from lava_eeg.models.closed_form.resonator import GAIN_DRIFT_SD
+from lava_eeg.models.closed_form.filter_bank import GAIN_DRIFT_SD
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.preprocessing.causal import causal_front
-from lava_eeg.stages.leaky import LeakySums
-from lava_eeg.stages.network import Network
 from lava_eeg.training.continuous.cues import CuedRecordings
+from lava_eeg.training.continuous.readouts import LeakyReadout, readout_for
 
-_STEP_RATE = 16.0  # outputs a second, about
 _SHRINKAGE = 0.7
-_THRESHOLD_SPAN = 2.0  # about the range of log amplitude that one filter's thresholds cover
-_SETTLING_MEMORIES = 2
 _CHUNK_SAMPLES = 1 << 13
 
 
-class _StretchFeatures(NamedTuple):
-    """The features of one unbroken stretch of a recording."""
+class _Stretch(NamedTuple):
+    """The spikes in one unbroken stretch of a recording."""
 
     first_step: int
-    values: np.ndarray  # (steps, filters)
+    step_sums: np.ndarray  # (steps, neurons): the spikes, or their payloads, summed in each step
+    is_held: np.ndarray  # (steps,): whether the front end held for any of the step's samples
+
+    def is_settled(self, settle_steps: int) -> np.ndarray:
+        """Mark the steps for which a stream has values: long enough after the start or a hold."""
+        steps = np.arange(len(self.is_held))
+        last_held = np.maximum.accumulate(np.where(self.is_held, steps, -1))
+        return steps - last_held > settle_steps
 
 
 class ResonatorFeatures:
-    """The log amplitudes of a resonator's filters at each step of some recordings.
+    """The spikes of a resonator's deployed network at each step of some recordings.
 
-    They are counted from the spikes of the deployed network. A readout averages them with a leak,
-    whose time constant in seconds is its `memory`.
+    A readout turns them into its filters' recent log amplitudes.
     """
 
     def __init__(
@@ -49,87 +49,65 @@ class ResonatorFeatures:
         self._preprocessor = preprocessor
         self._data = data
 
-        layout = solution.model.layout
-        inputs_per_step = max(1, round(preprocessor.sfreq / layout.stride / _STEP_RATE))
-        self._chip_steps_per_step = inputs_per_step * layout.hold
-        self.step_samples = inputs_per_step * layout.stride
-        self._step_rate = preprocessor.sfreq / self.step_samples
-        self._pooling = self._pooling_matrix()
-        self._features = [
-            self._features_of(recording, stretches)
+        any_readout = readout_for(solution, memory=1.0)  # the steps do not depend on the memory
+        self._chip_steps = any_readout.chip_steps
+        self.step_samples = any_readout.step_samples
+        self._stretches = [
+            self._run_stretches(recording.pick(preprocessor.channels), stretches)
             for recording, stretches in zip(data.recordings, data.stretches, strict=True)
         ]
 
-    def _pooling_matrix(self) -> np.ndarray:
-        """Build the (filters, neurons) matrix that turns one step's spike counts into features.
-
-        A filter feeds neurons with rising thresholds. The share of them that fire in a cycle
-        measures its log amplitude.
-        """
-        model = self._solution.model
-        levels = model.options.levels
-        decays = model.decays()
-        period = 2 * np.pi / np.arctan2(decays["sin_decay"], decays["cos_decay"])
-        pooling = np.eye(model.layout.neurons // levels).repeat(levels, axis=1) * period
-        return pooling * (_THRESHOLD_SPAN / levels / self._chip_steps_per_step)
-
-    def _features_of(
-        self, recording: Recording, stretches: list[tuple[int, int]]
-    ) -> list[_StretchFeatures]:
-        """Compute the features for the whole steps in each stretch of good samples."""
-        features = []
-        for start, stop in stretches:
+    def _run_stretches(self, recording: Recording, spans: list[tuple[int, int]]) -> list[_Stretch]:
+        """Run the network over the whole steps in each span of good samples."""
+        stretches = []
+        for start, stop in spans:
             first_step = math.ceil(start / self.step_samples)
             stop_step = stop // self.step_samples
             if first_step < stop_step:
                 samples = recording.X[
                     :, first_step * self.step_samples : stop_step * self.step_samples
                 ]
-                features.append(_StretchFeatures(first_step, self._run_from_rest(samples)))
-        return features
+                stretches.append(self._run_from_rest(first_step, samples))
+        return stretches
 
-    def _run_from_rest(self, samples: np.ndarray) -> np.ndarray:
-        """Run the network over raw (channels, samples), and return features (steps, filters)."""
+    def _run_from_rest(self, first_step: int, samples: np.ndarray) -> _Stretch:
+        """Run the network over the raw (channels, samples) of one stretch."""
         preprocess = causal_front(self._preprocessor)
         stages = [stage.running() for stage in self._network.encoder + self._network.chip]
         chunk_samples = max(1, _CHUNK_SAMPLES // self.step_samples) * self.step_samples
-        features = []
+        step_sums = []
+        is_held = []
         for start in range(0, samples.shape[1], chunk_samples):
             chunk = samples[:, start : start + chunk_samples].astype(float, order="C")
             values = preprocess(chunk, 0, chunk.shape[1])
+            is_held.append(preprocess.held.reshape(-1, self.step_samples).any(axis=1))
             for stage in stages:
                 values = stage(values)
-            spikes = values.reshape(-1, self._chip_steps_per_step, values.shape[1])
-            features.append(spikes.sum(axis=1) @ self._pooling.T)
-        return np.concatenate(features)
+            spikes = values.reshape(-1, self._chip_steps, values.shape[1])
+            step_sums.append(spikes.sum(axis=1, dtype=float))
+        return _Stretch(first_step, np.concatenate(step_sums), np.concatenate(is_held))
 
-    def _settle_steps(self, memory: float) -> int:
-        """Count the steps after a start for which the readout gives no output."""
-        return int(np.ceil(_SETTLING_MEMORIES * memory * self._step_rate))
-
-    def _retention(self, memory: float) -> float:
-        """Compute the share of the leaky average that is kept from one step to the next."""
-        return float(np.exp(-1 / self._step_rate / memory))
-
-    def averages(self, memory: float) -> list[np.ndarray]:
-        """Compute each recording's leaky averages (steps, filters), with NaN until they settle."""
-        retention = self._retention(memory)
-        settle_steps = self._settle_steps(memory)
+    def series(self, readout: LeakyReadout) -> list[np.ndarray]:
+        """Compute each recording's features (steps, filters), with NaN where a stream has."""
         results = []
-        for recording, stretches in zip(self._data.recordings, self._features, strict=True):
+        for recording, stretches in zip(self._data.recordings, self._stretches, strict=True):
             n_steps = recording.n_samples // self.step_samples
-            averages = np.full((n_steps, len(self._pooling)), np.nan)
-            for first_step, features in stretches:
-                leaky = lfilter([1 - retention], [1, -retention], features, axis=0)
-                settled = slice(first_step + settle_steps, first_step + len(features))
-                averages[settled] = leaky[settle_steps:]
-            results.append(averages)
+            series = np.full((n_steps, readout.n_filters), np.nan)
+            for stretch in stretches:
+                features = readout.features(stretch.step_sums)
+                features[~stretch.is_settled(readout.settle_steps)] = np.nan
+                series[stretch.first_step : stretch.first_step + len(features)] = features
+            results.append(series)
         return results
 
-    def fit_readout(self, averages: list[np.ndarray], y: np.ndarray) -> Discriminant:
-        """Fit a linear discriminant to the averages during the trials, of class numbers `y`."""
-        by_trial = self._data.during_trials(averages, self.step_samples)
-        features = by_trial.reshape(-1, len(self._pooling))
+    def fit_discriminant(self, series: list[np.ndarray], y: np.ndarray) -> Discriminant:
+        """Fit LDA to the features during the trials, of class numbers `y`.
+
+        The trials that the spatial filters left out as artefacts are left out here too.
+        """
+        by_trial = self._data.during_trials(series, self.step_samples)
+        by_trial[self._solution.facts["artefact_trials"]] = np.nan
+        features = by_trial.reshape(-1, by_trial.shape[2])
         labels = y.repeat(by_trial.shape[1])
         is_settled = np.isfinite(features[:, 0])
         features = features[is_settled]
@@ -146,16 +124,3 @@ class ResonatorFeatures:
         if self._solution.model.options.tuning == "lines":
             covariance = covariance + GAIN_DRIFT_SD**2  # all amplitudes drift together between days
         return Discriminant.of(means, covariance)
-
-    def network_with(self, readout: Discriminant, memory: float) -> Network:
-        """Build the continuous network: the resonator's chip layer, and this leaky readout."""
-        retention = self._retention(memory)
-        evidence = LeakySums(
-            name="evidence",
-            inputs=(self._network.chip[0].name,),
-            weight=((1 - retention) * readout.weight @ self._pooling)[None],
-            keep=np.full((1, len(readout.weight)), retention),
-            bias=readout.intercept,
-            every=self._chip_steps_per_step,
-        )
-        return replace(self._network, readout=(evidence,), settle_steps=self._settle_steps(memory))
