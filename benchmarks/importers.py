@@ -3,7 +3,8 @@
 python benchmarks/importers.py DATA [ROW ...]
 
 DATA is as for accuracy.py. Each model is trained briefly on the first second of the trials of four
-eegmmidb subjects, and run on those of two others. The pretrained decoder takes three seconds.
+eegmmidb subjects, and run on those of two others. The pretrained decoder takes three seconds. The
+tracker gets simulated counts.
 """
 
 import argparse
@@ -16,8 +17,11 @@ from typing import Any
 
 import nir
 import numpy as np
+from scipy.signal import lfilter
+from sklearn.metrics import r2_score
 
 import lava_eeg
+from lava_eeg.data import Recording
 from lava_eeg.modelfile import export_nir
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "ecosystem.md"
@@ -31,7 +35,9 @@ ROWS = {
     "nisnn-chip": ("nisnn", {"placement": "chip", "attention": "none", "maps": 8}),
     "topo-loihi": ("topo-loihi", {"epochs": 10}),
 }
+ALL_ROWS = (PRETRAINED, *ROWS, "tracker")
 BRIEF = {"epochs": 3, "min_updates": 0, "batch_size": 16, "validation": 0}
+IMPORTERS = ("snntorch", "norse")
 PACKAGES = ("nir", "nirtorch", "snntorch", "norse", "torch")
 
 
@@ -44,19 +50,25 @@ def documented() -> dict[str, Any]:
     return names
 
 
-def closeness(decoder: lava_eeg.Decoder, trials: lava_eeg.Trials, path: Path) -> dict[str, Any]:
-    """For each importer, how the last chip layer's spikes and the decisions differ from ours."""
-    export_nir(decoder, path)
-    page, network, inputs = documented(), decoder.network, decoder.encode(trials)
-    ours = network.trace(decoder.preprocessor.transform(decoder.windows(trials)))
-    ours, decisions = ours[network.chip[-1].name], decoder.scores(trials).argmax(axis=1)
-    by_node = any(each.delay is not None or each.feedback is not None for each in network.chip)
+def run_imported(path: Path, importer: str, inputs: np.ndarray) -> np.ndarray:
+    """Run a graph in "snntorch" or "norse", as the page does."""
+    page = documented()
+    return page["run"](page["node_by_node"](nir.read(path), page[f"into_{importer}"]), inputs)
+
+
+def closeness(
+    decoder: lava_eeg.Decoder, trials: lava_eeg.Trials, path: Path, correct_bias: bool = True
+) -> dict[str, Any]:
+    """Count, for each importer, the last layer's spikes and the decisions that differ from ours."""
+    export_nir(decoder, path, correct_bias=correct_bias)
+    network = decoder.network
+    trace = network.trace(decoder.preprocessor.transform(decoder.windows(trials)))
+    ours = trace[network.chip[-1].name]
+    decisions = decoder.scores(trials).argmax(axis=1)
     figures: dict[str, Any] = {"trials": len(trials), "spikes": int(ours.sum())}
     figures["decisions"] = np.bincount(decisions).tolist()  # all of one class would show little
-    for name in ("snntorch", "norse"):
-        graph, importer = nir.read(path), page[f"into_{name}"]
-        imported = page["node_by_node"](graph, importer) if by_node else importer(graph)
-        theirs = page["run"](imported, inputs)
+    for name in IMPORTERS:
+        theirs = run_imported(path, name, decoder.encode(trials))
         decided = decoder.read_out(theirs, trials).argmax(axis=1)
         figures[name] = {
             "spike_mismatches": int(np.sum(theirs != ours)),
@@ -65,12 +77,40 @@ def closeness(decoder: lava_eeg.Decoder, trials: lava_eeg.Trials, path: Path) ->
     return figures
 
 
+def tracking_closeness(
+    decoder: lava_eeg.ContinuousDecoder, samples: np.ndarray, path: Path
+) -> dict[str, Any]:
+    """Compute, for each importer, the R2 with which its targets follow ours once settled."""
+    export_nir(decoder, path, correct_bias=True)
+    ours = decoder.decode(samples)
+    figures: dict[str, Any] = {"steps": int(ours.settled.sum())}
+    for name in IMPORTERS:
+        (theirs,) = run_imported(path, name, decoder.encode(samples))
+        figures[name] = {"r2": r2_score(ours.values[ours.settled], theirs[ours.settled])}
+    return figures
+
+
+def tracker_row(path: Path) -> dict[str, Any]:
+    """Train a small tracker on simulated counts, and compare it on others."""
+    rng = np.random.default_rng(0)
+    velocity = lfilter([1], [1, -1.7, 0.74], rng.normal(size=(2, 6000)))
+    velocity /= velocity.std()
+    angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    tuning = np.column_stack([np.cos(angles), np.sin(angles)])
+    counts = rng.poisson(np.exp(0.5 * tuning @ velocity)).astype(np.float32)
+    units = tuple(f"u{number}" for number in range(len(counts)))
+    targets = {"vx": velocity[0, :4000], "vy": velocity[1, :4000]}
+    recording = Recording(counts[:, :4000], 20.0, units, (), kind="counts", targets=targets)
+    decoder = lava_eeg.train_continuous(recording, "tracker", options={"neurons": 64, "epochs": 10})
+    return tracking_closeness(decoder, counts[:, 4000:], path)
+
+
 def main() -> None:
     from _common import files_by_subject, record
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, metavar="DATA")
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join([PRETRAINED, *ROWS]))
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ALL_ROWS))
     args = parser.parse_args()
     subjects = files_by_subject(args.data / "eegmmidb")
     train, test = (
@@ -79,14 +119,21 @@ def main() -> None:
     )
     record("importers", "versions", {name: version(name) for name in PACKAGES})
     with tempfile.TemporaryDirectory() as folder:
-        for row in args.rows or [PRETRAINED, *ROWS]:
+        path = Path(folder, "graph.nir")
+        for row in args.rows or ALL_ROWS:
+            if row == "tracker":
+                record("importers", row, tracker_row(path))
+                continue
             if row == PRETRAINED:
                 decoder = lava_eeg.load(row)
             else:
                 model, options = ROWS[row]
                 settings = {"options": BRIEF | options, "preprocessing": {"window": (0, 1)}}
                 decoder = lava_eeg.SpikingClassifier(model, **settings).fit(train).decoder_
-            record("importers", row, closeness(decoder, test, Path(folder, "graph.nir")))
+            figures = closeness(decoder, test, path)
+            plain = closeness(decoder, test, path, correct_bias=False)
+            figures["plain_bias"] = {name: plain[name] for name in IMPORTERS}
+            record("importers", row, figures)
 
 
 if __name__ == "__main__":

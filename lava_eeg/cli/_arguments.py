@@ -136,9 +136,9 @@ def options_from(args: argparse.Namespace) -> dict[str, object]:
 
 
 def add_backend_arguments(
-    parser: argparse.ArgumentParser, choices: Sequence[str], *, default: str
+    parser: argparse.ArgumentParser, choices: Sequence[str], *, default: str, probes: bool = True
 ) -> None:
-    """Add the arguments that `backend_from` reads."""
+    """Add the arguments that `backend_from` reads. `probes` says if the command can measure."""
     group = parser.add_argument_group("backend")
     group.add_argument("--backend", choices=choices, default=default, help=f"default: {default}")
     group.add_argument(
@@ -155,7 +155,18 @@ def add_backend_arguments(
         metavar="N",
         help="loihi2: the output adapter's latency in steps (default: 0)",
     )
-    group.add_argument("--no-probes", action="store_true", help="loihi2: measure no energy or time")
+    group.add_argument(
+        "--message-bits",
+        type=int,
+        metavar="N",
+        help="loihi2: the width of graded input (default: 24, or 16 into a convolution)",
+    )
+    if probes:
+        group.add_argument(
+            "--no-probes", action="store_true", help="loihi2: measure no energy or time"
+        )
+    else:
+        parser.set_defaults(no_probes=True)
 
 
 def backend_from(args: argparse.Namespace, decoder: "DecoderFile") -> "str | Loihi2":
@@ -168,5 +179,6 @@ def backend_from(args: argparse.Namespace, decoder: "DecoderFile") -> "str | Loi
     return Loihi2(
         reset_offset=args.reset_offset,
         output_latency=args.output_latency,
+        message_bits=args.message_bits,
         probes=not args.no_probes,
     )

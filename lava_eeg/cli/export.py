@@ -11,6 +11,11 @@ from lava_eeg.cli._arguments import add_model_argument, decoder_from
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_argument(parser)
     parser.add_argument("--nir", required=True, metavar="OUT.nir", help="the NIR file to write")
+    parser.add_argument(
+        "--correct-bias",
+        action="store_true",
+        help="add branches that start each bias at its full size, as the chip does",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -18,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
 
     out = check_writable(args.nir, [args.model], kind=NIR)
     decoder = decoder_from(args)
-    export_nir(decoder, out)
+    export_nir(decoder, out, correct_bias=args.correct_bias)
     network = decoder.network
     encoder = [stage.name for stage in network.encoder]
     chip = [layer.name for layer in network.chip]
@@ -26,12 +31,16 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         result = {
             "out": str(out),
-            "steps": network.steps,
+            "steps": None if decoder.continuous else network.steps,
             "encoder": encoder,
             "chip": chip,
             "readout": readout,
         }
         print_json(result)
+    elif decoder.continuous:
+        say(f"Wrote {out}: {', '.join(chip + readout)}, for {decoder.step_rate:g} steps a second.")
+        say(f"Before it, ContinuousDecoder.encode runs preprocessing, {', '.join(encoder)}.")
+        say(f"Its outputs are {', '.join(decoder.outputs)}.")
     else:
         say(f"Wrote {out}: {', '.join(chip)}, for {network.steps} steps a decision.")
         say(f"Before it, Decoder.encode runs preprocessing, {', '.join(encoder)}.")

@@ -1,4 +1,4 @@
-"""Check a chip layer against Loihi 2's published limits, and roughly estimate its cores."""
+"""Check a chip layer against Loihi 2's Processes and limits, and roughly estimate its cores."""
 
 import math
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class LayerFit:
     overflowing_trials : int
         The trials in which either exceeds 1.
     problems : tuple of str
-        Why the layer does not fit.
+        Why the layer does not fit: a limit that it exceeds, or a Process that the chip lacks.
 
     Examples
     --------
@@ -75,11 +75,8 @@ def run_with_peaks(layer: ChipLayer, layer_input: np.ndarray) -> tuple[np.ndarra
 
 
 def _decays_differ(layer: ChipLayer) -> bool:
-    """Tell whether any population of the layer has neurons with different decays."""
-    for population in layer.populations():
-        if any(np.ptp(getattr(population, name)) for name in population.decay_fields):
-            return True
-    return False
+    """Tell whether neurons differ in a decay of which Lava holds one for them all."""
+    return any(np.ptp(getattr(layer, name)) for name in layer.decay_fields)
 
 
 def _problems(
@@ -96,21 +93,25 @@ def _problems(
         n_overflows = int((peaks[:, column] > 1).sum())
         if n_overflows:
             problems.append(f"its {register} overflows in {n_overflows} of {len(peaks)} trials")
-    if _decays_differ(layer):
+    if layer.register_refusal:
+        problems.append(f"it has {layer.register_refusal}, which twelve bits cannot hold")
+    if layer.process_refusal:
+        problems.append(layer.process_refusal)
+    elif _decays_differ(layer):
         problems.append("its decays differ by neuron, and Lava's LIF declares one per population")
     if layer.graded:
         problems.append("the host reads its sums, and the chip's adapters carry only spikes")
     return problems
 
 
-def _estimate_cores(population: ChipLayer) -> int:
-    """Estimate the cores that a population takes, from the memory of its weights and neurons."""
-    n_neurons = math.prod(population.shape)
-    n_weights = sum(matrix.size for matrix in population.matrices)  # zeros are stored too
+def _estimate_cores(layer: ChipLayer) -> int:
+    """Estimate the cores that a layer takes, from the memory of its weights and neurons."""
+    n_neurons = math.prod(layer.shape)
+    n_weights = sum(matrix.size for matrix in layer.matrices)  # zeros are stored too
     words = n_weights * _WEIGHT_WORDS
-    if population.delay is not None:  # a delay takes as much memory as a weight
+    if layer.delay is not None:  # a delay takes as much memory as a weight
         words *= 2
-    if not population.is_conv:
+    if not layer.is_conv:
         return math.ceil((words + n_neurons * _NEURON_WORDS) / _CORE_WORDS)
     # Neither known case has a convolution, whose neurons share one kernel.
     return math.ceil(n_neurons / _CORE_NEURONS + words / _CORE_WORDS)
@@ -125,7 +126,7 @@ def fit_of(layer: ChipLayer, peaks: np.ndarray) -> LayerFit:
     return LayerFit(
         neurons=n_neurons,
         synapses=int(np.count_nonzero(weights)) * n_positions,
-        cores=sum(_estimate_cores(population) for population in layer.populations()),
+        cores=_estimate_cores(layer),
         weight_range=(int(weights.min()), int(weights.max())),
         delay_range=(int(delays.min()), int(delays.max())),
         input_peak=float(peaks[:, 0].max()),

@@ -1,6 +1,8 @@
 """Export the chip layers as a NIR graph, for other simulators and chips (docs/ecosystem.md)."""
 
 import io
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +14,42 @@ from lava_eeg._spelling import spell
 from lava_eeg.errors import InputError
 from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.hdf5 import save_image
+from lava_eeg.neurons.cuba import CubaLayer
 from lava_eeg.stages.base import Stage
-from lava_eeg.stages.chip import ChipLayer
+from lava_eeg.stages.chip import DECAY_UNITY, STATE_PER_WEIGHT, ChipLayer
+from lava_eeg.stages.leaky import LeakySums
+from lava_eeg.tasks.targets import Targets
 
 DT = 1e-4  # seconds a step: NIR's time is continuous, and snnTorch's importer assumes this
+
+
+class _Graph:
+    """The nodes and edges of a graph that is being built."""
+
+    def __init__(self, input_node: Any) -> None:
+        self.nodes = {"input": input_node}
+        self.edges: list[tuple[str, str]] = []
+
+    def chain(self, source: str, nodes: Mapping[str, Any]) -> str:
+        """Add nodes, one after another from `source`, and return the name of the last."""
+        for name, node in nodes.items():
+            self.nodes[name] = node
+            self.edges.append((source, name))
+            source = name
+        return source
+
+
+def _by_channel(values: np.ndarray, layer: ChipLayer) -> np.ndarray:
+    """Give one value for each neuron of a dense layer, or for each channel of a convolution."""
+    by_position = np.broadcast_to(values, layer.shape).reshape(-1, layer.shape[-1])
+    return by_position.mean(axis=0).astype(np.float32)
 
 
 def _synapse_nodes(
     nir: Any, layer: ChipLayer, input_shape: tuple[int, ...], bias: np.ndarray
 ) -> dict[str, Any]:
     """Make the nodes from a layer's input to its neurons, in order, by the ends of their names."""
-    bias_by_channel = np.broadcast_to(bias, layer.shape).reshape(-1, layer.shape[-1])
-    bias = bias_by_channel.mean(axis=0).astype(np.float32)
+    bias = _by_channel(bias, layer)
     weight = layer.weight.astype(np.float32)
     if layer.is_conv:
         convolution = nir.Conv2d(
@@ -61,6 +87,65 @@ def _layer_nodes(nir: Any, layer: ChipLayer, input_shape: tuple[int, ...]) -> di
     return nodes
 
 
+def _bias_start_nodes(nir: Any, layer: CubaLayer, input_shape: tuple[int, ...]) -> dict[str, Any]:
+    """Make the chain of nodes that starts a layer's bias at its full size, or none if it does so.
+
+    The chip adds the bias to the voltage. The graph feeds it through the current, which would take
+    some steps to settle. These nodes add what is missing, in the first step only: a neuron that
+    ignores its input fires in every step but the first, and each spike cancels that constant.
+    """
+    missing = _by_channel(layer.bias * (1 - layer.current_decay / DECAY_UNITY), layer)
+    if np.abs(missing).max() < 1 / STATE_PER_WEIGHT:
+        return {}
+    # An input of 4 makes the voltage 4, 6, 7 and so on. A convolution needs a whole map.
+    timer = replace(
+        layer,
+        shape=(*layer.shape[:-1], 1),
+        weight=np.zeros_like(layer.weight[:1]),
+        delay=None,
+        current_decay=np.array(DECAY_UNITY // 2),
+        voltage_decay=np.array(DECAY_UNITY),
+        bias=np.zeros(1),
+        threshold=5,
+    )
+    if layer.is_conv:
+        n_channels = input_shape[-1]
+        timer = replace(timer, weight=np.zeros((1, *layer.weight.shape[1:3], n_channels)), groups=1)
+    nodes = _synapse_nodes(nir, timer, input_shape, bias=np.array(4))
+    nodes["timer"], _ = timer.to_nir(nir, DT)
+    if layer.is_conv:
+        nodes["bias"] = nir.Conv2d(
+            input_shape=layer.shape[1::-1],
+            weight=-missing[:, None, None, None],
+            stride=1,
+            padding=0,
+            dilation=1,
+            groups=1,
+            bias=missing,
+        )
+    else:
+        nodes["bias"] = nir.Affine(-missing[:, None], missing)
+    return {f"{layer.name}_start_{part}": node for part, node in nodes.items()}
+
+
+def _readout_nodes(nir: Any, readout: LeakySums, task: Targets) -> dict[str, Any]:
+    """Make the chain of nodes from a tracker's spikes to its targets, in their own units."""
+    n_sums, n_outputs, n_neurons = readout.weight.shape
+    share_lost = (1 - readout.keep.ravel()).astype(np.float32)
+    # The task's conversion to the targets' units is affine, so it folds into the last node.
+    offset = task.values(readout.bias)
+    scale = task.values(readout.bias + 1) - offset
+    adding = np.tile(np.diag(scale), n_sums)
+    synapses = readout.weight.reshape(n_sums * n_outputs, n_neurons)
+    return {
+        f"{readout.name}_synapses": nir.Linear(synapses.astype(np.float32)),
+        f"{readout.name}_sums": nir.LI(
+            tau=DT / share_lost, r=1 / share_lost, v_leak=np.zeros_like(share_lost)
+        ),
+        f"{readout.name}_targets": nir.Affine(adding.astype(np.float32), offset.astype(np.float32)),
+    }
+
+
 def _list_stages(stages: tuple[Stage, ...]) -> str:
     return " > ".join(f"{stage.name} ({stage.kind})" for stage in stages)
 
@@ -69,75 +154,87 @@ def _metadata(decoder: DecoderFile) -> dict[str, Any]:
     """Record what an importer needs besides the graph, above all the host's stages."""
     network = decoder.network
     encoder = _list_stages(network.encoder)
-    readout = _list_stages(network.readout)
-    metadata = {
-        "model": decoder.model,
-        "dt": DT,
-        "steps": network.steps,
-        "host_encoder": f"preprocessing > {encoder}. Decoder.encode runs these.",
-        "host_readout": f"{readout}. Decoder.read_out runs these.",
-    }
+    metadata: dict[str, Any] = {"model": decoder.model, "dt": DT}
+    if decoder.continuous:
+        metadata["host_encoder"] = f"preprocessing > {encoder}. Its encode runs these."
+        metadata["outputs"] = ", ".join(decoder.classes)
+        metadata["step_rate"] = decoder.sfreq / network.samples_per_step
+        metadata["settle_steps"] = network.settle_steps
+    else:
+        metadata["steps"] = network.steps
+        metadata["host_encoder"] = f"preprocessing > {encoder}. Decoder.encode runs these."
+        metadata["host_readout"] = f"{_list_stages(network.readout)}. Decoder.read_out runs these."
     edited_parts = decoder.changed_entries()
     if edited_parts:
         metadata["edited"] = ", ".join(edited_parts)
     return metadata
 
 
-def _build_graph(nir: Any, decoder: DecoderFile) -> Any:
-    """Chain the nodes of all chip layers between an input and an output."""
+def _build_graph(nir: Any, decoder: DecoderFile, correct_bias: bool) -> Any:
+    """Chain the nodes of all chip layers, and of a tracker's readout, from input to output."""
     shape = decoder.network.chip_input_shape
-    nodes = {"input": nir.Input(np.array(shape[::-1]))}
-    edges = []
-    previous = "input"
+    graph = _Graph(nir.Input(np.array(shape[::-1])))
+    source = "input"
     for layer in decoder.network.chip:
-        for name, node in _layer_nodes(nir, layer, shape).items():
-            nodes[name] = node
-            edges.append((previous, name))
-            previous = name
+        assert isinstance(layer, CubaLayer)  # the others have a `nir_refusal`
+        neurons = graph.chain(source, _layer_nodes(nir, layer, shape))
+        bias_start = _bias_start_nodes(nir, layer, shape) if correct_bias else {}
+        if bias_start:
+            graph.edges.append((graph.chain(source, bias_start), neurons))
         if layer.feedback is not None:
-            feedback = f"{layer.name}.feedback"
-            nodes[feedback] = nir.Linear(layer.feedback.astype(np.float32))
-            edges += [(previous, feedback), (feedback, previous)]
+            feedback = {f"{layer.name}.feedback": nir.Linear(layer.feedback.astype(np.float32))}
+            graph.edges.append((graph.chain(neurons, feedback), neurons))
+        source = neurons
         shape = layer.shape
-    nodes["output"] = nir.Output(np.array(shape[::-1]))
-    edges.append((previous, "output"))
-    return nir.NIRGraph(nodes, edges, metadata=_metadata(decoder))
+
+    if isinstance(decoder.task, Targets):
+        (readout,) = decoder.network.readout
+        assert isinstance(readout, LeakySums)
+        source = graph.chain(source, _readout_nodes(nir, readout, decoder.task))
+        shape = readout.bias.shape
+    graph.chain(source, {"output": nir.Output(np.array(shape[::-1]))})
+    return nir.NIRGraph(graph.nodes, graph.edges, metadata=_metadata(decoder))
 
 
 def _check_expressible(decoder: DecoderFile) -> None:
     """Refuse a decoder that NIR cannot hold, and name the stages that are the reason."""
-    if decoder.continuous:
-        raise InputError(
-            f"NIR export is for cued decoders, and this {decoder.model} is continuous. Its file's "
-            "layer/ group is plain netx, which Lava loads as it is."
-        )
     stages = decoder.network.chip + decoder.network.readout
     refusals = [f"'{stage.name}' ({stage.nir_refusal})" for stage in stages if stage.nir_refusal]
+    readout = decoder.network.readout[0]
+    has_plain_sums = isinstance(readout, LeakySums) and readout.every == 1
+    is_tracker = has_plain_sums and isinstance(decoder.task, Targets)
+    if decoder.continuous and not is_tracker and not readout.nir_refusal:
+        refusals.append(f"'{readout.name}' (NIR's integrators are linear, and leak at every step)")
     if refusals:
         raise InputError(
             f"NIR cannot express {'; '.join(refusals)} of this {decoder.model} decoder. Train "
-            "filterbank, evoked, topo-loihi, plif, dense-lif, or topo with "
+            "filterbank, evoked, topo-loihi, plif, dense-lif, tracker, or topo with "
             f"{spell('set', {'adaptation': False})}."
         )
 
 
-def export_nir(decoder: DecoderFile, path: PathLike) -> None:
+def export_nir(decoder: DecoderFile, path: PathLike, *, correct_bias: bool = False) -> None:
     r"""Write a decoder's chip layers as a NIR graph, for other simulators and chips.
 
-    The graph takes what `Decoder.encode` returns, and `Decoder.read_out` takes its spikes. It
+    The graph takes what the decoder's `encode` returns. A cued decoder's `read_out` takes its
+    spikes. A tracker's graph includes the readout, and gives the targets in their own units. It
     needs the `nir` extra, and neither torch nor Lava.
 
     Parameters
     ----------
-    decoder : Decoder
-        A cued decoder whose chip layers have CUBA neurons.
+    decoder : Decoder or ContinuousDecoder
+        A cued decoder whose chip layers have CUBA neurons, or a tracker.
     path : path-like
         By convention it ends in ``.nir``. It is written whole or not at all.
+    correct_bias : bool, default False
+        Give each layer with a bias a branch that starts it at its full size, as on the chip, which
+        removes most of the spikes that differ. The importer must run branches in the right order:
+        ``nirtorch.nir_to_torch`` does, and Norse's ``from_nir`` on a whole graph does not.
 
     Raises
     ------
     InputError
-        If the decoder is continuous, or has a stage that NIR cannot express, which is named.
+        If the decoder has a stage that NIR cannot express, which is named.
 
     Notes
     -----
@@ -150,7 +247,9 @@ def export_nir(decoder: DecoderFile, path: PathLike) -> None:
         \tau_\mathrm{mem} = \Delta t / d_v, \quad r = 1 / d_v,
 
     so that Euler steps are the chip's update without its rounding. Weights and thresholds are the
-    chip's integers. A bias enters as the input that settles at the same current.
+    chip's integers. A bias enters as the input that settles at the same current. With
+    `correct_bias`, the rest of that current enters in the first step. A tracker's leaky sums are an
+    `LI` node.
 
     References
     ----------
@@ -168,5 +267,5 @@ def export_nir(decoder: DecoderFile, path: PathLike) -> None:
     _check_expressible(decoder)
     nir = import_extra("nir", "nir", "Writing NIR")
     image = io.BytesIO()
-    nir.write(image, _build_graph(nir, decoder))
+    nir.write(image, _build_graph(nir, decoder, correct_bias))
     save_image(path, image.getvalue(), NIR)

@@ -1,4 +1,4 @@
-"""Loihi's resonate-and-fire neuron: a band-pass filter that fires once in each strong cycle.
+"""Lava's `RF` neuron: a band-pass filter that fires once in each strong cycle.
 
     re[t] = trunc(cos re[t-1]) - trunc(sin im[t-1]) + x_re[t]
     im[t] = trunc(sin re[t-1]) + trunc(cos im[t-1]) + x_im[t]
@@ -7,10 +7,12 @@
 The state re + i im is multiplied by cos + i sin at each step, which both turns and shrinks it.
 Layers hold `cos` and `sin` out of 4096, and kernels out of 1. Both states saturate at 24 bits.
 There is no bias and no reset (Izhikevich, 2001; Orchard et al., 2021).
+
+netx loads it, but Lava has this Process for the CPU only. Loihi 2's resonator is in `rf_zero`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -207,20 +209,6 @@ class RfLayer(ChipLayer):
         """The real and the imaginary weights."""
         return [self.weight, self.weight_imag]
 
-    def populations(self) -> list[ChipLayer]:
-        """Split the layer into runs of neighbouring neurons that are tuned to the same band."""
-        cos = np.broadcast_to(self.cos_decay, self.shape)
-        sin = np.broadcast_to(self.sin_decay, self.shape)
-        band_changes = np.flatnonzero(np.diff(cos + 1j * sin)) + 1
-        populations: list[ChipLayer] = []
-        for rows in np.split(np.arange(len(cos)), band_changes):
-            # The ellipsis gives an array without axes, and not a scalar.
-            population = replace(
-                self.with_neurons(rows), cos_decay=cos[rows[0], ...], sin_decay=sin[rows[0], ...]
-            )
-            populations.append(population)
-        return populations
-
     def _fan_out(self) -> np.ndarray:
         """Count the real and the imaginary synapses that each input line reaches."""
         return np.count_nonzero(np.vstack(self.matrices), axis=0)
@@ -314,6 +302,10 @@ class RfLayer(ChipLayer):
                 "of them. Give both some positive weights."
             )
         return None
+
+    @property
+    def process_refusal(self) -> str:
+        return "its neurons are Lava's RF Process, which exists only for the CPU"
 
     @property
     def nir_refusal(self) -> str:

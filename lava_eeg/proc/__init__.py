@@ -11,6 +11,7 @@ from lava_eeg.proc.nilif.process import NiLIF
 from lava_eeg.proc.nonlinear.process import NonlinearIF
 from lava_eeg.proc.pipes import Feed, Tap
 from lava_eeg.proc.readout.process import Readout
+from lava_eeg.proc.relay.process import Relay
 from lava_eeg.proc.timing import Timing
 from lava_eeg.proc.windowed.process import WindowedNetwork
 
@@ -19,6 +20,7 @@ __all__ = [
     "NiLIF",
     "NonlinearIF",
     "Readout",
+    "Relay",
     "SpikeEncoder",
     "Tap",
     "Timing",

@@ -91,6 +91,12 @@ class Timing:
         """The `reset_offset` to give ``netx.hdf5.Network``, with ``reset_interval=period``."""
         return self.rest + self.input_latency + 1
 
+    @property
+    def padding(self) -> int:
+        """The idle steps at the end of a period, which only round it up to a power of two."""
+        latency = self.input_latency + self.output_latency
+        return self.period - (self.rest + self.steps + self.layers + latency)
+
     def arrival(self, layer: int = -1) -> range:
         """Find the steps in which a layer's spikes reach the host.
 

@@ -63,7 +63,8 @@ class Backend:
     Attributes
     ----------
     probes : dict
-        What a board measured for a decision, if anything: `energy_j` and `time_s`.
+        What a board measured for a decision, or for a step of a continuous decoder, if anything:
+        `energy_j` and `time_s`.
     """
 
     def __init__(self, decoder: DecoderFile, *, record: bool = False) -> None:
@@ -93,13 +94,18 @@ class Backend:
     def start_run(self) -> Advance:
         """Internal: start a continuous decoder from rest, which ends any earlier run.
 
-        The traces must hold the scores and the chip layer's spikes.
+        The traces must hold the scores and the chip layer's spikes. They may lag behind the
+        samples, if `finish_run` gives the rest.
         """
         raise NotImplementedError
 
     def front_changes(self) -> Sequence[Change]:
         """Internal: list what the front end found in the samples that the run last advanced by."""
         return () if self._front is None else self._front.changes
+
+    def finish_run(self) -> Trace | None:
+        """Internal: end a continuous run, and return the steps that lagged behind, if any can."""
+        return None
 
     def _trace_windows(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
         """Run windows a few at a time, which bounds the memory of their traces."""
@@ -114,6 +120,9 @@ class Backend:
             chunk = samples[:, start : start + _CHUNK_SAMPLES]
             traces.append(advance(chunk))
             bar.update(chunk.shape[1])
+        lagging = self.finish_run()
+        if lagging is not None:
+            traces.append(lagging)
         return as_batch_of_one(traces)
 
     def traces(self, segments: Segments, bar: ProgressBar) -> Iterator[tuple[slice, Trace]]:
@@ -158,11 +167,8 @@ class Backend:
         return np.concatenate(batches)
 
 
-def _run_around_chip(network: Network, preprocess: CausalFront, advance_chip: Running) -> Advance:
-    """Start a continuous decoder's host side in this process, around a running chip layer."""
-    running_stages = {}
-    for stage in network.stages:
-        running_stages[stage.name] = advance_chip if stage.place == "chip" else stage.running()
+def _chain(preprocess: CausalFront, running_stages: dict[str, Running]) -> Advance:
+    """Chain a continuous decoder's preprocessing and the running stages that follow it."""
 
     def advance(samples: np.ndarray) -> Trace:
         samples = np.ascontiguousarray(samples, np.float64)
@@ -174,6 +180,14 @@ def _run_around_chip(network: Network, preprocess: CausalFront, advance_chip: Ru
         return trace
 
     return advance
+
+
+def _run_around_chip(network: Network, preprocess: CausalFront, advance_chip: Running) -> Advance:
+    """Start a continuous decoder's host side in this process, around a running chip layer."""
+    running_stages = {}
+    for stage in network.stages:
+        running_stages[stage.name] = advance_chip if stage.place == "chip" else stage.running()
+    return _chain(preprocess, running_stages)
 
 
 class FastBackend(Backend):
@@ -208,6 +222,14 @@ def _build_graph(decoder: DecoderFile, windowed: bool, record: bool, loihi: Loih
         _graph = UnbrokenRun(decoder)
     else:
         _graph = DecoderGraph(decoder, windowed=windowed, record=record, loihi=loihi)
+
+
+def _build_board_runs(decoder: DecoderFile, loihi: Loihi2, probed_steps: int) -> None:
+    """Wire a continuous decoder for a board. This runs in the supervised interpreter."""
+    from lava_eeg.runtime.continuous.graph import BoardRuns
+
+    global _graph
+    _graph = BoardRuns(decoder, loihi, probed_steps)
 
 
 def _call_graph(method: str, *args: Any) -> Any:
@@ -266,7 +288,11 @@ class WindowedLavaBackend(LavaBackend):
 
 
 class Loihi2Backend(Backend):
-    """The chip layers on a Loihi 2 board, which is taken and freed again for each call."""
+    """The chip layers on a Loihi 2 board.
+
+    The probes report only when the board stops. So with them, the board is taken and freed for each
+    call of `run_windows`, and for each stretch of `traces`. Otherwise it is kept until `close`.
+    """
 
     def __init__(
         self, decoder: DecoderFile, *, record: bool = False, settings: Loihi2 | None = None
@@ -274,6 +300,14 @@ class Loihi2Backend(Backend):
         super().__init__(decoder, record=record)
         self._loihi = Loihi2() if settings is None else settings
         self._loihi.check(decoder)
+        self._supervisor: Supervisor | None = None  # while it has the board
+        self._is_at_rest = True
+        self._readout: Running  # of a continuous decoder's present run
+        self._n_probed_decisions = 0
+        # A stream must have the board before its samples come. `verify`, which records, takes it
+        # for each stretch instead, because the probes need to know the length.
+        if decoder.continuous and not (record and self._loihi.probes):
+            self._take_board(_build_board_runs, decoder, self._loihi, 0)
 
     def _start_supervisor(self) -> "Supervisor":
         from lava_eeg.runtime.supervisor import Supervisor
@@ -289,28 +323,98 @@ class Loihi2Backend(Backend):
             environment=environment,
         )
 
-    def _release_board(self, supervisor: "Supervisor", n_trials: int) -> dict[str, float]:
-        """Free the board and return its probes' readings. A failure costs only the readings."""
-        supervisor.stall_seconds = _RELEASE_SECONDS
+    def _take_board(self, build: Callable[..., None], *args: Any) -> None:
+        """Build a graph in a new supervised interpreter, after ending any earlier one."""
+        self.close()
+        supervisor = self._start_supervisor()
+        supervisor.call(build, *args)
+        self._supervisor = supervisor
+        self._is_at_rest = True
+
+    def _call(self, method: str, *args: Any) -> Any:
+        """Call a method of the graph. A failure ends the supervisor, which frees the board."""
+        supervisor = self._supervisor
+        if supervisor is None:
+            raise BackendError("This run on the board has ended. Open the backend again.")
         try:
-            return supervisor.call(_call_graph, "release_chip", n_trials)
-        except BackendError as error:
-            cause = str(error).splitlines()[-1]
-            warn(
-                "The run's results are kept, but the board did not stop cleanly, so it "
-                f"measured nothing. Check that it is free. The cause: {cause}"
-            )
+            return supervisor.call(_call_graph, method, *args)
+        except BaseException:
+            self._supervisor = None
+            raise
+
+    def _release_board(self, n_decisions: int = 1) -> dict[str, float]:
+        """Free the board and return its probes' readings. A failure costs only the readings."""
+        if self._supervisor is None:
             return {}
+        with self._supervisor as supervisor:
+            self._supervisor = None
+            supervisor.stall_seconds = _RELEASE_SECONDS
+            try:
+                return supervisor.call(_call_graph, "release_chip", n_decisions)
+            except BackendError as error:
+                cause = str(error).splitlines()[-1]
+                warn(
+                    "The run's results are kept, but the board did not stop cleanly, so it "
+                    f"measured nothing. Check that it is free. The cause: {cause}"
+                )
+                return {}
+
+    def close(self) -> None:
+        self._release_board()
 
     def run_windows(self, windows: np.ndarray) -> Trace:
-        with self._start_supervisor() as supervisor:
-            supervisor.call(_build_graph, self._decoder, False, self._record, self._loihi)
-            trace = supervisor.call(_call_graph, "run_on_chip", windows)
-            self.probes = self._release_board(supervisor, len(windows))
+        if self._supervisor is None:
+            self._take_board(_build_graph, self._decoder, False, self._record, self._loihi)
+        if not self._loihi.probes:
+            return self._call("run_on_chip", windows)
+        self._call("set_probes", len(windows))
+        trace = self._call("run_on_chip", windows)
+        self.probes = self._release_board(len(windows))
+        return trace
+
+    def _read_out(self, spikes: np.ndarray) -> Trace:
+        """Run a continuous decoder's readout on the next spikes from the board."""
+        network = self._decoder.network
+        return {network.chip[0].name: spikes, network.readout[0].name: self._readout(spikes)}
+
+    def start_run(self) -> Advance:
+        if self._supervisor is None or not (self._is_at_rest or self._call("rest")):
+            self._take_board(_build_board_runs, self._decoder, self._loihi, 0)
+        self._is_at_rest = False
+        network = self._decoder.network
+        self._readout = network.readout[0].running()
+        encoder = {stage.name: stage.running() for stage in network.encoder}
+        self._front = causal_front(self._decoder.preprocessor)
+        encode = _chain(self._front, encoder)
+
+        def advance(samples: np.ndarray) -> Trace:
+            chip_input = encode(samples)[network.encoder[-1].name]
+            return self._read_out(self._call("advance", chip_input))
+
+        return advance
+
+    def finish_run(self) -> Trace:
+        return self._read_out(self._call("finish"))
+
+    def _trace_stretch(self, samples: np.ndarray, bar: ProgressBar) -> Trace:
+        """Run one stretch, and with probes add it to the mean cost of a step."""
+        if not self._loihi.probes:
+            return super()._trace_stretch(samples, bar)
+        network = self._decoder.network
+        n_decisions = samples.shape[1] // network.samples_per_step
+        n_chip_steps = n_decisions * getattr(network.readout[0], "every", 1)
+        self._take_board(_build_board_runs, self._decoder, self._loihi, n_chip_steps)
+        trace = super()._trace_stretch(samples, bar)
+
+        self._n_probed_decisions += n_decisions
+        weight = n_decisions / self._n_probed_decisions
+        for key, reading in self._release_board(n_decisions).items():
+            mean = self.probes.get(key, reading)
+            self.probes[key] = mean + weight * (reading - mean)
         return trace
 
     def _trace_windows(self, windows: np.ndarray) -> Iterator[tuple[slice, Trace]]:
-        """Run all windows at once, since each run queues for the board anew."""
+        """Run all windows at once, since a run with probes queues for the board anew."""
         trace = self.run_windows(windows)
         for rows in self._decoder.network.chunks(len(windows)):
             yield rows, {name: values[rows] for name, values in trace.items()}

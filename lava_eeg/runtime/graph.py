@@ -10,12 +10,11 @@ from lava_eeg import proc  # isort: skip  (before Lava)
 from lava.magma.core.run_conditions import RunSteps
 
 from lava_eeg.modelfile.decoder_file import DecoderFile
-from lava_eeg.proc.chip import GRADED_BITS, population_networks
 from lava_eeg.proc.host.process import HostStages
-from lava_eeg.proc.placement.process import Placement
 from lava_eeg.proc.spike_sequence.process import SpikeSequence
 from lava_eeg.proc.spike_window.process import SpikeWindow
 from lava_eeg.runtime.targets import Loihi2
+from lava_eeg.runtime.worker import uninterrupted
 from lava_eeg.stages.base import ProcessPlan, Stage
 from lava_eeg.stages.linear import Affine
 from lava_eeg.stages.network import INPUT
@@ -57,23 +56,6 @@ def _through(adapter: Any, port: Any) -> Any:
     return adapter.out
 
 
-def _from_chip(loihi: Loihi2, port: Any) -> Any:
-    """Carry a port on the chip to the host, and return the port there."""
-    return _through(loihi.output_adapter(port.shape), port)
-
-
-def _timing_for(decoder: DecoderFile, loihi: Loihi2 | None) -> Any:
-    """Lay out a trial's steps, for the simulator or for a board and its adapters."""
-    if loihi is None:
-        return proc.Timing.of(decoder)
-    return proc.Timing.of(
-        decoder,
-        input_latency=loihi.reset_offset - 1,
-        output_latency=loihi.output_latency,
-        power_of_two=True,  # the chip resets only at such intervals
-    )
-
-
 class DecoderGraph:
     """The Processes of a decoder's encoder, chip network and readout, connected in that order.
 
@@ -90,18 +72,19 @@ class DecoderGraph:
         self._windowed = windowed
         self._record = record
         self._loihi = loihi
-        self._timing = _timing_for(decoder, loihi)
+        self._timing = loihi.timing(decoder) if loihi else proc.Timing.of(decoder)
         self._period = 1 if windowed else self._timing.period
         # By the name of a stage, the function that receives its output for the next trial.
         self._readers: dict[str, Callable[[], np.ndarray]] = {}
         self._variables_to_clear: list[Any] = []  # Lava's, which are set to zero between trials
         self._bypass_port: Any = None  # carries the network's bypass, if it has one
+        self._run_config = proc.simulator_config()  # wiring for a board replaces it
+        self._profiler: Any = None
 
         self._encoder = self._wire_encoder()
         spikes = self._wire_windowed_chip() if windowed else self._wire_chip()
         scores = self._wire_readout(spikes)
         self._readers[self._network.readout[-1].name] = proc.Tap(scores).receive
-        self._run_config = loihi.run_config() if loihi else proc.simulator_config()
 
     def _record_window(self, name: str, port: Any) -> None:
         """Read out a port that carries a whole trial at once, if recording."""
@@ -181,15 +164,10 @@ class DecoderGraph:
         self._record_steps(self._network.encoder[-1].name, chip_input, input_steps)
         if self._loihi is None:
             return self._wire_simulator(chip_input)
-
-        graded = {"num_message_bits": GRADED_BITS} if self._network.graded_input else {}
-        chip_input = _through(self._loihi.input_adapter(chip_input.shape, **graded), chip_input)
-        if self._network.chip[0].uncleared:
-            return self._wire_populations(chip_input, self._loihi)
         return self._wire_board(chip_input, self._loihi)
 
     def _wire_simulator(self, chip_input: Any) -> Any:
-        """Wire the netx network for the simulator, where any layer's port can be read."""
+        """Wire the chip's network for the simulator, where any layer's port can be read."""
         chip = proc.chip_network(self._decoder, self._timing)
         chip_input.connect(chip.inp)
         for index, (layer, block) in enumerate(zip(self._network.chip, chip.layers, strict=True)):
@@ -198,38 +176,19 @@ class DecoderGraph:
         return chip.readout_port
 
     def _wire_board(self, chip_input: Any, loihi: Loihi2) -> Any:
-        """Wire the netx network for a board, where each layer that is read needs an adapter."""
-        chip = proc.chip_network(self._decoder, self._timing)
-        chip_input.connect(chip.inp)
-        if self._record:
-            layers = zip(self._network.chip, chip.layers, strict=True)
-            for index, (layer, block) in enumerate(layers):
-                spikes = _from_chip(loihi, block.out)
+        """Wire the chip's network for a board, where each layer that is read needs an adapter."""
+        input_bits = loihi.input_bits(self._decoder)
+        chip = proc.chip_network(
+            self._decoder, self._timing, input_bits=input_bits, reset_resonators=False
+        )
+        self._run_config = loihi.run_config_for(chip)
+        _through(loihi.adapter_into(chip), chip_input).connect(chip.inp)
+        for index, (layer, block) in enumerate(zip(self._network.chip, chip.layers, strict=True)):
+            self._variables_to_clear += [getattr(block.neuron, name) for name in layer.uncleared]
+            if self._record:
+                spikes = _through(loihi.adapter_out_of(block), block.out)
                 self._record_window(layer.name, self._gather(spikes, self._timing.arrival(index)))
-        return _from_chip(loihi, chip.out)
-
-    def _wire_populations(self, chip_input: Any, loihi: Loihi2) -> Any:
-        """Wire a layer of resonators for a board, as a netx network for each band.
-
-        The chip takes one band for a population. No Process on the host can reach its state, so
-        that is cleared between runs of one trial each.
-        """
-        layer = self._network.chip[0]
-        n_neurons = layer.shape[0]
-        whole_layer = Placement(range(n_neurons), n_neurons)
-        start = 0
-        for population in population_networks(self._decoder, self._timing):
-            stop = start + population.out.size
-            placement = Placement(range(start, stop), n_neurons)
-            chip_input.connect(population.inp)
-            _from_chip(loihi, population.out).connect(placement.inp)
-            placement.out.connect(whole_layer.inp)
-            neurons = population.layers[0].neuron
-            self._variables_to_clear += [getattr(neurons, name) for name in layer.uncleared]
-            start = stop
-        if self._record:
-            self._record_window(layer.name, self._gather(whole_layer.out, self._timing.arrival()))
-        return whole_layer.out
+        return _through(loihi.adapter_out_of(chip), chip.out)
 
     def _wire_readout(self, spikes: Any) -> Any:
         """Wire the stages after the chip, and return the port that carries the scores."""
@@ -268,25 +227,37 @@ class DecoderGraph:
         self._encoder.wait()
         return trace
 
-    def run_on_chip(self, windows: np.ndarray) -> dict[str, np.ndarray]:
-        """Do as `run` does, with the board's probes set. Call it once, and then `release_chip`."""
-        assert self._loihi is not None
-        self._profiler = self._loihi.profiler(self._run_config, len(windows) * self._period)
-        if not self._variables_to_clear:
-            return self._exchange(windows)
+    def _run_trial_by_trial(self, windows: np.ndarray) -> dict[str, np.ndarray]:
+        """Give each trial a run, and clear the resonators between them, as the chip cannot."""
         traces = []
         for window in windows:
-            traces.append(self.run(window[None]))
-            for variable in self._variables_to_clear:
-                variable.set(np.zeros(variable.shape, np.int32))
+            with uninterrupted():
+                traces.append(self.run(window[None]))
+                for variable in self._variables_to_clear:
+                    variable.set(np.zeros(variable.shape, np.int32))
         joined = {}
         for name in self._readers:
             joined[name] = np.concatenate([trace[name] for trace in traces])
         return joined
+
+    def set_probes(self, n_trials: int) -> None:
+        """Have the board measure a number of trials. Call it before the first run."""
+        assert self._loihi is not None
+        self._profiler = self._loihi.profiler(self._run_config, n_trials * self._period)
+
+    def run_on_chip(self, windows: np.ndarray) -> dict[str, np.ndarray]:
+        """Do as `run` does, on a board. It stays taken until `release_chip`."""
+        if self._variables_to_clear:
+            return self._run_trial_by_trial(windows)
+        if self._encoder.runtime is not None:
+            self._encoder.wait()
+        # The run's end is not awaited here, so that a probe that fails then costs no result.
+        return self._exchange(windows)
 
     def release_chip(self, n_trials: int) -> dict[str, float]:
         """Stop, which frees the board and completes the probes, and return their readings."""
         assert self._loihi is not None
         self._encoder.wait()
         self._encoder.stop()
-        return self._loihi.readings(self._profiler, n_trials)
+        is_used = np.arange(self._period) < self._period - self._timing.padding
+        return self._loihi.readings(self._profiler, n_trials, np.tile(is_used, n_trials))

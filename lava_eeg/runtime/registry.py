@@ -29,7 +29,7 @@ BACKENDS = {
         "lava_eeg.runtime.backends:WindowedLavaBackend", needs_lava=True, runs_continuous=False
     ),
     "loihi2": BackendEntry(
-        "lava_eeg.runtime.backends:Loihi2Backend", needs_lava=True, runs_continuous=False
+        "lava_eeg.runtime.backends:Loihi2Backend", needs_lava=True, runs_continuous=True
     ),
 }
 
@@ -48,7 +48,7 @@ def check_backend(backend: Any, *, continuous: bool = False) -> None:
     if continuous and not BACKENDS[name].runs_continuous:
         able = [other for other, entry in BACKENDS.items() if entry.runs_continuous]
         raise InputError(
-            f"A continuous decoder runs on the {' or '.join(able)} backend only, not on {name}."
+            f"A continuous decoder runs on the backends {', '.join(able)}, and not on {name}."
         )
     if BACKENDS[name].needs_lava:
         instead = f"Here, {spell('backend', REFERENCE)} gives the same scores."

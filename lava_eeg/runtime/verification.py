@@ -57,8 +57,8 @@ def verify(
         Labels are not used. A continuous decoder takes whole recordings instead, as its `decode`
         does. Each unbroken stretch of them runs from rest, and counts as a trial.
     backend : {"lava", "lava-windowed", "loihi2"} or Loihi2, default "lava"
-        "lava" is Lava's own processes, which netx loads from the file. A continuous decoder runs
-        on no other.
+        "lava" is Lava's own Processes on its simulator. A continuous decoder does not run on
+        "lava-windowed".
 
     Returns
     -------

@@ -15,7 +15,7 @@ import time
 import traceback
 import types
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
@@ -24,7 +24,7 @@ import cloudpickle
 import psutil
 
 from lava_eeg._disk import full_disk_message
-from lava_eeg.errors import DataWarning, InputError
+from lava_eeg.errors import BackendError, DataWarning, InputError
 
 _MAX_EVENT_CHARACTERS = 3500  # so that an event fits one atomic write to the pipe
 _TRACEBACK_FRAMES = 4
@@ -32,6 +32,17 @@ _REAP_SECONDS = 2
 # Lava's started runtimes. Without these references, that of a failed function would be collected
 # while it runs.
 _runtimes: set[Any] = set()
+_in_short_run = threading.Lock()
+_is_stopping = threading.Event()
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Let a short use of a board end before the board is stopped, and begin none after that."""
+    with _in_short_run:
+        if _is_stopping.is_set():
+            raise BackendError("The board is being stopped.")
+        yield
 
 
 def _exit_when_closed(pipe: int, before_exit: Callable[[], None]) -> None:
@@ -51,9 +62,11 @@ def _free_the_board(seconds: float) -> None:
     """Stop Lava within a time limit, since `stop()` may hang, and then end the children."""
 
     def stop_runtimes() -> None:
-        for runtime in list(_runtimes):
-            if runtime._is_started:
-                runtime.stop()
+        _is_stopping.set()
+        with _in_short_run:
+            for runtime in list(_runtimes):
+                if runtime._is_started:
+                    runtime.stop()
 
     stopping = threading.Thread(target=stop_runtimes, daemon=True)
     stopping.start()
@@ -183,6 +196,9 @@ def main() -> None:
     _exit_with_supervisor(connection, stop_seconds)
     _hook_lava(event_pipe)
     _forward_warnings(event_pipe)
-    while True:
-        connection.recv_bytes()  # says that a request is in the file
-        connection.send_bytes(_answer_request(request_file))
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            connection.recv_bytes()  # says that a request is in the file
+            connection.send_bytes(_answer_request(request_file))
+    # The supervisor has died. The thread that watches standard input frees any board, and exits.
+    threading.Event().wait()

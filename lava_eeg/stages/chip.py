@@ -8,7 +8,14 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lava_eeg.stages.base import Operations, Stage, total, weighted_sum_operations
+from lava_eeg.stages.base import (
+    Operations,
+    Stage,
+    in_papers_convention,
+    input_costs,
+    total,
+    weighted_sum_operations,
+)
 
 STATE_PER_WEIGHT = 64  # Loihi shifts synaptic input, threshold and bias left by six bits
 STATE_LIMIT = float(1 << 23)  # a neuron's state has 24 bits, with the sign
@@ -18,6 +25,7 @@ BIAS_LIMIT = 4095
 MAX_DELAY = 62  # steps
 LARGEST_DECAY = 4095  # twelve bits, though the simulator also takes 4096
 GRADED_THRESHOLD = (1 << 17) - 1  # the largest there is, for neurons whose spikes are not read
+GRADED_INPUT_BITS = 16  # of the integers that a host encoder sends the chip, with the sign
 CHIP_LAYERS: dict[str, type["ChipLayer"]] = {}  # by netx's name for the neuron
 LayerT = TypeVar("LayerT", bound="ChipLayer")
 
@@ -131,10 +139,6 @@ class ChipLayer(Stage):
         n_synapses = sum(np.count_nonzero(matrix) for matrix in self.matrices)
         return 2 * n_synapses <= sum(matrix.size for matrix in self.matrices)
 
-    def populations(self) -> list["ChipLayer"]:
-        """Split the layer into the parts, in order, that become separate Lava Processes."""
-        return [self]
-
     def with_neurons(self: LayerT, rows: np.ndarray) -> LayerT:
         """Copy a dense layer with only the neurons numbered in `rows`, which may repeat."""
         selected = {}
@@ -212,12 +216,18 @@ class ChipLayer(Stage):
         """Count the work of the feed-forward synapses."""
         if not self.is_conv:
             return weighted_sum_operations(flatten_maps(x), self._fan_out(), spikes_in)
-        if spikes_in:
-            is_synapse = (self.weight != 0).astype(np.float32)
-            arrivals = self._convolve(x.astype(np.float32), is_synapse)
-            return Operations(ac=float(arrivals.sum(dtype=np.float64)))
-        used_kernel_cells = np.count_nonzero(self.weight.any(axis=(0, 3)))
-        return Operations(mac=out.size * used_kernel_cells * self.weight.shape[-1])
+        if in_papers_convention() and not spikes_in:  # which skips neither zeros nor padding
+            used_kernel_cells = np.count_nonzero(self.weight.any(axis=(0, 3)))
+            return Operations(mac=out.size * used_kernel_cells * self.weight.shape[-1])
+        is_synapse = (self.weight != 0).astype(np.float32)
+
+        def count_arrivals(costs: np.ndarray) -> float:
+            if not costs.any():
+                return 0.0
+            return float(self._convolve(costs.astype(np.float32), is_synapse).sum(dtype=np.float64))
+
+        mac, ac = input_costs(x, spikes_in)
+        return Operations(mac=count_arrivals(mac), ac=count_arrivals(ac))
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
         synapses = self._synaptic_operations(x, out, spikes_in)
@@ -245,6 +255,11 @@ class ChipLayer(Stage):
     @property
     def netx_refusal(self) -> str | None:
         """Say what netx would load wrongly of these neurons and how to fix it, or return None."""
+        return None
+
+    @property
+    def process_refusal(self) -> str | None:
+        """Say that the chip lacks the Lava Process of these neurons, or return None."""
         return None
 
     @property

@@ -100,12 +100,11 @@ def on_lava():
         from lava_eeg import proc  # isort: skip
         from lava.magma.core.run_conditions import RunSteps
 
-        from lava_eeg.proc.relay.process import Relay
         from lava_eeg.proc.resonators.process import Resonators
 
         results = {}
         for name, (layer, (x,)) in cases.items():
-            chip, relay = Resonators(layer, 16), Relay(x.shape[1:])
+            chip, relay = Resonators(layer, 16), proc.Relay(x.shape[1:])
             relay.s_out.connect(chip.inp)
             feed = proc.Feed(relay.s_in, capacity=len(x) + 1)
             tap = proc.Tap(chip.neuron.s_out, capacity=len(x) + 1)

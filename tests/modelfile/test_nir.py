@@ -1,12 +1,14 @@
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import nir
 import numpy as np
 import pytest
 
-from lava_eeg import InputError
+from lava_eeg import Decoder, InputError
 from lava_eeg.modelfile import export_nir
+from lava_eeg.modelfile.decoder_file import encode_decoder
 
 # It runs the code of docs/ecosystem.md.
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "importers.py"))
@@ -19,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:nirtorch.load is being deprecate
     ("model", "options", "most"),
     [
         ("filterbank", {"epochs": 20}, 0.03),
-        ("filterbank", {"neuron": "nilif"}, 0.25),  # it leaks slowly, so its bias settles late
+        ("filterbank", {"neuron": "nilif"}, 0.03),
         ("topo-loihi", FEED_FORWARD, 0.03),
         ("topo-loihi", {}, 0.03),
         ("plif", {"fusion": True}, 0.03),
@@ -35,6 +37,48 @@ def test_snntorch_and_norse_decide_a_batch_as_we_do(
     for importer in ("snntorch", "norse"):
         assert figures[importer]["spike_mismatches"] < most * figures["spikes"]
         assert figures[importer]["decision_mismatches"] <= 2
+
+
+def with_biased_convolutions(decoder):
+    chip = []
+    for layer in decoder.network.chip:
+        if layer.is_conv:
+            bias = np.linspace(0.2, 0.9, len(layer.bias)) * layer.threshold
+            layer = replace(layer, bias=bias.astype(int), current_decay=np.array(400))
+        chip.append(layer)
+    image = encode_decoder(
+        network=replace(decoder.network, chip=tuple(chip)),
+        preprocessor=decoder.preprocessor,
+        labels=decoder.classes,
+        model=decoder.model,
+        options=decoder.options,
+        trained={},
+        provenance={},
+    )
+    return Decoder(image)
+
+
+@pytest.mark.parametrize("layer", ["nilif", "convolution"])
+def test_the_bias_starts_at_its_full_size(layer, trained, simulated, tmp_path):
+    if layer == "nilif":
+        decoder = trained("filterbank", neuron="nilif")
+    else:
+        decoder = with_biased_convolutions(trained("topo-loihi", **FEED_FORWARD))
+    mismatches = {}
+    for correct_bias in (True, False):
+        figures = BENCHMARK["closeness"](decoder, simulated[:8], tmp_path / "g.nir", correct_bias)
+        mismatches[correct_bias] = figures["norse"]["spike_mismatches"]
+    assert mismatches[True] < mismatches[False] / 2
+
+
+@pytest.mark.parametrize("importer", ["into_snntorch", "into_norse"])
+def test_a_plain_chain_needs_only_the_importer(importer, decoder, simulated, tmp_path):
+    page, inputs = BENCHMARK["documented"](), decoder.encode(simulated[:4])
+    export_nir(decoder, path := tmp_path / "out.nir")
+    whole = page["run"](page[importer](nir.read(path)), inputs)
+    by_node = page["run"](page["node_by_node"](nir.read(path), page[importer]), inputs)
+    assert whole.any()
+    np.testing.assert_array_equal(whole, by_node)
 
 
 def test_a_convolution_also_runs_without_a_batch(trained, simulated, tmp_path):
@@ -75,3 +119,9 @@ def test_the_command_names_the_host_stages(cli, decoder_path, tmp_path):
     assert outcome.status == 0
     assert "spatial" in outcome.out
     assert "classify" in nir.read(tmp_path / "out.nir").metadata["host_readout"]
+
+
+def test_the_command_corrects_the_bias_if_asked(cli, decoder_path, tmp_path):
+    for flags, has_branch in [((), False), (("--correct-bias",), True)]:
+        assert cli("export", decoder_path, "--nir", tmp_path / "out.nir", *flags).status == 0
+        assert any("_start_" in name for name in nir.read(tmp_path / "out.nir").nodes) == has_branch

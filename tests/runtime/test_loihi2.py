@@ -1,13 +1,17 @@
 """The wiring for the chip, on stand-ins. Nothing here says how a real chip behaves."""
 
 import io
+import runpy
 import sys
 import types
+from pathlib import Path
 
+import numpy as np
 import pytest
 from standins.board import Board, Probes
 
 from lava_eeg import DataWarning, InputError, verify
+from lava_eeg.energy import profile
 from lava_eeg.runtime import Loihi2
 
 pytestmark = pytest.mark.timeout(120)
@@ -24,8 +28,99 @@ def test_adapters_with_latency_keep_every_spike(trained, simulated):
     decoder = trained("topo-loihi")
     result = verify(decoder, simulated[:3], backend=Board(reset_offset=3, output_latency=1))
     assert result.passed, result.first_difference
-    # 80 steps and their rest are padded to a reset interval of 128.
-    assert result.probes == pytest.approx({"energy_j": 128e-6, "time_s": 128e-5})
+    # The reset interval is 128 steps, and a decision is charged only for those that it needs.
+    needed = decoder.network.rest_steps + 80 + len(decoder.network.chip) + 3
+    assert 64 < needed < 128
+    assert result.probes == pytest.approx({"energy_j": needed * 1e-6, "time_s": needed * 1e-5})
+
+
+def test_padding_is_left_out_by_its_share_of_the_time():
+    profiler = types.SimpleNamespace(energy=20.0, execution_time=np.tile([4, 4, 1, 1], 2))
+    is_charged = np.tile([True, True, False, False], 2)
+    assert Board().readings(profiler, 2, is_charged) == {"energy_j": 8, "time_s": 8}
+    del profiler.execution_time
+    assert Board().readings(profiler, 2, is_charged) == {"energy_j": 5}
+
+
+@pytest.mark.parametrize(
+    ("model", "process", "cpu_model"),
+    [("evoked", "LIFReset", "PyLifResetModelFloat"), ("resonator", "RFZero", "PyRFZeroModelFixed")],
+)
+def test_a_process_that_lava_would_run_on_the_cpu_is_refused(
+    model, process, cpu_model, trained, simulated
+):
+    class Lacking(Board):
+        lacking = (process,)
+
+    with pytest.raises(InputError, match=f"its {process} Process.*on the CPU, as {cpu_model}"):
+        trained(model, epochs=0).scores(simulated[:1], Lacking())
+
+
+def test_the_parts_that_a_chip_model_is_made_of_are_checked_too(decoder):
+    from lava_eeg import proc  # isort: skip
+    from lava.proc.lif.models import PyLifModelFloat
+    from lava.proc.lif.process import LIF
+
+    chip = proc.chip_network(decoder)
+    run_config = Loihi2().run_config_for(chip)
+    part = LIF(shape=(1,))
+    assert run_config.select(part, [PyLifModelFloat]) is PyLifModelFloat  # it is on the host
+    chip.layers[0].neuron.register_sub_procs({"part": part})
+    with pytest.raises(InputError, match="its LIF Process"):
+        run_config.select(part, [PyLifModelFloat])
+
+
+def test_the_resonator_that_only_the_cpu_has_neither_runs_nor_fits(trained, simulated):
+    decoder = trained("resonator", epochs=0, neuron="ladder")
+    with pytest.raises(InputError, match=r"only for the CPU\. Train resonator again"):
+        decoder.scores(simulated[:1], Board())
+    result = profile(decoder, simulated[:2])
+    assert not result.fits
+    assert "only for the CPU" in " ".join(result.problems)
+    assert profile(trained("resonator", epochs=0), simulated[:2]).fits
+
+
+def test_the_width_of_graded_input_is_checked_and_reaches_adapter_and_synapses(trained):
+    from lava_eeg import proc
+
+    decoder = trained("evoked", epochs=0)
+    needed = decoder.network.encoder[-1].limit.bit_length() + 1
+    with pytest.raises(InputError, match=f"message.bits.* is {needed - 1}.*needs {needed}"):
+        Board(message_bits=needed - 1).check(decoder)
+    for board, n_bits in [(Board(), 24), (Board(message_bits=needed), needed)]:
+        board.check(decoder)
+        chip = proc.chip_network(decoder, input_bits=board.input_bits(decoder))
+        assert chip.layers[0].synapse.num_message_bits.init == n_bits
+        assert board.adapter_into(chip).proc_params["n_bits"] == n_bits
+
+
+@pytest.mark.parametrize(
+    "setting", [{"reset_offset": 0}, {"output_latency": -1}, {"message_bits": 25}]
+)
+def test_impossible_settings_are_refused(setting):
+    with pytest.raises(InputError, match=next(iter(setting))):
+        Loihi2(**setting)
+
+
+def test_without_probes_an_open_backend_keeps_the_board(decoder, simulated, tmp_path, monkeypatch):
+    monkeypatch.setenv("STOPPED_ADAPTERS", str(tmp_path))
+    windows = decoder.windows(simulated[:2])
+    with decoder.open(Board(reset_offset=3, output_latency=1, probes=False)) as running:
+        scores = [running.scores(window[None])[0] for window in windows]
+        assert not list(tmp_path.iterdir())
+    assert len(list(tmp_path.iterdir())) == 2
+    np.testing.assert_array_equal(scores, decoder.scores(simulated[:2]))
+
+
+def test_the_script_clears_resonators_between_trials(trained, simulated, monkeypatch):
+    scripts = Path(__file__).parents[2] / "processes"
+    monkeypatch.syspath_prepend(scripts)
+    monkeypatch.setenv("LOIHI_GEN", "N3B3")
+    monkeypatch.setenv("NOSLURM", "1")
+    script = runpy.run_path(str(scripts / "loihi2.py"))
+    decoder, board = trained("resonator", epochs=0), Board(reset_offset=3, output_latency=1)
+    scores = script["on_board"](script["run_cued"], decoder, decoder.windows(simulated[:2]), board)
+    np.testing.assert_allclose(scores, decoder.scores(simulated[:2]), atol=1e-9)
 
 
 def test_a_wrong_latency_is_found_and_named(decoder, simulated):
@@ -138,10 +233,10 @@ def test_a_run_is_kept_when_its_profiler_and_its_stop_fail(decoder, simulated, m
 
 
 @pytest.mark.parametrize("model", ["resonator", "evoked"])
-def test_graded_input_and_populations_that_are_cleared_between_trials(model, trained, simulated):
+def test_graded_spikes_and_resonators_that_are_cleared_between_trials(model, trained, simulated):
     tuning = {"frequencies": "10,12", "harmonics": 1} if model == "resonator" else {}
     decoder = trained(model, epochs=0, **tuning)
     result = verify(decoder, simulated[:3], backend=Board(reset_offset=3, output_latency=1))
     assert result.passed, result.first_difference
     assert all(layer.spikes for layer in result.layers)
-    assert len(decoder.network.chip[0].populations()) == (2 if tuning else 1)
+    assert result.probes["time_s"] == pytest.approx((decoder.network.steps + 4) * 1e-5)

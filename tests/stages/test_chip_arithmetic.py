@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from lava_eeg.neurons.cuba import CubaLayer, Lif
 from lava_eeg.neurons.nilif import NiLifStage
-from lava_eeg.stages.base import Operations
+from lava_eeg.stages.base import Operations, papers_convention
 from lava_eeg.stages.chip import GRADED_THRESHOLD, LARGEST_DECAY, flatten_maps
 
 PLACE = {"name": "layer", "inputs": ()}
@@ -124,7 +124,9 @@ def test_work_is_counted_by_the_synapses_that_a_spike_reaches():
     weight[0, 1], weight[1, 2, 0, 0] = 2, 2
     conv, x = chip(weight, graded=True), np.ones((1, 1, 7, 1, 2))
     assert conv.operations(x, conv.run(x), True) == Operations(ac=5 * 3)
-    assert conv.operations(x, conv.run(x), False) == Operations(mac=5 * 4 * 2 * 2)
+    assert conv.operations(x, conv.run(x), False) == Operations(mac=5 * 3)
+    with papers_convention():  # it pays for the zero weights in a kernel's cells too
+        assert conv.operations(x, conv.run(x), False) == Operations(mac=5 * 4 * 2 * 2)
 
 
 def test_a_host_lif_with_an_adaptive_threshold():

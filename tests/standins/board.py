@@ -1,4 +1,4 @@
-"""A stand-in for a Loihi 2 board: the simulator behind adapters that add latency."""
+"""A stand-in for a Loihi 2 board: stand-in chip models behind adapters that add latency."""
 
 import numpy as np
 
@@ -14,23 +14,27 @@ class Probes:
 
 
 class Board(Loihi2):
+    latencies = (2, 1)  # of the adapters into the chip, and out of it
+    lacking = ()  # the names of the Processes that have no model for the chip
+
     def _is_installed(self):
         return True
 
     def input_adapter(self, shape, num_message_bits=0):
         from standins.adapter.process import Adapter
 
-        return Adapter(shape, latency=2, graded=num_message_bits > 0)
+        return Adapter(shape, self.latencies[0], num_message_bits)
 
-    def output_adapter(self, shape):
+    def output_adapter(self, shape, num_message_bits=0):
         from standins.adapter.process import Adapter
 
-        return Adapter(shape, latency=1)
+        return Adapter(shape, self.latencies[1], num_message_bits)
 
     def run_config(self):
-        from lava_eeg.proc import simulator_config
+        from standins.extension import install
 
-        return simulator_config()
+        install(self.lacking)
+        return super().run_config()
 
     def _new_profiler(self, run_config):
         return Probes()

@@ -3,9 +3,27 @@ from lava.magma.core.process.process import AbstractProcess
 
 
 class Relay(AbstractProcess):
-    """A Process that passes integers on unchanged.
+    """A Lava Process that passes integers on unchanged, in the same step.
 
-    It stands between a `Feed` and a stock synapse, whose port would make them binary.
+    Put it between a `Feed` and a stock connection, whose port would make them binary.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        Of the integers at one step.
+
+    Attributes
+    ----------
+    s_in : InPort
+        The port to feed.
+    s_out : OutPort
+        The same integers, in 32 bits.
+
+    Examples
+    --------
+    >>> from lava_eeg import proc
+    >>> relay = proc.Relay((8,))
+    >>> feed = proc.Feed(relay.s_in)
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:

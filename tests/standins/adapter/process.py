@@ -10,10 +10,13 @@ from lava.magma.core.process.process import AbstractProcess
 
 
 class Adapter(AbstractProcess):
-    """Stands in for Intel's spike adapters: passes spikes on `latency` steps later."""
+    """Stands in for Intel's spike adapters: passes spikes on `latency` steps later.
 
-    def __init__(self, shape, latency, graded=False):
-        super().__init__(shape=shape, latency=latency, graded=graded)
+    It keeps `n_bits` of each, or with 0 makes them binary.
+    """
+
+    def __init__(self, shape, latency, n_bits):
+        super().__init__(shape=shape, latency=latency, n_bits=n_bits)
         self.inp, self.out = InPort(shape=shape), OutPort(shape=shape)
 
 
@@ -37,5 +40,9 @@ class AdapterModel(PeriodicModel):
         if self.time_step == 5:
             print(f"driver: running on {os.environ.get('LOIHI_GEN')}")
         values = self.inp.recv()
-        self.line.append(values if self.proc_params["graded"] else values != 0)
+        if n_bits := self.proc_params["n_bits"]:
+            half = 1 << (n_bits - 1)
+            self.line.append((values + half) % (2 * half) - half)
+        else:
+            self.line.append(values != 0)
         self.out.send(self.line.popleft())
