@@ -155,6 +155,16 @@ def test_on_noise_no_candidate_looks_good(name):
     assert min(candidate.loss for candidate in candidates) > 0.22  # guessing has 0.25
 
 
+@pytest.mark.parametrize("name", ["evoked", "counts"])
+def test_the_search_does_not_make_a_decoder_sure_of_noise(name):
+    sureness = []
+    for seed in range(5):
+        noise = np.random.default_rng(seed).poisson(3, (120, 20, 16))
+        trials = Trials(noise, np.arange(120) % 2, sfreq=50, kind="other")
+        sureness.append(fit(name, trials[:60]).predict_proba(trials[60:]).max(axis=1).mean())
+    assert np.mean(sureness) < 0.56
+
+
 def test_the_default_candidate_is_judged_as_the_search_judges_the_same_sizes():
     sizes = {"filters": 2, "levels": 4, "synapses": 0, "bin_width": 0.04}
     model, data, _ = problem("evoked", halves("evoked")[0], **sizes)

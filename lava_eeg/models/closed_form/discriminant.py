@@ -16,6 +16,8 @@ MIN_CONFIDENCE = 1e-3
 _MAX_CONFIDENCE = 2.0
 _INITIAL_CONFIDENCE = 0.1
 _OFFSET_PRIOR_TRIALS = 4  # the strength, in trials, of the prior that no class needs an offset
+_LUCKY_DEVIANCE = 4.0  # about what the best of a dozen settings reaches on noise
+_LEAST_DISCOUNTED = 0.1  # of the confidence
 
 
 class Discriminant(NamedTuple):
@@ -143,6 +145,21 @@ def fit_temperature(
     bounds = [(MIN_CONFIDENCE, _MAX_CONFIDENCE), *offset_bounds]
     optimum = minimize(loss_and_gradient, start, jac=True, bounds=bounds)
     return TemperatureScaling(float(optimum.x[0]), optimum.x[1:], float(optimum.fun))
+
+
+def discounted_for_search(
+    scaling: TemperatureScaling, y: np.ndarray, weight: np.ndarray
+) -> TemperatureScaling:
+    """Lower a calibration's confidence by the share of it that the best of many settings may fake.
+
+    The setting was chosen on the folds that it is calibrated on, so even on noise it seems to beat
+    guessing a little. Against clear evidence the discount is negligible. No decision changes.
+    """
+    balanced_weight = weight / np.bincount(y, weight)[y]
+    gain_over_guessing = np.log(len(scaling.offsets)) - scaling.loss
+    deviance = 2 * effective_count(balanced_weight) * gain_over_guessing
+    share = max(1 - _LUCKY_DEVIANCE / max(deviance, _LUCKY_DEVIANCE), _LEAST_DISCOUNTED)
+    return TemperatureScaling(share * scaling.confidence, share * scaling.offsets, scaling.loss)
 
 
 def judge_held_out(fold_scores: Sequence[np.ndarray], data: Labelled) -> tuple[np.ndarray, float]:

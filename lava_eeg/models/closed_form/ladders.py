@@ -19,6 +19,7 @@ from lava_eeg.models.closed_form.base import (
 )
 from lava_eeg.models.closed_form.discriminant import (
     BinnedDiscriminant,
+    discounted_for_search,
     fit_temperature,
     readout_arrays,
 )
@@ -282,6 +283,8 @@ class LadderModel(ClosedForm):
 
         weights = data.weights.within * prepared.usable
         scaling = fit_temperature(scores_of_fold, data.y, data.folds, weights)
+        if data.folds:
+            scaling = discounted_for_search(scaling, data.y, weights)
         whole_window = discriminant.whole_window()
         arrays |= readout_arrays(whole_window, pooling, scaling, data, self.options.priors)
         bin_intercepts = scaling.confidence * discriminant.bin_intercepts
