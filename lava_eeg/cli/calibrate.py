@@ -33,6 +33,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for fine-tuning")
 
 
+def _commands_result(record: dict[str, Any], trained_task: Any) -> str:
+    """Say what a calibration of commands measured, and whether it changed the threshold."""
+    from lava_eeg.tasks.commands import commands_in_words
+
+    if record["figures"] is None:
+        return "Without enough cues, its hits and false commands are not checked."
+    result = f"On them it has {commands_in_words(record['figures'])}."
+    if record["threshold"] == trained_task.threshold:
+        return result
+    rise = f"from {trained_task.threshold:.4g} to {record['threshold']:.4g}"
+    return f"{result} For that, its threshold rose {rise}."
+
+
+def _tracker_result(record: dict[str, Any]) -> str:
+    """Say how well a rescaled tracker follows the targets, or that this is unknown."""
+    if record.get("r2") is None:
+        return "Without targets, nothing shows whether it tracks them."
+    if record.get("r2_before") is None:
+        return f"On them R2 is {record['r2']:.2f}."
+    return f"On them R2 is {record['r2']:.2f}, and was {record['r2_before']:.2f}."
+
+
 def run(args: argparse.Namespace) -> int:
     """Calibrate the decoder to the recordings, and save it as a new file."""
     from lava_eeg.training.calibration import calibrate, check_fine_tuning
@@ -45,17 +67,20 @@ def run(args: argparse.Namespace) -> int:
     if decoder.continuous:
         data = recordings_for(args, decoder)
         amount = f"{total_seconds(data):.0f} s of recordings"
-        labels = "targets"
     else:
         data = trials_for(args, decoder)
         amount = f"{len(data)} labelled trials" if args.fine_tune else f"{len(data)} trials"
-        labels = "labels"
     calibrated = calibrate(decoder, data, fine_tune=args.fine_tune, seed=args.seed)
     calibrated.save(out)
+    record = calibrated.provenance["calibrations"][-1]
     if args.json:
-        print_json({"out": str(out), **calibrated.provenance["calibrations"][-1]})
+        print_json({"out": str(out), **record})
     elif args.fine_tune:
         say(f"Wrote {out}: calibrated, and fine-tuned on {amount}. Score it on others.")
+    elif decoder.task.kind == "commands":
+        say(f"Wrote {out}: calibrated on {amount}. {_commands_result(record, decoder.task)}")
+    elif decoder.task.kind == "targets":
+        say(f"Wrote {out}: rescaled to {amount}. {_tracker_result(record)}")
     else:
-        say(f"Wrote {out}: calibrated on {amount}, without their {labels}.")
+        say(f"Wrote {out}: calibrated on {amount}, without their labels.")
     return 0

@@ -24,7 +24,10 @@ class _Description(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "A FILE may also be a decoder, or a pretrained one's name."
+    parser.epilog = (
+        "A FILE may also be a decoder, or a pretrained one's name. The recordings that are named "
+        "beside a decoder are compared with its training data."
+    )
     add_reading_arguments(parser)
 
 
@@ -94,7 +97,7 @@ def _print_lines(title: str, lines: dict[str, Any]) -> None:
         wrapped = []
         for text in texts:
             if text:
-                wrapped += _wrap(text, is_prose=heading == "note")
+                wrapped += _wrap(text, is_prose=heading in ("note", "compared"))
         for index, line in enumerate(wrapped):
             margin = heading if index == 0 else ""
             say(f"  {margin:10}{line}")
@@ -153,6 +156,15 @@ def _describe_recordings(args: argparse.Namespace) -> list[_Description]:
     return descriptions
 
 
+def _add_comparisons(recordings: list[_Description], model: str, args: argparse.Namespace) -> None:
+    """Add to each recording's description how it compares with a decoder's training data."""
+    from lava_eeg.cli._comparison import compare_files
+
+    for description, (record, lines) in zip(recordings, compare_files(model, args), strict=True):
+        description.facts.setdefault("comparisons", []).append(record)
+        description.lines.setdefault("compared", []).extend(lines)
+
+
 def run(args: argparse.Namespace) -> int:
     """Describe the decoders among the files, and then the recordings."""
     decoders = [name for name in args.files if _names_decoder(name)]
@@ -167,7 +179,10 @@ def run(args: argparse.Namespace) -> int:
 
     descriptions = [_describe_decoder(name, args.json) for name in decoders]
     if not only_decoders:
-        descriptions += _describe_recordings(args)
+        recordings = _describe_recordings(args)
+        for name in decoders:
+            _add_comparisons(recordings, name, args)
+        descriptions += recordings
     if args.json:
         print_json([description.facts for description in descriptions])
     else:

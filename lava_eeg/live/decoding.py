@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 
 from lava_eeg.io.lsl_conventions import MarkerStream
+from lava_eeg.live.first_look import FirstLook, warm_up_comparison
 from lava_eeg.live.markers import EventMatcher, LiveMarker, markers_in
 from lava_eeg.live.messages import Chunk, Connected
 from lava_eeg.live.options import StreamOptions
@@ -40,15 +41,19 @@ class LiveDecoding(ABC):
         self._source: Connection | None = None
         self._reads_stim_channel = True
         self.n_decided = 0
+        self._first_look: FirstLook | None = None
+        warm_up_comparison(decoder.preprocessor)
 
     def connect(self, declared: Connected) -> None:
         """Begin to store the samples of a source that has connected, or come back."""
         self._source = Connection(declared, self._decoder, self._options)
+        self._first_look = FirstLook(self._decoder.preprocessor, self._source)
         self._silence.start(self._clock())
 
     def disconnect(self) -> None:
         """Drop the samples of a source that has vanished."""
         self._source = None
+        self._first_look = None
         self._silence.stop()
 
     def connect_markers(self, declared: Connected) -> None:
@@ -79,6 +84,8 @@ class LiveDecoding(ABC):
     def decisions(self) -> Iterator[LiveOutput]:
         """Yield the results that the samples so far allow, and that have not been yielded."""
         yield from self._decode()
+        if self._first_look is not None:
+            self._first_look.update()
         self._silence.check(self._clock())
 
     def status(self) -> Status:

@@ -26,6 +26,7 @@ _WILD_RATIO = 5.0  # times the usual amplitude, once the gain that all channels 
 _WILD_RATIO_ALONE = 20.0  # without other channels or training to compare: people differ this much
 _CLIPPED_SHARE = 0.1  # of a window's samples, lying on its extremes
 _MIN_SAMPLES_FOR_CLIPPING = 40  # in a shorter window, a tenth may be its extremes by chance
+_COARSE_STEPS = 64  # a quarter of an 8-bit converter's range
 _MIN_CHANNELS_TO_COMPARE = 3
 _MIN_SILENT_TRIALS = 10  # a neuron may well rest for a few
 _MAX_MEASURED_TRIALS = 1024
@@ -67,15 +68,27 @@ def rows_to_measure(trials: Trials) -> np.ndarray:
     return np.arange(0, len(trials), stride)
 
 
-def _is_clipped(windows: np.ndarray, is_candidate: np.ndarray) -> np.ndarray:
+def _is_coarse(signals: np.ndarray, is_small: np.ndarray) -> np.ndarray:
+    """Mark the rows of `signals` that span so few steps of the converter that any value repeats.
+
+    A row of only two values may also swing from rail to rail, unless it `is_small`.
+    """
+    gaps = np.diff(np.sort(signals, axis=1), axis=1)
+    step = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
+    has_inner_values = (gaps > 0).sum(axis=1) > 1
+    return (gaps.sum(axis=1) < _COARSE_STEPS * step) & (has_inner_values | is_small)
+
+
+def _is_clipped(windows: np.ndarray, is_candidate: np.ndarray, is_small: np.ndarray) -> np.ndarray:
     """Mark the candidates, (n_trials, n_channels), that have many samples on their extremes."""
     signals = windows[is_candidate]
     is_highest = signals == signals.max(axis=1, keepdims=True)
     is_lowest = signals == signals.min(axis=1, keepdims=True)
     extreme_share = (is_highest | is_lowest).mean(axis=1)
+    is_coarse = _is_coarse(signals, is_small[is_candidate])
 
     is_clipped = np.zeros(is_candidate.shape, bool)
-    is_clipped[is_candidate] = extreme_share >= _CLIPPED_SHARE
+    is_clipped[is_candidate] = (extreme_share >= _CLIPPED_SHARE) & ~is_coarse
     return is_clipped
 
 
@@ -113,7 +126,8 @@ def fault_masks(windows: np.ndarray, usual: np.ndarray | None, kind: str) -> dic
 
     is_long_enough = windows.shape[2] >= _MIN_SAMPLES_FOR_CLIPPING
     repeats_often = repeated_share > _CLIPPED_SHARE / 2
-    is_saturated = _is_clipped(windows, repeats_often & ~is_flat & was_active & is_long_enough)
+    may_be_clipped = repeats_often & ~is_flat & was_active & is_long_enough
+    is_saturated = _is_clipped(windows, may_be_clipped, std <= expected[0])
 
     is_intact = ~(is_flat | is_saturated)
     is_active = std > _FLAT_RATIO * np.median(std)

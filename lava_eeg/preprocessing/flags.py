@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lava_eeg._spelling import spell_command
+from lava_eeg.data.checks import listing
 from lava_eeg.errors import SignalWarning, warn
 from lava_eeg.preprocessing.faults import Fault
 from lava_eeg.preprocessing.front_end.diagnosis import NO_HOLD, Diagnosis
@@ -65,20 +66,25 @@ def flag_of_diagnosis(diagnosis: Diagnosis, channels: Sequence[str]) -> Flag:
     return flag_of_rebuilding(faults, level)
 
 
-def flag_without_front_end(faults: dict[str, str]) -> Flag:
-    """Flag a window of a decoder that rebuilds nothing, so that any fault is a reason to hold."""
+def flag_without_front_end(faults: dict[str, str], kind: str) -> Flag:
+    """Flag a window of a decoder that rebuilds nothing, so that a broken electrode is a hold.
+
+    `kind` is the kind of signal. A neuron that is silent is named, and is no reason to hold.
+    """
     if not faults:
         return Flag(False, None, {})
+    if kind == "counts":
+        return Flag(False, f"silent: {listing(list(faults))}", faults)
     return Flag(True, f"held: {describe_faults(faults)}", faults)
 
 
-def flags_of_faults(faults: Sequence[Fault], n_windows: int) -> list[Flag]:
+def flags_of_faults(faults: Sequence[Fault], n_windows: int, kind: str) -> list[Flag]:
     """Flag each window of a decoder without a front end, from what `find_faults` lists."""
     by_window: list[dict[str, str]] = [{} for _ in range(n_windows)]
     for fault in faults:
         for row in fault.rows:
             by_window[row][fault.channel] = fault.kind
-    return [flag_without_front_end(window_faults) for window_faults in by_window]
+    return [flag_without_front_end(window_faults, kind) for window_faults in by_window]
 
 
 def _commonest(messages: Sequence[str | None]) -> str:

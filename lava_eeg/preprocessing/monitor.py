@@ -122,7 +122,7 @@ class ChannelMonitor:
             if mismatch is not None:
                 self._report_once("size", mismatch.message)
 
-        self.flag = flag_without_front_end(self._by_name(confirmed))
+        self.flag = flag_without_front_end(self._by_name(confirmed), self._preprocessor.kind)
         is_bad = self._is_named
         if self._interpolates_faults:
             is_bad = confirmed.any(axis=0)

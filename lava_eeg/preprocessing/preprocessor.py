@@ -371,7 +371,7 @@ class Preprocessor:
         """Internal: say for each raw window whether a decision on it can be relied on."""
         if self.front_end is None:
             faults = find_faults(windows, self.channels, self.amplitude, self.kind, None)
-            return flags_of_faults(faults, len(windows))
+            return flags_of_faults(faults, len(windows), self.kind)
         flags = []
         for rows in chunk_slices(len(windows), self.layout):
             filtered = filtered_windows(windows[rows], self.settings, self.span)

@@ -13,10 +13,12 @@ from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, warn
 from lava_eeg.models.registry import model_class, resolve_options
+from lava_eeg.preprocessing.health import warn_of_left_out
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.tasks.known import check_known_classes
 from lava_eeg.training.checkpoint import Checkpoint, TrainingState
+from lava_eeg.training.continuous.command_calibration import calibrate_commands
 from lava_eeg.training.continuous.steps import fit_preprocessor
 from lava_eeg.training.fitting import check_labelled, check_seed
 from lava_eeg.training.provenance import calibrated_provenance
@@ -64,12 +66,15 @@ def _calibrate_cued(decoder: Decoder, data: Any, y: Any, epochs: int, seed: int)
     windows = decoder.preprocessor.windows(trials)
     decoder.preprocessor.check_channels(windows, trials, calibrating=True)
     preprocessor = decoder.preprocessor.calibrated(trials)
+    warn_of_left_out(preprocessor.left_out, "calibration")
     n_subjects = len(set(trials.subject))
     if n_subjects > 1:
         warn(f"Calibrating to {n_subjects} subjects at once. It works best one at a time.")
     if len(trials) < FEW_TRIALS:
         warn(f"Calibrating on only {len(trials)} trials. {FEW_TRIALS} or more are steadier.")
     provenance = calibrated_provenance(decoder, trials, epochs)
+    if preprocessor.left_out.n_windows:
+        provenance["calibrations"][-1]["left_out"] = {"trials": preprocessor.left_out.n_windows}
     aligned = Decoder(decoder.revised(preprocessor=preprocessor, provenance=provenance))
     if not epochs:
         return aligned
@@ -124,22 +129,24 @@ def calibrate(
     r"""Adapt a decoder to a new person or day.
 
     A cued decoder's input is aligned to `data`, which reads no labels. A `tracker`'s channels are
-    standardised anew.
+    standardised anew. A decoder of commands gets a new gain for each channel and, if the recording
+    has cues, a higher threshold where its rate of false commands needs one. Large artefacts are
+    left out, with a warning.
 
     Parameters
     ----------
     decoder : Decoder or ContinuousDecoder
-        It is not changed. A continuous decoder of commands is refused: train that again.
+        It is not changed.
     data : Trials, mne.Epochs, Recording, path-like or ndarray
         For a cued decoder, one person's trials, of which 10 or more are steadiest; an array is
-        (n_trials, n_channels, n_samples), in microvolts. For a `tracker`, one recording or a list
-        of them; an array is (n_channels, n_samples).
+        (n_trials, n_channels, n_samples), in microvolts. For a continuous one, a recording or a
+        list of them; an array is (n_channels, n_samples).
     y : array-like, optional
         For fine-tuning, if `data` has none of its own: each trial's class, (n_trials,), or a
         `tracker`'s targets, (n_targets, n_samples).
     fine_tune : int, default 0
         Epochs for which the weights are then trained on `data` and its labels, which needs torch.
-        Do not score the result on the same data.
+        Do not score the result on the same data. A decoder of commands cannot be fine-tuned.
     seed : int, default 0
         The seed of fine-tuning.
 
@@ -178,9 +185,12 @@ def calibrate(
     check_fine_tuning(fine_tune)
     if not isinstance(decoder, ContinuousDecoder):
         return cast(DecoderT, _calibrate_cued(cast(Decoder, decoder), data, y, fine_tune, seed))
-    if decoder.task.kind != "targets":
+    if decoder.task.kind == "targets":
+        return cast(DecoderT, _calibrate_tracker(decoder, data, y, fine_tune, seed))
+    if fine_tune or y is not None:
         raise InputError(
-            "A continuous decoder of commands cannot be calibrated, as that would void its rate of "
-            "false commands. Train it again with the new recording, which takes seconds."
+            "A decoder of commands is not fine-tuned, and takes its labels from the recording's "
+            f"events. Leave out {spell('fine_tune') if fine_tune else '`y`'}, or train it again "
+            "with the new recording, which takes seconds."
         )
-    return cast(DecoderT, _calibrate_tracker(decoder, data, y, fine_tune, seed))
+    return cast(DecoderT, calibrate_commands(decoder, decoder.read(data)))

@@ -1,10 +1,11 @@
+import json
 import tracemalloc
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lava_eeg import InputError, read_trials
+from lava_eeg import InputError, SpikingClassifier, read_trials, simulate_ssvep
 from lava_eeg.io import read_recording
 
 ONSET = 800
@@ -196,3 +197,39 @@ def test_memory_does_not_grow(rig, signal):
 def test_bad_settings_name_their_cause(rig, settings, message):
     with pytest.raises(InputError, match=message):
         rig(**settings)
+
+
+def test_a_decision_on_a_flat_channel_is_held_and_published_so(rig, decoder, signal):
+    signal[2, 1500:] = 0
+    live = rig(markers="m")
+    live.mark("left", ONSET)
+    live.mark("left", 2000)
+    live.send(signal)
+    lines = [json.loads(decision.to_json()) for decision in live.decisions]
+    assert [(line["held"], line["flag"]) for line in lines] == [
+        (False, None),
+        (True, f"held: {decoder.channels[2]} is flat"),
+    ]
+
+
+def test_a_channel_of_nan_is_named(rig, decoder, signal, caplog):
+    signal[3] = np.nan
+    live = rig(markers="m")
+    live.mark("left", ONSET)
+    live.send(signal)
+    assert f"NaN or infinity in {decoder.channels[3]}." in caplog.text
+
+
+def test_a_front_end_flags_live_decisions_as_it_does_those_of_a_file(rig, caplog):
+    trials = simulate_ssvep(n_trials=24, sfreq=128, duration=2, frequencies=(13,))
+    decoder = SpikingClassifier("resonator", preprocessing={"front_end": True}).fit(trials).decoder_
+    windows = decoder.windows(trials[:3]).copy()
+    windows[1] = windows[1] * 1e-6
+    live = type(rig(markers="m"))(decoder, markers="m")
+    for index in range(3):
+        live.mark(decoder.classes[0], index * windows.shape[2] - decoder.preprocessor.span.first)
+    live.send(np.hstack(windows))
+    expected = decoder.preprocessor.flags(windows)
+    assert [decision.flag for decision in live.decisions] == [flag.message for flag in expected]
+    assert [decision.held for decision in live.decisions] == [False, True, False]
+    assert "volts and microvolts" in caplog.text and "Good again" in caplog.text

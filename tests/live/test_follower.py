@@ -133,3 +133,12 @@ def test_what_a_continuous_decoder_cannot_do_is_refused(commander, tracker):
             check_options(decoder, options)
     with pytest.raises(InputError, match="only its own 128 Hz"):
         Live(commander).follower.connect(Connected("amp", 250.0, False, ("O1",), ("",), ("",)))
+
+
+def test_the_first_seconds_are_compared_with_training_once(commander, flickering, caplog):
+    caplog.set_level(logging.INFO)
+    samples = flickering.pick(commander.channels).X.copy()
+    samples[1] = 0
+    Live(commander).send(samples, np.arange(20 * 128))
+    assert caplog.text.count("in multiples of training's") == 1
+    assert f"Unlike training: {commander.channels[1]} is flat" in caplog.text

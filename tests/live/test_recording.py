@@ -267,3 +267,16 @@ def test_bad_input_gets_one_message_and_leaves_nothing(cli, tmp_path, monkeypatc
     assert outcome.status == 2
     assert message in outcome.err
     assert (list(tmp_path.iterdir()), old.read_text()) == ([old], "kept")
+
+
+def test_nan_is_annotated_and_a_channel_of_nothing_else_is_marked_bad(journal, saved):
+    signal = SIGNAL.copy()
+    signal[:, 1] = np.nan
+    signal[500:550, 0] = np.nan
+    signal[560, 2] = np.inf
+    signal[2000, 2] = np.nan
+    send(Recorder(journal, AMP), signal=signal)
+    with pytest.warns(DataWarning, match="marked bad: Cz"):
+        recorded, raw = saved()
+    assert notes(raw) == [(5.0, 0.61, "BAD_NaN"), (20.0, 0.01, "BAD_NaN")]
+    assert raw.info["bads"] == ["Cz"] and len(recorded.bad_segments) == 2

@@ -14,7 +14,7 @@ from lava_eeg import (
     read_trials,
 )
 from lava_eeg.evaluation import evaluate
-from lava_eeg.preprocessing.faults import measure_channels
+from lava_eeg.preprocessing.faults import fault_masks, measure_channels, median_amplitude
 from lava_eeg.preprocessing.monitor import ChannelMonitor
 
 FAULTS = {
@@ -132,3 +132,14 @@ def test_the_monitor_says_once_when_a_channel_breaks_and_recovers(decoder, simul
         checked = np.stack([monitor.checked(window) for window in windows])
     assert caplog.messages == ["C3 is flat. Interpolating.", "Good again: C3."]
     assert np.argwhere((checked != windows).any(axis=2)).tolist() == [[t, 2] for t in range(5, 12)]
+
+
+def test_eight_bit_emg_at_rest_is_not_saturated_but_on_the_rail_it_is():
+    noise = np.random.default_rng(0).standard_normal((200, 8, 52))
+    sizes = np.repeat([0.4, 1, 3, 35], 50)[:, None, None]  # the last seldom touches the rail
+    X = np.rint(sizes * noise).clip(-128, 127).astype(np.float32)
+    usual = median_amplitude(X)
+    assert not fault_masks(X, usual, "eeg")["saturated"].any()
+    for size in (200, 1e6):
+        railed = np.rint(size * noise[:5]).clip(-128, 127).astype(np.float32)
+        assert fault_masks(railed, usual, "eeg")["saturated"].mean() > 0.95

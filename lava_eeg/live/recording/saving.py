@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from lava_eeg._spelling import either
-from lava_eeg.errors import DataWarning, InputError
+from lava_eeg.data.checks import listing
+from lava_eeg.errors import DataWarning, InputError, warn
 from lava_eeg.io.timing.clock import clock_of
 from lava_eeg.live.recording.grid import Annotation, SampleGrid
+from lava_eeg.live.recording.invalid import find_invalid
 from lava_eeg.live.recording.journal import Journal, JournalContents
 from lava_eeg.live.recording.raw import journal_as_raw
 
@@ -127,11 +129,17 @@ def _convert(journal: Journal, out: Path, ended: str) -> Recorded | None:
     cues = grid.place(contents.notes, "cue")
     markers = grid.place(contents.notes, "marker")
 
-    raw = journal_as_raw(contents, grid.file_samples, cues + markers + grid.bad_segments)
+    invalid = find_invalid(contents, grid.file_samples)
+    bad_annotations = sorted(grid.bad_segments + invalid.segments)
+
+    raw = journal_as_raw(contents, grid.file_samples, cues + markers + bad_annotations)
+    if invalid.channels:
+        raw.info["bads"] = invalid.channels
+        warn(f"NaN most of the time, and marked bad: {listing(invalid.channels)}.")
     _write_fif(raw, out, journal)
 
     bad_segments = []
-    for segment in grid.bad_segments:
+    for segment in bad_annotations:
         bad_segments.append((segment.sample / header.sfreq, segment.seconds, segment.text))
     return Recorded(
         out=str(out),

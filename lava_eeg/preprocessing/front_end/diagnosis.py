@@ -38,20 +38,23 @@ UNRELATED = 6  # of about its usual size, but not what the other channels predic
 
 # Why a decoder holds.
 NO_HOLD = 0
-TOO_SMALL = 1
-TOO_LARGE = 2
-HUM = 3
-MUSCLE = 4
-MOVEMENT = 5
-TOO_ALIKE = 6
-BROKEN = 7  # more than can be rebuilt
-JUMP = 8  # this and the next two are changes, which only a continuous decoder can see
-LEVEL_CHANGED = 9
-JUST_BROKEN = 10
+ALL_FLAT = 1
+TOO_SMALL = 2
+TOO_LARGE = 3
+HUM = 4
+MUSCLE = 5
+MOVEMENT = 6
+TOO_ALIKE = 7
+BROKEN = 8  # more than can be rebuilt
+JUMP = 9  # this and the next two are changes, which only a continuous decoder can see
+LEVEL_CHANGED = 10
+JUST_BROKEN = 11
+OUT_OF_RANGE = (ALL_FLAT, TOO_SMALL, TOO_LARGE)  # with these, no channel has been tested
 
 FEWEST_TO_REBUILD = 3  # channels
 CHANNELS_PER_BROKEN = 4  # one in so many may be rebuilt, and always one
 _LARGEST_LOSS = float32(0.15)  # of the variance, averaged over the channels, that rebuilding misses
+_FLAT_LEVEL = float32(1e-9)  # of training's; volts in place of microvolts are still above it
 _FLAT_RATIO = float32(0.05)  # of the common level
 _NOISY_RATIO = float32(1.2)  # an unpredictable channel that is this much too large is called noisy
 _WEAK_RATIO = float32(0.7)  # and one that is this much too small, weak
@@ -214,7 +217,9 @@ def _diagnose(
     common = _common(ratios[:, LEVEL], members, faults)
     if not common <= common_limits[HIGHEST_COMMON]:  # written so that NaN fails too
         return TOO_LARGE, common
-    if not common > common_limits[LOWEST_COMMON]:
+    if common <= _FLAT_LEVEL:
+        return ALL_FLAT, common
+    if common <= common_limits[LOWEST_COMMON]:
         return TOO_SMALL, common
 
     variance = trained_variance[:, 0].copy()

@@ -90,6 +90,17 @@ class FrontEnd:
         """Mark the channels that were not flat in training."""
         return self.members[:, 0] >= 0
 
+    def rescaled(self, sizes: np.ndarray) -> "FrontEnd":
+        """Return the front end that does the same to channels that are `sizes` times as large."""
+        column = sizes[:, None]
+        return replace(
+            self,
+            typical=(self.typical * column).astype(np.float32),
+            weights=(self.weights * column / sizes[self.members]).astype(np.float32),
+            variance=(self.variance * column**2).astype(np.float32),
+            scale=(self.scale / sizes).astype(np.float32),
+        )
+
     def no_stricter_than(self, other: "FrontEnd") -> "FrontEnd":
         """Return a copy in which each limit is the wider of its own and that of `other`.
 

@@ -133,6 +133,19 @@ def _residual_ratios(front_end: FrontEnd, measures: np.ndarray) -> np.ndarray:
     return power / front_end.variance[:, 0]
 
 
+def median_ratios(front_end: FrontEnd, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Compare `filtered_windows` with training, by each channel's level and residual amplitude.
+
+    The residual is relative to the common level. A channel that is not used gets NaN.
+    """
+    measures = _measure_all(windows, front_end.stride, front_end.mains, front_end.members)
+    common = _common_levels(measures, front_end.members, front_end.typical).astype(float)
+    level = np.median(measures[..., LEVEL] / front_end.typical[:, LEVEL], axis=0)
+    residual = np.median(_residual_ratios(front_end, measures) / common[:, None] ** 2, axis=0)
+    unknown = np.where(front_end.is_used, 0, np.nan)
+    return level + unknown, np.sqrt(np.maximum(residual, 0)) + unknown
+
+
 def _fit_limits(
     front_end: FrontEnd, windows: np.ndarray, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from numpy import float32
 
 from lava_eeg.data.windows import Span
 from lava_eeg.preprocessing.filters import filter_windows
-from lava_eeg.preprocessing.front_end.diagnosis import TOO_LARGE, TOO_SMALL, Diagnosis, diagnose
+from lava_eeg.preprocessing.front_end.diagnosis import OUT_OF_RANGE, Diagnosis, diagnose
 from lava_eeg.preprocessing.front_end.filtering import ForwardFilters, subtract_baseline
 from lava_eeg.preprocessing.front_end.fitted import FOR_WINDOW, FrontEnd
 from lava_eeg.preprocessing.front_end.measuring import empty_measures, measure
@@ -46,7 +46,7 @@ def correct_windows(
     diagnoses = diagnose_windows(front_end, filtered)
     for window, diagnosis, corrected in zip(filtered, diagnoses, out, strict=True):
         gain = front_end.scale
-        if front_end.controls_gain and diagnosis.cause not in (TOO_SMALL, TOO_LARGE):
+        if front_end.controls_gain and diagnosis.cause not in OUT_OF_RANGE:
             gain = gain / diagnosis.level
         rebuild_and_scale(
             window,

@@ -17,13 +17,13 @@ FAULT_NAMES = {
     diagnosis.UNRELATED: "unlike the others",
 }
 _FIXED_CAUSES = {
+    diagnosis.ALL_FLAT: "the signal is flat",
     diagnosis.HUM: "mains hum drowns the signal",
     diagnosis.MUSCLE: "there is muscle activity or noise on most channels",
     diagnosis.MOVEMENT: "there are large slow waves on most channels, as from movement",
     diagnosis.TOO_ALIKE: "the channels are unusually alike, as from a loose reference",
     diagnosis.JUMP: "the signal has jumped",
 }
-_FLAT_LEVEL = 1e-9  # of training's; volts in place of microvolts are still above it
 
 
 def faults_by_name(faults: np.ndarray, channels: Sequence[str]) -> dict[str, str]:
@@ -48,8 +48,6 @@ def describe_ratio(ratio: float) -> str:
 
 
 def _describe_size(level: float) -> str:
-    if level <= _FLAT_LEVEL:
-        return "the signal is flat"
     if not np.isfinite(level):
         return "the signal is far larger than in training"
     size = f"the signal is {describe_ratio(level)} than in training"
