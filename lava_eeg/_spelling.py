@@ -19,6 +19,7 @@ KEYS = {
     "align": "preprocessing",
     "band": "preprocessing",
     "baseline": "preprocessing",
+    "front_end": "preprocessing",
     "notch": "preprocessing",
     "reference": "preprocessing",
     "scale": "preprocessing",
@@ -32,6 +33,7 @@ SWITCHES = {
     "no_align": "preprocessing={'align': False}",
     "no_baseline": "preprocessing={'baseline': False}",
     "no_cache": "cache=None",
+    "no_front_end": "preprocessing={'front_end': False}",
     "no_probes": "probes=False",
     "no_wait": "wait=False",
 }

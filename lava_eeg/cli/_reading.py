@@ -43,7 +43,7 @@ _TRIAL_OPTIONS = (
     "steps",
     "bin_by",
 )
-_PREPROCESSING_OPTIONS = ("band", "notch", "reference", "baseline", "scale", "align")
+_PREPROCESSING_OPTIONS = ("band", "notch", "reference", "baseline", "scale", "align", "front_end")
 
 
 def add_format_arguments(parser: argparse.ArgumentParser) -> None:
@@ -136,6 +136,11 @@ def add_preprocessing_arguments(parser: argparse.ArgumentParser) -> None:
     add("--baseline", action=switch, help="subtract each channel's mean over the lead-in")
     add("--scale", choices=("trial", "channel", "training", "none"), help="what to standardise")
     add("--align", action=switch, help="whiten each subject and session (Euclidean alignment)")
+    add(
+        "--front-end",
+        action=switch,
+        help="control the gain, rebuild a broken channel, and hold on a bad signal",
+    )
 
 
 def _given_options(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:

@@ -103,6 +103,8 @@ def _preprocessing(settings: Facts) -> str:
     steps = _filters(settings)
     if settings["baseline"]:
         steps.append("baseline removed")
+    if settings["front_end"]:
+        steps.append("front end against faults")
     reference = settings["reference"]
     if not isinstance(reference, str):  # a list of channels
         reference = "+".join(reference)
