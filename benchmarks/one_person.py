@@ -62,23 +62,32 @@ def ssvep(data: Path, models: str, options: dict[str, Any]) -> dict[str, Any]:
     return figures(evaluate(read_ssvep(data), models, split="chronological", options=options))
 
 
-def p300(data: Path) -> dict[str, Any]:
-    trials = read_trials(
+def read_p300(data: Path) -> Trials:
+    return read_trials(
         data / "p300", events="1=target,-1=other", window=(0, 0.8), name_pattern="S{subject}"
     )
-    return figures(evaluate(trials, "auto,evoked,xdawn", split="chronological", options=ONE_FIT))
+
+
+def p300(data: Path) -> dict[str, Any]:
+    models = "auto,evoked,xdawn"
+    return figures(evaluate(read_p300(data), models, split="chronological", options=ONE_FIT))
+
+
+def read_bci4_2b(data: Path, few: bool) -> tuple[Trials, EachPerson]:
+    """Read the trials, with a split that tests each person on their last two sessions."""
+
+    def rule(person: Trials) -> tuple[Any, Any]:
+        day = person.grouping.session
+        training = np.flatnonzero(day == 2)[:40] if few else day < 3
+        return training, day >= 3
+
+    trials = read_trials(data / "bci4_2b", window=(0.5, 3))
+    return trials, EachPerson(trials, rule)
 
 
 def bci4_2b(data: Path, few: bool) -> dict[str, Any]:
-    def rule(person: Trials) -> tuple[Any, Any]:
-        day = person.grouping.session
-        return np.flatnonzero(day == 2)[:40] if few else day < 3, day >= 3
-
-    trials, models = (
-        read_trials(data / "bci4_2b", window=(0.5, 3)),
-        "auto,resonator,tangent,csp-lda",
-    )
-    return figures(evaluate(trials, models, split=EachPerson(trials, rule), options=ONE_FIT))
+    trials, split = read_bci4_2b(data, few)
+    return figures(evaluate(trials, "auto,resonator,tangent,csp-lda", split=split, options=ONE_FIT))
 
 
 def eegmmidb(data: Path) -> dict[str, Any]:

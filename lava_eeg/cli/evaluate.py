@@ -82,6 +82,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE,...",
         help="try each value of an option; several sweeps give every combination",
     )
+    add(
+        "--budget",
+        metavar="UJ,...",
+        help="train every model within each of these estimated microjoules for a decision or, if "
+        "continuous, for a second; none is no limit",
+    )
     add("--calibrate", action="store_true", help="align each test session, without its labels")
     add("--controls", action="store_true", help="check for eye artefacts and for leaks")
     add(
@@ -106,6 +112,7 @@ def _shared_keywords(args: argparse.Namespace) -> dict[str, Any]:
         "folds": args.folds,
         "only_folds": args.only_folds,
         "sweep": _sweep_from(args),
+        "budget": args.budget,
         "seeds": 1 if args.seeds is None else args.seeds,
         "jobs": args.jobs,
         "scheduler": args.scheduler,

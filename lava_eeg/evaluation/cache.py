@@ -99,6 +99,7 @@ def _to_record(outcome: FoldOutcome) -> dict[str, Any]:
         "train_seconds": outcome.train_seconds,
         "validation_score": outcome.validation_score,
         "chosen": outcome.chosen,
+        "least_uj": outcome.least_uj,
         "warnings": list(outcome.warnings),
         "predictions": predictions,
     }
@@ -116,6 +117,7 @@ def _from_record(record: dict[str, Any]) -> FoldOutcome:
         train_seconds=record["train_seconds"],
         validation_score=record["validation_score"],
         chosen=record["chosen"],
+        least_uj=record["least_uj"],
         warnings=record["warnings"],
         reused=True,
     )

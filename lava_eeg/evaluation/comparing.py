@@ -7,12 +7,14 @@ from typing import Any
 
 from lava_eeg._files import PathLike
 from lava_eeg.data.channels import split_names
+from lava_eeg.evaluation.budgets import nothing_met, with_budgets
 from lava_eeg.evaluation.continuous_study import continuous_study, read_with_test, task_kind
 from lava_eeg.evaluation.controls import Controls
 from lava_eeg.evaluation.curve import LearningCurve, curve_sizes
 from lava_eeg.evaluation.execution import check_execution
 from lava_eeg.evaluation.lineup import named_learners, prepared_for
 from lava_eeg.evaluation.paradigms import paradigm_of
+from lava_eeg.evaluation.results.base import UnmetBudget
 from lava_eeg.evaluation.results.continuous import ContinuousResult
 from lava_eeg.evaluation.results.cued import Evaluation
 from lava_eeg.evaluation.study import Analysis, Running, Study
@@ -40,11 +42,17 @@ def _compare(
     """Run a study on these learners, and return their compared results in the same order."""
     study.check(learners)
     _log.info("Evaluating on %s: %s.", study.describe(learners[0]), study.protocol)
-    by_title = {tested.learner.title: tested.result for tested in study.run(learners, running)}
+    all_tested = replace(study, allows_unmet=True).run(learners, running)
+    by_title = {tested.learner.title: tested.result for tested in all_tested}
+    in_order = [by_title[learner.title] for learner in learners]
+    unmet = tuple(result for result in in_order if isinstance(result, UnmetBudget))
     results = []
-    for learner in learners:
-        swept_names = tuple(name for name in sweep if name in learner.options)
-        results.append(replace(by_title[learner.title], swept=swept_names))
+    for learner, result in zip(learners, in_order, strict=True):
+        if not isinstance(result, UnmetBudget):
+            swept_names = tuple(name for name in sweep if name in learner.options)
+            results.append(replace(result, swept=swept_names, unmet=unmet))
+    if not results:
+        raise nothing_met(unmet)
     return _with_comparisons(results, study)
 
 
@@ -60,6 +68,7 @@ def evaluate(
     controls: bool = False,
     options: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
+    budget: float | Iterable[float | None] | None = None,
     preprocessing: Mapping[str, Any] | None = None,
     seed: int = 0,
     seeds: int = 1,
@@ -102,6 +111,10 @@ def evaluate(
     sweep : dict of list, optional
         Values to try, as ``{"width": [16, 32, 64]}``. A model gives a result for every
         combination of the swept options that it has.
+    budget : float or iterable of float, optional
+        Estimated microjoules for a decision. Every model, baselines too, is trained within each
+        budget; None among several is no limit. One that a model cannot meet gives no result, and
+        is listed in every result's `unmet`.
     preprocessing : dict, optional
         Fields of `lava_eeg.preprocessing.Preprocessing`, which replace each model's own.
     seed : int
@@ -130,7 +143,7 @@ def evaluate(
     Raises
     ------
     InputError
-        If a model, an option or the split does not suit the trials.
+        If a model, an option or the split does not suit the trials, or no model meets any budget.
 
     References
     ----------
@@ -147,8 +160,8 @@ def evaluate(
     >>> result["csp-lda"].accuracy > result["lda"].accuracy  # the classes differ in a rhythm
     True
     """
-    grid = checked_sweep(sweep, options or {})
-    learners = swept(named_learners(models, options or {}, seed, device), grid)
+    options, grid = with_budgets(options or {}, checked_sweep(sweep, options or {}), budget)
+    learners = swept(named_learners(models, options, seed, device), grid)
     check_seeds(seeds, seed)
     check_execution(jobs, scheduler)
     study = Study.of(trials, test, split, folds, only_folds)
@@ -184,6 +197,7 @@ def evaluate_continuous(
     within: tuple[float, float] | None = None,
     options: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
+    budget: float | Iterable[float | None] | None = None,
     preprocessing: Mapping[str, Any] | None = None,
     seed: int = 0,
     seeds: int = 1,
@@ -228,6 +242,10 @@ def evaluate_continuous(
     sweep : dict of list, optional
         Values to try, as ``{"neurons": [40, 256]}``. A model gives a result for every combination
         of the swept options that it has.
+    budget : float or iterable of float, optional
+        Estimated microjoules for a second. Every model, baselines too, is trained within each
+        budget; None among several is no limit. One that a model cannot meet gives no result, and
+        is listed in every result's `unmet`.
     preprocessing : dict, optional
         As for `train_continuous`.
     seed : int, default 0
@@ -254,7 +272,8 @@ def evaluate_continuous(
     Raises
     ------
     InputError
-        If a model, an option or the split does not suit the recordings.
+        If a model, an option or the split does not suit the recordings, or no model meets any
+        budget.
 
     Examples
     --------
@@ -271,13 +290,13 @@ def evaluate_continuous(
     settings = dict(preprocessing or {})
     check_causal(reading)
     check_causal(settings)
-    grid = checked_sweep(sweep, options or {})
+    options, grid = with_budgets(options or {}, checked_sweep(sweep, options or {}), budget)
     check_execution(jobs, scheduler)
     recordings, n_test = read_with_test(data, test, reading, settings)
 
     names = list(dict.fromkeys(split_names(models)))
     kind = task_kind(names, recordings, idle=idle, window=window, within=within)
-    learners = swept(named_learners(names, options or {}, seed, device, kind), grid)
+    learners = swept(named_learners(names, options, seed, device, kind), grid)
     check_seeds(seeds, seed)
     study = continuous_study(
         kind,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from lava_eeg._spelling import spell
 from lava_eeg.errors import DataWarning, InputError
 from lava_eeg.evaluation.data_sets.base import DataSet, Split
+from lava_eeg.training.budget import BudgetError
 from lava_eeg.training.learner import BaseLearner, Prediction
 
 # Warning filters belong to the process, which folds on a Dask worker's threads would share.
@@ -33,12 +34,16 @@ class FoldTask:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FoldOutcome:
-    """What a `FoldTask` yields. There is a prediction for each part of its test data."""
+    """What a `FoldTask` yields. There is a prediction for each part of its test data.
+
+    If the learner could not meet its budget there are none, and `least_uj` is the least it can.
+    """
 
     predictions: Sequence[Prediction]
     train_seconds: float
     validation_score: float | None
     chosen: str = ""  # by `auto`
+    least_uj: float | None = None
     warnings: Sequence[str] = ()  # about the data, which a worker could not show
     reused: bool = False  # from the cache
     decoder: bytes | None = None  # if the task asked for it
@@ -54,7 +59,15 @@ class FinishedFold(NamedTuple):
 def _train_and_test(task: FoldTask, data: DataSet) -> FoldOutcome:
     """Fit the learner on the training rows, and only then run it on the unlabelled test rows."""
     started = time.perf_counter()
-    fitted = task.learner.fit(data.training_data(task.split))
+    try:
+        fitted = task.learner.fit(data.training_data(task.split))
+    except BudgetError as error:
+        return FoldOutcome(
+            predictions=(),
+            train_seconds=time.perf_counter() - started,
+            validation_score=None,
+            least_uj=error.least_uj,
+        )
     train_seconds = time.perf_counter() - started
 
     predictions = []

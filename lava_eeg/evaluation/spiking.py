@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lava_eeg._lazy import has_lava
-from lava_eeg.data.channels import split_names
 from lava_eeg.data.recording import Recording
 from lava_eeg.data.trials import Trials
 from lava_eeg.energy.profiling import priced_stages, profile_continuous
 from lava_eeg.errors import InputError, warn
 from lava_eeg.evaluation.data_sets.commands import CuedRecordings
 from lava_eeg.models.closed_form.resonator import Resonator
-from lava_eeg.models.registry import CLOSED_FORM, described_by, option_names, resolve_options
+from lava_eeg.models.registry import described_by, option_names, resolve_options
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder, load_cued
@@ -122,11 +120,10 @@ class Auto(Spiking):
 
         A fit notices that only of its training trials, and so not of a fold's test trials.
         """
-        candidates = split_names(self.options.get("candidates", auto.CANDIDATES))
+        candidates = auto.candidate_names(self.options, trials.kind)
         if auto.PRETRAINED not in candidates:
             return self
-        default_name, _ = auto.OPTIONS[auto.PRETRAINED]
-        name = str(self.options.get(auto.PRETRAINED, default_name))
+        name = auto.pretrained_name(self.options)
         decoder = load_cued(name, auto.AUTO)
         one_person = trials[trials.subject == trials.subject[0]]
         try:
@@ -144,8 +141,7 @@ class Auto(Spiking):
             return self
         if auto.PRETRAINED in self.options:
             warn(f"auto leaves out {name}: it was trained on {share}, which may flatter it.")
-        installed = [model for model in others if model in CLOSED_FORM or has_lava()]
-        return replace(self, options={**self.options, "candidates": ",".join(installed)})
+        return replace(self, options={**self.options, auto.PRETRAINED: auto.NO_PRETRAINED})
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,14 @@ from lava_eeg.evaluation.data_sets.trials import TrialSet
 from lava_eeg.evaluation.design import Design
 from lava_eeg.evaluation.execution import DeviceNeed, Work, run_tasks
 from lava_eeg.evaluation.folds import FinishedFold, FoldTask, run_task
+from lava_eeg.evaluation.results.base import UnmetBudget
 from lava_eeg.evaluation.scoring.base import Scoring
 from lava_eeg.evaluation.scoring.classes import ClassScoring
 from lava_eeg.evaluation.scoring.commands import CommandScoring
 from lava_eeg.evaluation.scoring.targets import TargetScoring
 from lava_eeg.evaluation.splits import make_splits, split_off
 from lava_eeg.evaluation.summary import summarise
+from lava_eeg.training.budget import impossible_budget
 from lava_eeg.training.calibration import FEW_TRIALS
 from lava_eeg.training.learner import BaseLearner
 
@@ -45,7 +47,10 @@ class Running(NamedTuple):
 
 
 class Tested(NamedTuple):
-    """A learner with its result and, if the study keeps them, its first fold's decoder file."""
+    """A learner with its result and, if the study keeps them, its first fold's decoder file.
+
+    In a study that `allows_unmet`, the result may be an `UnmetBudget`.
+    """
 
     learner: BaseLearner
     result: Any
@@ -95,6 +100,7 @@ class Study:
     calibrate: bool = False
     analyses: Sequence[Analysis] = ()
     keep_decoders: bool = False
+    allows_unmet: bool = False  # whether a budget that a learner cannot meet is no error
     _descriptions: dict[str, str] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -195,6 +201,8 @@ class Study:
         if self.seeds > 1:
             words.append(f"seed {task.learner.seed}")
         words.append(f"fold {task.split.fold} ({task.split.held_out})")
+        if fold.outcome.least_uj is not None:
+            return f"{', '.join(words)}: over budget"
         scoring = self.scoring
         score = scoring.progress(scoring.collect([fold]))
         return f"{', '.join(words)}: {score}, trained in {fold.outcome.train_seconds:.1f} s"
@@ -225,8 +233,24 @@ class Study:
                 _log.info("[%d/%d] %s", count, len(tasks), self._progress(fold))
             yield fold
 
+    def _unmet(self, learner: BaseLearner, least_uj: float) -> UnmetBudget:
+        """Describe a learner's budget as not met, or raise that if the study does not allow it."""
+        budget_uj = float(learner.options["budget"])
+        if not self.allows_unmet:
+            raise impossible_budget(budget_uj, least_uj, learner.name)
+        return UnmetBudget(
+            model=learner.name,
+            variant=learner.variant,
+            baseline=learner.baseline,
+            budget_uj=budget_uj,
+            least_uj=least_uj,
+        )
+
     def _tested(self, learner: BaseLearner, folds: Sequence[FinishedFold]) -> Tested:
         """Sum up all the folds of one learner, which are in the order of its tasks."""
+        least_uj = max(fold.outcome.least_uj or 0.0 for fold in folds)
+        if least_uj:
+            return Tested(learner, self._unmet(learner, least_uj), None)
         by_rerun: dict[str, list[FinishedFold]] = {}
         for fold in folds:
             by_rerun.setdefault(fold.task.rerun, []).append(fold)

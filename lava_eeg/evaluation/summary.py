@@ -116,6 +116,7 @@ def summarise(
         "synaptic_energy_uj": cost.synaptic_energy_uj,
         "mac": cost.mac,
         "ac": cost.ac,
+        "budget_uj": float(first.learner.options.get("budget", 0)) or None,
         "spike_rates": dict(cost.spike_rates),
         "validation_score": _mean_validation_score(finished),
         "train_seconds": sum(fold.outcome.train_seconds for fold in finished),

@@ -67,13 +67,20 @@ def checked_sweep(sweep: Mapping[str, Iterable[Any]] | None, options: Mapping[st
     return checked
 
 
+def _setting_text(name: str, value: object) -> str:
+    """Write one swept option with its value, for a variant's name."""
+    if name == "budget" and isinstance(value, float):
+        return f"budget={value:.12g}" if value else "budget=none"
+    return f"{name}={value_text(value)}"
+
+
 def _variants(learner: BaseLearner, sweep: Sweep) -> list[BaseLearner]:
     """Copy a learner for every combination of the swept options that it has."""
     names = [name for name in sweep if name in learner.option_names()]
     variants = []
     for values in itertools.product(*(sweep[name] for name in names)):
         setting = dict(zip(names, values, strict=True))
-        variant = " ".join(f"{name}={value_text(value)}" for name, value in setting.items())
+        variant = " ".join(_setting_text(name, value) for name, value in setting.items())
         options = {**learner.options, **setting}
         variants.append(replace(learner, variant=variant, options=dict(sorted(options.items()))))
     return variants

@@ -34,6 +34,8 @@ _MIN_STEPS = 16  # that averaging and striding leave of a window
 _MIN_TAPS = 7
 # Batch norm cancels the filters' size, so large filters just learn slowly and keep their bands.
 _FILTER_NORM = 10
+_SIZE_FACTORS = (1.0, 0.75, 0.5, 0.375, 0.25, 0.125, 0.0625)  # that a budget tries, in turn
+_MIN_WIDTH = 8
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,21 @@ class Filterbank(Model):
         frequencies = np.fft.rfftfreq(n_times, 1 / sfreq)
         slow_power = power[frequencies < _SLOW_HZ].sum()
         return "motor" if slow_power < _SLOW_SHARE * power.sum() else "broadband"
+
+    @classmethod
+    def smaller_sizes(cls, options: FilterbankOptions, halved: bool) -> list[dict[str, Any]]:
+        """List the options of ever smaller networks; if `halved`, at half the rates."""
+        slowing = 2 if halved else 1
+        sizes = []
+        for factor in _SIZE_FACTORS:
+            size = {
+                "spatial": math.ceil(factor * options.spatial),
+                "width": max(round(factor * options.width), min(options.width, _MIN_WIDTH)),
+                "sample_rate": max(1.0, options.sample_rate / slowing),
+                "step_rate": max(1.0, options.step_rate / slowing),
+            }
+            sizes.append(size)
+        return sizes
 
     def __init__(self, signal: Signal, options: FilterbankOptions) -> None:
         super().__init__(signal, options)

@@ -15,6 +15,7 @@ from lava_eeg.evaluation.sweeps import value_text
 from lava_eeg.report._style import GREY, NotApplicable, colour, finish, new_figure, plain
 from lava_eeg.report.text.evaluation import group_names, groups_shown
 from lava_eeg.report.text.scores import SHARES
+from lava_eeg.report.text.tradeoff import has_budgets
 
 Results = Evaluation | Sequence[Result]
 
@@ -206,6 +207,8 @@ def plot_sweep(result: Results) -> Figure:
     if not swept:
         raise NotApplicable("No option was swept. Evaluate with a sweep.")
     option = swept[0]
+    if option == "budget":  # which some models may not have met
+        return plot_accuracy_energy(result)
     measure = result[0].measure
     lines = _sweep_lines(result, option)
     values = [model.options[option] for model in max(lines.values(), key=len)]
@@ -321,23 +324,38 @@ def plot_accuracy_energy(result: Results) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        The energy is in microjoules, the host's included. Baselines are squares.
+        The energy is in microjoules, the host's included, on a logarithmic axis. A line joins a
+        model's results at several budgets, with 95% intervals. Baselines are squares. Continuous
+        decoders that were given a budget are drawn by the second, as it is.
 
     Examples
     --------
     >>> from lava_eeg.report import plot_accuracy_energy
     >>> plot_accuracy_energy(evaluation).savefig("accuracy_energy.png")
     """
-    per = "decision" if isinstance(result[0], ModelResult) else "step"
+    is_cued = isinstance(result[0], ModelResult)
+    per_second = not is_cued and has_budgets(list(result))
+    per = "decision" if is_cued else "step"
+    if per_second:
+        per = "second"
+
+    def energy_of(model: Result) -> float:
+        return model.spent_uj if per_second else model.energy_uj
+
     figure = new_figure(3.4)
     axes = figure.add_subplot(xscale="log", xlabel=f"estimated µJ per {per}, host included")
-    for index, model in enumerate(result):
-        marker = "s" if model.baseline else "o"
-        _draw_scores(axes, [model.energy_uj], [model], model.measure, index, marker)
-    energies = [model.energy_uj for model in result if model.energy_uj > 0] or [1]
+    curves = _sweep_lines(result, "budget")
+    for index, models in enumerate(curves.values()):
+        models.sort(key=energy_of)
+        style = "s" if models[0].baseline else "o"
+        if len(models) > 1:
+            style += "--" if models[0].baseline else "-"
+        x = [energy_of(model) for model in models]
+        _draw_scores(axes, x, models, models[0].measure, index, style)
+    energies = [energy_of(model) for model in result if model.energy_uj > 0] or [1]
     axes.set_xlim(min(energies) / 4, max(energies) * 4)
     is_narrow = max(energies) < 30 * min(energies)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
-    return _finish_scores(figure, result)
+    return _finish_scores(figure, result, list(curves))

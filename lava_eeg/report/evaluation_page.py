@@ -10,7 +10,7 @@ from lava_eeg.evaluation.results.cued import Evaluation, ModelResult
 from lava_eeg.report import _html
 from lava_eeg.report import evaluation_figures as figures
 from lava_eeg.report.output_sections import output_sections
-from lava_eeg.report.text import continuous_evaluation, cued_evaluation
+from lava_eeg.report.text import continuous_evaluation, cued_evaluation, tradeoff
 from lava_eeg.report.text import evaluation as text
 
 
@@ -67,6 +67,15 @@ def _models_section(results: Sequence[Any]) -> str:
     return _html.section("Models", *parts)
 
 
+def _energy_section(results: Sequence[Result], measure: str) -> str:
+    """Draw the main score against energy, and say where a baseline is cheaper."""
+    caption = "Up and to the left is better. Squares are baselines, and bars 95% intervals."
+    sentences = tradeoff.unmet_sentences(results) + tradeoff.cheaper_baseline_sentences(results)
+    paragraphs = [_html.paragraph(sentence) for sentence in sentences]
+    plot = figures.plot_accuracy_energy
+    return _html.figure_section(f"{measure} against energy", caption, plot, results, *paragraphs)
+
+
 def _controls_section(results: Sequence[ModelResult]) -> str:
     """Draw the controls, and say what each kept or why it was not run."""
     sentences = []
@@ -117,9 +126,12 @@ def write_results_page(
     measure = first.measure[0].upper() + first.measure[1:]
     noun, groups = text.groups_shown(first)
     sections = [_verdict(results, notes), _models_section(results)]
+    if tradeoff.has_budgets(results):
+        sections.append(_energy_section(results, measure))
 
     caption = "Lines are 95% intervals, and small dots the single seeds."
-    sections.append(_html.figure_section("Sweep", caption, figures.plot_sweep, results))
+    if not any("budget" in result.swept for result in results):
+        sections.append(_html.figure_section("Sweep", caption, figures.plot_sweep, results))
     if isinstance(first, ModelResult) or len(groups) > 1:
         caption = "With 95% intervals, in the order of the first model's figures."
         plot = figures.plot_subject_accuracy
@@ -128,9 +140,8 @@ def write_results_page(
     cued = [result for result in results if isinstance(result, ModelResult)]
     if cued:
         sections += _cued_sections(cued)
-    caption = "Up and to the left is better. Squares are baselines."
-    plot = figures.plot_accuracy_energy
-    sections.append(_html.figure_section(f"{measure} against energy", caption, plot, results))
+    if not tradeoff.has_budgets(results):
+        sections.append(_energy_section(results, measure))
     continuous = [result for result in results if isinstance(result, ContinuousResult)]
     if continuous:
         sections += _test_sections(continuous)

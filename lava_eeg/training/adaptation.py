@@ -90,9 +90,9 @@ def adapt(
         reading=dict(trials.reading),
         trained_layout=Layout(trials.channels, Span(trials.window, trials.sfreq, trials.n_lead)),
     )
+    provenance = adapted_provenance(decoder, name, trials, fingerprints=fingerprints)
+    provenance.pop("budget", None)  # alignment changes the energy
     image = decoder.revised(
-        labels=labels_for(decoder, labels),
-        preprocessor=preprocessor,
-        provenance=adapted_provenance(decoder, name, trials, fingerprints=fingerprints),
+        labels=labels_for(decoder, labels), preprocessor=preprocessor, provenance=provenance
     )
     return Decoder(image)

@@ -15,10 +15,12 @@ from lava_eeg.data.frames import frame_side
 from lava_eeg.data.trials import Trials
 from lava_eeg.errors import InputError, SignalWarning, warn
 from lava_eeg.models import registry
+from lava_eeg.models.options import Recipe
 from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.runtime.decoder import Decoder, load_cued
 from lava_eeg.training.adaptation import adapt, check_adaptable, labels_for
 from lava_eeg.training.auto_contest import Entry, choose, ranking_record, run_contest
+from lava_eeg.training.budget import BudgetError, impossible_budget
 from lava_eeg.training.devices import check_device
 from lava_eeg.training.fingerprints import seen_in_training, shared_subjects
 from lava_eeg.training.fitting import (
@@ -26,36 +28,56 @@ from lava_eeg.training.fitting import (
     check_labelled,
     check_seed,
     check_training_data,
-    fit_decoder,
     preprocessing_for,
 )
+from lava_eeg.training.pricing import held_to_budget
+from lava_eeg.training.quiet import quietly
+from lava_eeg.training.sizing import Sizing, fit_model
 
 AUTO = "auto"
 PRETRAINED = "pretrained"
-SUMMARY = "whichever of resonator, evoked, filterbank and an adapted pretrained decoder does best"
+SUMMARY = "whichever does best of the models that suit the data, and an adapted pretrained decoder"
 # In order of preference: a later one has more to learn from the trials, or suits their length less.
-CANDIDATES = (PRETRAINED, "resonator", "evoked", "filterbank")
-_CANDIDATES_FOR_SHORT_WINDOWS = (PRETRAINED, "evoked", "resonator", "filterbank")
+CANDIDATES = (PRETRAINED, "counts", "resonator", "evoked", "plif", "filterbank")
+_CANDIDATES_FOR_SHORT_WINDOWS = (PRETRAINED, "counts", "evoked", "resonator", "plif", "filterbank")
+_FOR_SIGNALS = (PRETRAINED, "resonator", "evoked", "filterbank")
+_FOR_COUNTS = (PRETRAINED, "counts", "evoked", "plif")
 LONGEST_EVOKED = 1.5  # seconds from the event; windows that end later are usually cut for rhythms
 _DEFAULT_PRETRAINED = "eegmmidb-imagery-motor"
+NO_PRETRAINED = "none"
 # The options of `auto` itself, each with its default and its meaning.
 OPTIONS = {
-    "candidates": (",".join(CANDIDATES), "the models to choose among"),
-    PRETRAINED: (_DEFAULT_PRETRAINED, "the decoder to adapt, by name or path"),
+    "candidates": (
+        ",".join(_FOR_SIGNALS),
+        f"the models to choose among; for spike counts, {','.join(_FOR_COUNTS[1:])}",
+    ),
+    PRETRAINED: (_DEFAULT_PRETRAINED, f"the decoder to adapt, by name or path, or {NO_PRETRAINED}"),
 }
 _FOLDS = 5
 _FEWEST_OF_A_CLASS = 3  # one to test on, and two to train on
+# Unless it is named, a model that is trained by gradient descent is tried only within these limits.
+_FEWEST_TO_DESCEND = 8  # trials of a class
+_LONGEST_TO_DESCEND = 10.0  # seconds of a window
 
 
-def _candidates(options: Mapping[str, Any]) -> list[str]:
-    """List the models that the options ask `auto` to choose among."""
-    names = split_names(options.get("candidates", CANDIDATES))
-    if not names or set(names) - set(CANDIDATES):
+def candidate_names(options: Mapping[str, Any], kind: str | None = None) -> list[str]:
+    """List the models that `auto` chooses among: those named, or those that suit a `kind` of data.
+
+    Without a `kind`, those are the models for any.
+    """
+    suited: Sequence[str] = CANDIDATES
+    if kind is not None:
+        suited = _FOR_COUNTS if kind == "counts" else _FOR_SIGNALS
+    names = set(split_names(options.get("candidates", suited)))
+    if not names or names - set(CANDIDATES):
         raise InputError(f"Option candidates takes some of {', '.join(CANDIDATES)}.")
+    if pretrained_name(options) == NO_PRETRAINED:
+        names.discard(PRETRAINED)
     return [name for name in CANDIDATES if name in names]
 
 
-def _pretrained_name(options: Mapping[str, Any]) -> str:
+def pretrained_name(options: Mapping[str, Any]) -> str:
+    """Return the name or path of the decoder that `auto` may adapt."""
     return str(options.get(PRETRAINED, _DEFAULT_PRETRAINED))
 
 
@@ -64,11 +86,11 @@ def _is_installed(model: str) -> bool:
     return model == PRETRAINED or model in registry.CLOSED_FORM or has_lava()
 
 
-def _check_installed(options: Mapping[str, Any]) -> None:
+def _check_installed(options: Mapping[str, Any], kind: str) -> None:
     """Warn of each candidate that this install cannot train, or refuse it if it was asked for."""
     if str(options.get("epochs", 0)) != "0":
         require_lava("Gradient descent", f"Here, leave out {spell('epochs')}.")
-    for model in _candidates(options):
+    for model in candidate_names(options, kind):
         if _is_installed(model):
             continue
         if "candidates" in options:
@@ -83,10 +105,20 @@ def _rank(model: str, trials: Trials) -> int:
     return CANDIDATES.index(model)
 
 
+def _reason_not_to_descend(trials: Trials) -> str | None:
+    """Say why gradient descent is unlikely to repay its time on these trials, if it is."""
+    if len(trials) < _FEWEST_TO_DESCEND * len(trials.classes):
+        return f"it needs at least {_FEWEST_TO_DESCEND} trials of a class"
+    start, stop = trials.window
+    if trials.sfreq_known and stop - start > _LONGEST_TO_DESCEND:
+        return f"it trains slowly on windows of over {_LONGEST_TO_DESCEND:g} s"
+    return None
+
+
 def option_names(options: Mapping[str, Any]) -> list[str]:
     """List the options that `auto` takes: its own, and those of the candidates it can train."""
-    names = list(OPTIONS)
-    for model in _candidates(options):
+    names = [*OPTIONS, "budget"]
+    for model in candidate_names(options):
         if model != PRETRAINED and _is_installed(model):
             names += registry.option_names(model)
     return list(dict.fromkeys(names))
@@ -97,9 +129,9 @@ def option_digests(model: str, options: Mapping[str, Any]) -> dict[str, str]:
 
     A cache's key needs them, since the same path may later hold another file.
     """
-    if model != AUTO or PRETRAINED not in _candidates(options):
+    if model != AUTO or PRETRAINED not in candidate_names(options):
         return {}
-    decoder = load_cued(_pretrained_name(options), AUTO)
+    decoder = load_cued(pretrained_name(options), AUTO)
     return {PRETRAINED: hashlib.sha256(decoder.to_bytes()).hexdigest()}
 
 
@@ -109,12 +141,12 @@ def _check_unseen(decoder: Decoder, trials: Trials, options: Mapping[str, Any]) 
     One that has learned from these trials would win by remembering them, so it is used only if it
     was named as the sole candidate. One that may have is used if it was named at all.
     """
-    name = _pretrained_name(options)
+    name = pretrained_name(options)
     is_named = PRETRAINED in options
     seen = seen_in_training(decoder, trials)
     if seen.labelled:
         share = f"{seen.labelled} of these {seen.total} trials"
-        if is_named and _candidates(options) == [PRETRAINED]:
+        if is_named and candidate_names(options) == [PRETRAINED]:
             warn(f"{name} was trained on {share}, so its figures may flatter it.")
             return
         if is_named:
@@ -141,9 +173,21 @@ class _Request:
     seed: int
     device: str
 
+    @property
+    def budget_uj(self) -> float:
+        return Recipe().updated({"budget": self.options.get("budget", 0)}).budget
+
+    def _adapt(
+        self, decoder: Decoder, trials: Trials, *, budget_uj: float, fingerprints: bool = True
+    ) -> Decoder:
+        """Adapt the pretrained decoder to the trials, and hold it to any budget."""
+        name = pretrained_name(self.options)
+        adapted = adapt(decoder, trials, labels=self.labels, name=name, fingerprints=fingerprints)
+        return held_to_budget(adapted, trials, budget_uj, name) if budget_uj else adapted
+
     def _pretrained_entry(self, trials: Trials) -> Entry:
         """Enter the pretrained decoder, as skipped if it does not suit the trials."""
-        name = _pretrained_name(self.options)
+        name = pretrained_name(self.options)
         decoder = load_cued(name, AUTO)
         rank = _rank(PRETRAINED, trials)
         try:
@@ -152,28 +196,94 @@ class _Request:
             _check_unseen(decoder, trials, self.options)
         except InputError as error:
             return Entry(name, rank, skipped=str(error))
-        return Entry(name, rank, fit=partial(adapt, decoder, labels=self.labels, name=name))
+        return Entry(name, rank, fit=partial(self._adapt, decoder))
 
-    def entry(self, model: str, trials: Trials) -> Entry:
-        """Make a candidate's entry for the contest, with those of the options that it takes."""
-        if model == PRETRAINED:
-            return self._pretrained_entry(trials)
-        if not _is_installed(model):
-            return Entry(model, _rank(model, trials), skipped="it needs torch and Lava")
+    def _options_of(self, model: str) -> dict[str, Any]:
+        """Select the options that a model takes. The folds validate it, so it need not."""
         accepted = registry.option_names(model)
         options = {key: value for key, value in self.options.items() if key in accepted}
-        options["validation"] = 0  # the folds validate it
-        registry.resolve_options(model, options)  # a bad value is an error, and no reason to skip
-        fit = partial(
-            fit_decoder,
+        options["validation"] = 0
+        return options
+
+    def _fit(
+        self, model: str, trials: Trials, *, budget_uj: float, fingerprints: bool = True
+    ) -> Decoder:
+        """Train one of the models on the trials."""
+        options = self._options_of(model)
+        if budget_uj:
+            options["budget"] = budget_uj
+        if budget_uj and model not in registry.CLOSED_FORM:
+            sizing = Sizing(
+                model=model, options=options, preprocessing=self.preprocessing, trials=trials
+            )
+            sizing.check_within_reach(budget_uj)
+        return fit_model(
+            trials,
             model=model,
             options=options,
             preprocessing=self.preprocessing,
             labels=self.labels,
             seed=self.seed,
             device=self.device,
+            fingerprints=fingerprints,
         )
-        return Entry(model, _rank(model, trials), fit=fit)
+
+    def entry(self, model: str, trials: Trials) -> Entry:
+        """Make a candidate's entry for the contest, as skipped if it is not to be tried."""
+        if model == PRETRAINED:
+            return self._pretrained_entry(trials)
+        rank = _rank(model, trials)
+        if not _is_installed(model):
+            return Entry(model, rank, skipped="it needs torch and Lava")
+        # A bad value is an error, and no reason to skip.
+        registry.resolve_options(model, self._options_of(model))
+        entry = Entry(
+            model,
+            rank,
+            fit=partial(self._fit, model),
+            is_slow=model not in registry.CLOSED_FORM,
+            is_optional="candidates" not in self.options,
+        )
+        if entry.is_slow and entry.is_optional:
+            entry.skipped = _reason_not_to_descend(trials)
+        return entry
+
+
+def _no_candidate(entries: Sequence[Entry], trials: Trials, budget_uj: float) -> InputError:
+    """Make the error for a contest without a winner: the least budget, or each one's reason."""
+    over_budget = [entry for entry in entries if entry.least_uj is not None]
+    if not over_budget:
+        reasons = " ".join(f"{entry.name}: {str(entry.skipped).rstrip('.')}." for entry in entries)
+        return InputError(f"Model auto has no candidate for these trials. {reasons}")
+
+    cheapest = min(over_budget, key=lambda entry: entry.least_uj or 0.0)
+    assert cheapest.fit is not None
+    try:  # a fold's least is not quite that of all the trials
+        with quietly():
+            cheapest.fit(trials, fingerprints=False, budget_uj=budget_uj)
+    except BudgetError as error:
+        cheapest.refuse(error)
+    assert cheapest.least_uj is not None
+    return impossible_budget(budget_uj, cheapest.least_uj, f"any model (it is {cheapest.name})")
+
+
+def _fit_winner(
+    entries: Sequence[Entry], trials: Trials, budget_uj: float
+) -> tuple[Decoder, Entry, str]:
+    """Fit the winner to all the trials, or the next best if the winner is then over budget.
+
+    Returns the decoder, its entry, and why that was chosen.
+    """
+    while not all(entry.skipped for entry in entries):
+        chosen, reason = choose(entries, trials, budget_uj)
+        assert chosen.fit is not None
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", SignalWarning)  # `check_training_data` gave these
+                return chosen.fit(trials, budget_uj=budget_uj), chosen, reason
+        except BudgetError as error:
+            chosen.refuse(error)
+    raise _no_candidate(entries, trials, budget_uj)
 
 
 def _check_enough_trials(trials: Trials) -> None:
@@ -203,7 +313,8 @@ def check_auto(
             "Model auto has no candidate for an event camera's frames. Give "
             f"{spell('model', 'nisnn-vision')}."
         )
-    _check_installed(options)
+    _check_installed(options, trials.kind)
+    Recipe().updated({"budget": options.get("budget", 0)})
     known = option_names(options)
     unknown = [key for key in options if key not in known]
     if unknown:
@@ -234,7 +345,7 @@ def fit_auto(
     check_labelled(trials)
     assert trials.y is not None
     stand_in = check_auto(trials, options, preprocessing)
-    check_training_data(trials, stand_in.settings, needs_rate=True)
+    check_training_data(trials, stand_in.settings, needs_rate=trials.kind != "counts")
     request = _Request(
         options=options,
         preprocessing=preprocessing,
@@ -242,18 +353,10 @@ def fit_auto(
         seed=seed,
         device=device,
     )
-    entries = [request.entry(model, trials) for model in _candidates(options)]
+    entries = [request.entry(model, trials) for model in candidate_names(options, trials.kind)]
     folds = trials.grouping.folds(trials.y, _FOLDS)
-    run_contest(entries, trials, folds)
-    if all(entry.skipped for entry in entries):
-        reasons = " ".join(f"{entry.name}: {str(entry.skipped).rstrip('.')}." for entry in entries)
-        raise InputError(f"Model auto has no candidate for these trials. {reasons}")
-
-    chosen, reason = choose(entries, trials)
-    assert chosen.fit is not None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SignalWarning)  # `check_training_data` has given these
-        decoder = chosen.fit(trials)
+    run_contest(entries, trials, folds, request.budget_uj)
+    decoder, chosen, reason = _fit_winner(entries, trials, request.budget_uj)
     choice = {
         "chosen": chosen.name,
         "reason": reason,
@@ -269,4 +372,4 @@ def fit_any(
     """Train a cued decoder of any model, including `auto`, which keeps no checkpoint."""
     if model == AUTO:
         return fit_auto(trials, **settings)
-    return fit_decoder(trials, model=model, checkpoint=checkpoint, **settings)
+    return fit_model(trials, model=model, checkpoint=checkpoint, **settings)

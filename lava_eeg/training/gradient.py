@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -64,16 +65,25 @@ def descend_on_trials(
     return trained, trainer.validation_classes(classes)
 
 
+def suited_preset(
+    model: str, architecture: Any, training: Trials, preprocessor: Preprocessor
+) -> str | None:
+    """Choose the preset that suits the trials' spectrum, if the options leave that to ``auto``."""
+    if getattr(architecture, "preset", None) != "auto" or training.kind != "eeg":
+        return None
+    step = max(1, len(training) // _TRIALS_FOR_PRESET)
+    windows = preprocessor.transform(preprocessor.windows(training[::step]))
+    return model_class(model).preset_for(windows, preprocessor.sfreq)
+
+
 class GradientRun(CuedRun):
     """A run of a cued model that is trained by gradient descent from random weights."""
 
     def _with_preset(self, training: Trials, preprocessor: Preprocessor) -> CuedRun:
-        """Replace ``preset=auto`` by the preset that suits the training trials' spectrum."""
-        if getattr(self.architecture, "preset", None) != "auto" or training.kind != "eeg":
+        """Replace ``preset=auto`` by the preset that suits the training trials."""
+        preset = suited_preset(self.model, self.architecture, training, preprocessor)
+        if preset is None:
             return self
-        step = max(1, len(training) // _TRIALS_FOR_PRESET)
-        windows = preprocessor.transform(preprocessor.windows(training[::step]))
-        preset = model_class(self.model).preset_for(windows, preprocessor.sfreq)
         _log.info("Using preset=%s.", preset)
         architecture, recipe = resolve_options(self.model, {**self.options, "preset": preset})
         return replace(self, architecture=architecture, recipe=recipe)

@@ -127,6 +127,7 @@ class ClosedFormRun(CuedRun):
             weight=weight_of(trials),
             units=trials.grouping.units(smallest=True).numbers,
             given=self._given_options(),
+            has_budget=bool(self.recipe.budget),
         )
 
     def _model(self, preprocessor: Preprocessor, architecture: Any) -> ClosedForm:

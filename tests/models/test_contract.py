@@ -10,6 +10,7 @@ from event_files import write_bars
 from model_names import FRAME_MODELS, SIGNAL_MODELS
 
 from lava_eeg import InputError, SpikingClassifier, load, read_trials, verify
+from lava_eeg.energy import profile
 from lava_eeg.modelfile.rebuild import torch_model
 from lava_eeg.models.base import Signal
 from lava_eeg.models.registry import MODELS, resolve_options
@@ -25,6 +26,10 @@ IN_LAVA = [(name, {}) for name in MODELS] + [
     ("dense-lif", {"reset": "subtract"}),
     ("resonator", {"epochs": 0}),
     ("evoked", {"epochs": 0, "priors": "training"}),
+    # Budgets that take electrodes away.
+    ("resonator", {"epochs": 0, "budget": 0.02}),
+    ("evoked", {"epochs": 0, "budget": 0.01}),
+    ("filterbank", {"budget": 0.02}),
 ]
 # The others, for which an epoch is enough: nothing asks that each of their layers fires.
 OTHER_OPTIONS = [
@@ -72,6 +77,13 @@ def test_the_saved_file_scores_as_the_trained_model(name, options, fitted, tmp_p
     np.testing.assert_allclose(scores, expected, rtol=1e-6, atol=1e-7)
     assert np.ptp(scores, axis=0).max() > 0
     np.testing.assert_array_equal(decoder.scores(trials[[7]]), scores[[7]])
+
+
+@named([case for case in IN_LAVA if "budget" in case[1]])
+def test_a_budgeted_decoder_is_within_its_budget(name, options, fitted):
+    decoder, trials = fitted(name, **options)
+    assert profile(decoder, trials).energy_uj <= options["budget"]
+    assert len(decoder.channels) < len(trials.channels)
 
 
 class KeptSupervisor(supervisor.Supervisor):

@@ -20,7 +20,7 @@ from lava_eeg.data.frames import pixel_names
 from lava_eeg.data.windows import Span
 from lava_eeg.datasets import simulate_ssvep_recording
 from lava_eeg.evaluation import evaluate
-from lava_eeg.training.auto_contest import Entry, choose
+from lava_eeg.training.auto_contest import Entry, choose, run_contest
 from lava_eeg.training.fingerprints import without_fingerprints
 
 QUICK = {"candidates": "pretrained,resonator,evoked"}
@@ -77,6 +77,68 @@ def test_a_model_with_more_to_learn_must_win_by_a_standard_error(lost, expected)
         (lost / 40, 0.1)
     )
     assert choose([other, flexible, simple], trials)[0].name == expected
+
+
+@pytest.mark.parametrize(("lost", "expected"), [(4, "cheap"), (6, "safe")])
+def test_without_a_budget_the_cheapest_that_ties_wins(lost, expected):
+    trials = Trials(np.random.default_rng(0).normal(size=(40, 1, 8)), np.arange(40) % 2)
+    safe = entry("safe", 1, np.arange(40) >= 4)
+    cheap = entry("cheap", 2, np.arange(40) >= lost)
+    safe.energies_uj.append(1.0)
+    cheap.energies_uj.append(0.1)
+    assert choose([safe, cheap], trials)[0].name == expected
+    assert choose([safe, cheap], trials, budget_uj=5)[0].name == "safe"
+
+
+def test_hopeless_and_needless_candidates_are_dropped():
+    trials = simulate_ssvep(n_trials=80, sfreq=128, amplitude=10)
+
+    def contender(name, model, **keywords):
+        def fit(training, **_):
+            return SpikingClassifier(model, options={"validation": 0}).fit(training).decoder_
+
+        return Entry(name, 0, fit=fit, is_optional=True, **keywords)
+
+    entries = [contender(model, model) for model in ("resonator", "evoked")]
+    entries.append(contender("slow", "evoked", is_slow=True))
+    run_contest(entries, trials, trials.grouping.folds(trials.y, 5))
+    leader, hopeless, slow = entries
+    assert len(leader.rows) == 5
+    assert hopeless.stopped and len(hopeless.rows) < 3
+    assert slow.skipped == "resonator leaves too little to gain" and not slow.rows
+
+
+def test_spike_counts_get_the_models_for_counts():
+    random = np.random.default_rng(0)
+    y = np.arange(120) % 4
+    rates = random.uniform(0.5, 3, (4, 30, 1))
+    trials = Trials(random.poisson(rates[y], (120, 30, 4)), y, sfreq=10, kind="counts")
+    model = SpikingClassifier("auto").fit(trials[:80])
+    assert list(candidates(model))[1:] == ["counts", "evoked", "plif"]
+    assert model.score(trials[80:]) > 0.9
+
+
+def test_phase_locked_responses_need_only_three_trials_a_class():
+    random = np.random.default_rng(0)
+    y = np.arange(60) % 10
+    responses = random.normal(size=(10, 1, 60)).repeat(2, axis=2) * np.linspace(0.5, 1, 4)[:, None]
+    trials = Trials(10 * (responses[y] + random.normal(size=(60, 4, 120))), y, sfreq=120)
+    model = SpikingClassifier("auto").fit(trials[:30])
+    assert model.decoder_.model == "evoked" and model.score(trials[30:]) > 0.9
+    assert "at least 8 trials of a class" in candidates(model)["filterbank"]["skipped"]
+
+
+@pytest.mark.filterwarnings("ignore::lava_eeg.errors.DataWarning")  # of the hum
+@pytest.mark.parametrize(("sfreq", "mains"), [(128, 0), (173.61, 50), (250, 60)])
+def test_no_stimulus_is_claimed_in_noise_or_hum(sfreq, mains):
+    random = np.random.default_rng(0)
+    y = np.arange(30) % 2
+    times = np.arange(round(2 * sfreq)) / sfreq
+    hum = np.sin(2 * np.pi * mains * times + random.uniform(0, 7, (30, 1, 1))) if mains else 0
+    X = 10 * (random.normal(size=(30, 2, len(times))) + (1 + y[:, None, None]) * hum)
+    decoder = auto(Trials(X, y, sfreq=sfreq), candidates="resonator").decoder_
+    assert decoder.options["tuning"] == "rhythms"
+    assert "found stimuli" not in decoder.provenance["fit"]["summary"]
 
 
 @pytest.mark.parametrize(("seconds", "expected"), [(1, "evoked"), (2, "resonator")])
@@ -230,7 +292,7 @@ def test_train_names_auto_and_auto_says_how_each_did(cli, tmp_path, recording_pa
     )
     words += ("--model", "auto", "--set", "min_updates=0")
     text = cli(*words).out
-    assert "auto chose resonator" in text and "behind after 2 folds" in text
+    assert "auto chose resonator" in text and "behind after" in text
     assert all(name in text for name in ("* resonator", "evoked", "filterbank", "not tried"))
     result = json.loads(cli(*words, "--set", "candidates=resonator", "--json").out)
     assert result["model"] == result["choice"]["chosen"] == "resonator"

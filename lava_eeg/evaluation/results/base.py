@@ -63,6 +63,27 @@ class Comparison:
     roc_auc_p_value: float | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class UnmetBudget:
+    """A budget that a model could not meet in some fold, and for which it has no result.
+
+    Attributes
+    ----------
+    model, variant : str
+        Its name, and its swept options.
+    baseline : bool
+        Whether it is a baseline.
+    budget_uj, least_uj : float
+        The budget, and the least that the model can meet in every fold, in microjoules.
+    """
+
+    model: str
+    variant: str
+    baseline: bool
+    budget_uj: float
+    least_uj: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """What an evaluation found of one model, whatever its task.
@@ -96,6 +117,10 @@ class Result:
         The same without the neurons' arithmetic, as the papers count.
     mac, ac : float
         The multiply-accumulates and additions behind `energy_uj`.
+    budget_uj : float or None
+        The budget that it was trained within, for a decision or for a second.
+    unmet : tuple of UnmetBudget
+        The budgets that any model of this evaluation could not meet.
     spike_rates : dict
         For each spiking layer, the spikes per neuron and step.
     validation_score : float or None
@@ -137,6 +162,8 @@ class Result:
     synaptic_energy_uj: float = 0.0
     mac: float = 0.0
     ac: float = 0.0
+    budget_uj: float | None = None
+    unmet: tuple[UnmetBudget, ...] = ()
     spike_rates: dict[str, float] = field(default_factory=dict)
     validation_score: float | None = None
     train_seconds: float
@@ -164,6 +191,11 @@ class Result:
     def lead_chance(self) -> float:
         """What the main score would be by chance."""
         return self.these.chance
+
+    @property
+    def spent_uj(self) -> float:
+        """The energy as a budget counts it: for a decision or, if continuous, for a second."""
+        return self.energy_uj
 
     @property
     def name(self) -> str:

@@ -98,6 +98,11 @@ class ContinuousResult(ContinuousFigures, Result):
     step_rate: float
     tests: tuple[Decoded, ...]
 
+    @property
+    def spent_uj(self) -> float:
+        """The energy of a second in microjoules, as a budget counts it."""
+        return self.energy_uj * self.step_rate
+
     def to_json(self) -> dict[str, Any]:
         """Give what ``lava-eeg evaluate --continuous --json`` prints for the model.
 

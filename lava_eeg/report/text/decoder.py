@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from lava_eeg.data.checks import listing
+from lava_eeg.report.text.budget import budget_lines
 from lava_eeg.report.text.parts import counted
 from lava_eeg.statistics.intervals import accuracy_in_words
 from lava_eeg.tasks.commands import commands_in_words
@@ -228,6 +229,7 @@ def decoder_lines(facts: Facts) -> dict[str, Any]:
         "stages": _network(facts["stages"]),
         "trained": _training(provenance),
         "held out": _validation(facts["task"]["kind"], provenance),
+        "energy": budget_lines(provenance, facts["task"]["kind"]),
         "versions": ", ".join(versions),
         "altered": _edits(facts),
     }

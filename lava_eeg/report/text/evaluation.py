@@ -4,6 +4,7 @@ What depends on the task comes from `cued_evaluation` or `continuous_evaluation`
 functions of the same names.
 """
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +13,7 @@ from typing import Any
 from lava_eeg.evaluation.results.base import Comparison, Finding, Result
 from lava_eeg.evaluation.results.cued import ModelResult
 from lava_eeg.evaluation.scoring.base import FEWEST_TO_GENERALISE
-from lava_eeg.report.text import continuous_evaluation, cued_evaluation
+from lava_eeg.report.text import continuous_evaluation, cued_evaluation, tradeoff
 from lava_eeg.report.text.parts import Table
 from lava_eeg.report.text.scores import (
     SHARES,
@@ -137,12 +138,20 @@ def model_cells(result: Result, with_validation: bool) -> dict[str, str]:
     return {**cells, **text.further_cells(result), **text.energy_cell(result)}
 
 
+def _sweeps_options(result: Result) -> bool:
+    """Tell whether a result is one of a sweep to choose from, as one of budgets is not."""
+    return any(name != "budget" for name in result.swept)
+
+
 def models_table(results: Sequence[Result], with_time: bool = False) -> Table:
     """Tabulate the models with the main score first, and `with_time` their training's seconds."""
-    is_sweep = any(result.swept for result in results)
+    is_sweep = any(_sweeps_options(result) for result in results)
+    per_second = tradeoff.has_budgets(results) and not isinstance(results[0], ModelResult)
     rows = []
     for result in results:
         cells = model_cells(result, with_validation=is_sweep)
+        if per_second:
+            cells["uJ a second"] = f"{result.spent_uj:.3g}"
         if with_time:
             cells["training s"] = f"{result.train_seconds:.1f}"
         rows.append(cells)
@@ -170,7 +179,7 @@ def repeat_sentences(results: Sequence[Result]) -> list[str]:
             f"Figures are over seeds {seeds[0]} to {seeds[-1]}{counts}. More seeds add no "
             f"independent {data}, so they hardly narrow an interval."
         )
-    if any(result.swept for result in results):
+    if any(_sweeps_options(result) for result in results):
         sentences.append(
             f"The best figure of a sweep owes something to these test {data}. Choose by "
             f"validation, or test your choice on other {data}."
@@ -233,6 +242,14 @@ def groups_table(results: Sequence[Result]) -> Table | None:
     return Table([noun, *text.group_cells(groups[0]), *labels], rows)
 
 
+def _at_largest_budgets(results: Sequence[Result]) -> list[Result]:
+    """Keep each model's results at the largest budget that it was given, where none is largest."""
+    largest: dict[str, float] = {}
+    for result in results:
+        largest[result.model] = max(largest.get(result.model, 0), result.budget_uj or math.inf)
+    return [result for result in results if (result.budget_uj or math.inf) == largest[result.model]]
+
+
 def terminal_report(results: Sequence[Result]) -> list[Block]:
     """Lay out an evaluation as the paragraphs, empty lines and tables that the command prints."""
     first = results[0]
@@ -243,6 +260,12 @@ def terminal_report(results: Sequence[Result]) -> list[Block]:
         blocks += [caveat, ""]
     blocks += [models_table(results, with_time=True), "", table_note(first)]
     blocks += repeat_sentences(results)
+    blocks += tradeoff.unmet_sentences(results)
+    blocks += tradeoff.cheaper_baseline_sentences(results)
+    if any("budget" in result.swept for result in results):
+        # A paragraph, a column and a matrix for every budget would bury the table.
+        results = _at_largest_budgets(results)
+        first = results[0]
 
     blocks.append("")
     if not caveat:
@@ -252,7 +275,7 @@ def terminal_report(results: Sequence[Result]) -> list[Block]:
         blocks.append(too_few_subjects)
 
     # A sweep has too many pairs, so only its first model is compared with the rest.
-    n_compared = 1 if any(result.swept for result in results) else len(results)
+    n_compared = 1 if any(_sweeps_options(result) for result in results) else len(results)
     for index, result in enumerate(results[:n_compared]):
         blocks += comparison_sentences(result, results[index + 1 :])
 

@@ -10,6 +10,9 @@ from lava_eeg.data.grouping import FEWEST_SUBJECTS
 from lava_eeg.data.trials import Trials
 from lava_eeg.evaluation.paradigms import paradigm_of
 from lava_eeg.modelfile.decoder_file import DecoderFile
+from lava_eeg.report.text.budget import budget_blocks
+from lava_eeg.report.text.parts import counted
+from lava_eeg.report.text.scores import number_text
 from lava_eeg.statistics.intervals import FEWEST_TO_SCORE, accuracy_in_words
 from lava_eeg.tasks import Commands
 from lava_eeg.tasks.commands import commands_in_words
@@ -47,26 +50,27 @@ def poor_fit(decoder: DecoderFile, trials: Trials) -> str | None:
 
 
 def _candidate_row(candidate: Mapping[str, Any], chosen: str) -> list[str]:
-    """Write one of `auto`'s candidates as a row: its name, loss, ROC-AUC and a remark."""
+    """Write a candidate of `auto` as a row: its name, loss, energy, ROC-AUC and a remark."""
     mark = "*" if candidate["name"] == chosen else " "
     name = f"{mark} {candidate['name']}"
     if candidate["skipped"]:
         first_sentence = candidate["skipped"].split(". ")[0].rstrip(".")
-        return [name, "", "", f"not tried: {first_sentence}"]
+        return [name, "", "", "", f"not tried: {first_sentence}"]
     roc_auc = ""
     if candidate["roc_auc"] is not None and candidate["independent_trials"] >= FEWEST_TO_SCORE:
         roc_auc = f"{candidate['roc_auc']:.2f}"
     remark = accuracy_in_words(candidate)
     if candidate["stopped"]:
-        remark += f"; behind after {candidate['folds']} folds, and stopped"
-    return [name, f"{candidate['loss']:.3f}", roc_auc, remark]
+        remark += f"; behind after {counted(candidate['folds'], 'fold')}, and stopped"
+    energy = number_text(candidate["energy_uj"], ".3g")
+    return [name, f"{candidate['loss']:.3f}", energy, roc_auc, remark]
 
 
 def _print_choice(choice: Mapping[str, Any]) -> None:
     """Print which model `auto` chose, and a table of how each candidate did."""
     say(f"auto chose {choice['chosen']}: {choice['reason']}, in {choice['protocol']}.\n")
     rows = [_candidate_row(candidate, choice["chosen"]) for candidate in choice["candidates"]]
-    print_table(("  candidate", "loss", "ROC-AUC", ""), rows)
+    print_table(("  candidate", "loss", "uJ", "ROC-AUC", ""), rows)
     if not any(candidate.get("above_chance") for candidate in choice["candidates"]):
         say("\nNone is clearly above chance. Check the events and the window, or record more.")
     say(f"\nThese trials chose the model, so they flatter it. {_how_to_report()}")
@@ -91,6 +95,23 @@ def _print_accuracy(decoder: DecoderFile) -> None:
     say(remark + _how_to_report())
 
 
+def _print_fit(facts: Mapping[str, Any]) -> None:
+    """Print what a closed-form fit found, and how many trials it left out."""
+    say(facts["summary"])
+    n_artefacts = len(facts.get("artefact_trials", ()))
+    if n_artefacts:
+        say(f"It left out {counted(n_artefacts, 'trial')} for artefacts.")
+
+
+def _print_energy(decoder: DecoderFile) -> None:
+    """Print a decoder's energy, what was given up for it, and the channels that it does without."""
+    for block in budget_blocks(decoder.provenance, decoder.task.kind):
+        if isinstance(block, str):
+            say(block)
+        else:
+            print_table(block.header, block.rows)
+
+
 def _print_cued(decoder: DecoderFile, out: Path) -> None:
     """Print what a cued decoder was trained on, and how it was chosen or validated."""
     provenance = decoder.provenance
@@ -98,9 +119,10 @@ def _print_cued(decoder: DecoderFile, out: Path) -> None:
     counts = ", ".join(f"{label}: {count}" for label, count in class_counts.items())
     say(f"Wrote {out}: {decoder.model}, from {sum(class_counts.values())} trials ({counts}).")
     if "fit" in provenance:
-        say(provenance["fit"]["summary"])
+        _print_fit(provenance["fit"])
     if "adapted_from" in provenance:
         say(f"It is {provenance['adapted_from']['name']}, aligned to these trials.")
+    _print_energy(decoder)
     if "choice" in provenance:
         _print_choice(provenance["choice"])
     else:
@@ -110,7 +132,7 @@ def _print_cued(decoder: DecoderFile, out: Path) -> None:
 def _print_commands(task: Commands, provenance: Mapping[str, Any]) -> None:
     """Print the rule by which a decoder gives commands, and how it did on held-out trials."""
     validation = provenance["validation"]
-    say(provenance["fit"]["summary"])
+    _print_fit(provenance["fit"])
     say(
         f"Evidence accumulates over {provenance['commands']['memory']:g} s. A command needs a "
         f"probability over {task.threshold:.3g} for {task.dwell:g} s, from which about "
@@ -133,6 +155,7 @@ def _print_continuous(decoder: DecoderFile, out: Path, auto: bool) -> None:
         f"Wrote {out}: a continuous {decoder.model} of {', '.join(decoder.task.names)} at "
         f"{_step_rate(decoder):.3g} steps a second, from {amount}."
     )
+    _print_energy(decoder)
     if isinstance(decoder.task, Commands):
         if auto:
             say("auto took resonator, the one model that gives commands, and tried three memories.")
