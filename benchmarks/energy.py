@@ -63,7 +63,7 @@ TASKS = {
         title="P300, one flash",
         measure="ROC-AUC",
         models=("evoked", "xdawn", "lda"),
-        budgets_uj=(0.01, 0.03, 0.08),
+        budgets_uj=(0.005, 0.025, 0.08),
         target_score=0.925,
         target_uj=0.08,
     ),

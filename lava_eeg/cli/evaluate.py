@@ -71,8 +71,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="NAME,...",
         help="auto, spiking models (default: filterbank), and the baselines linear, lda, "
-        "csp-lda, tangent, xdawn, cca, eegnet and the papers' other networks; for continuous "
-        "targets tracker, ridge, kalman and gru",
+        "csp-lda, tangent, xdawn, cca, trca, bandpower, eegnet and the papers' other networks; "
+        "for continuous targets tracker, ridge, kalman and gru",
     )
     add_fold_arguments(group, "subject; for continuous decoders, session or kfold")
     add(

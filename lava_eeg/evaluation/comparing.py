@@ -90,7 +90,7 @@ def evaluate(
         With labels.
     models : str or sequence of str
         "auto", spiking models, and baselines such as "linear", "csp-lda", "tangent", "xdawn",
-        "cca" and "eegnet". The manual's page on evaluation lists them.
+        "cca", "trca", "bandpower" and "eegnet". The manual's page on evaluation lists them.
     split : {"subject", "session", "kfold", "chronological"} or scikit-learn splitter
         A splitter's groups are the subjects or, for one subject, ``trials.grouping.units()``.
     folds : int, optional

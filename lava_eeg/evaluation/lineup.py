@@ -8,11 +8,13 @@ from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from lava_eeg._spelling import spell
+from lava_eeg.baselines.band_power import BandPower
 from lava_eeg.baselines.cca import Cca
 from lava_eeg.baselines.classical import BinnedLogistic, CspLda, SegmentLda
 from lava_eeg.baselines.networks import NETWORKS, NetworkBaseline
 from lava_eeg.baselines.riemann import Tangent, Xdawn
 from lava_eeg.baselines.tracking_learners import GruLearner, KalmanLearner, RidgeLearner
+from lava_eeg.baselines.trca import Trca
 from lava_eeg.data.channels import split_names
 from lava_eeg.errors import InputError, warn
 from lava_eeg.evaluation.spiking import Auto, Spiking, SpikingCommands, SpikingTracker
@@ -45,6 +47,8 @@ LINEUPS = {
             "tangent": Tangent,
             "xdawn": Xdawn,
             "cca": Cca,
+            "trca": Trca,
+            "bandpower": BandPower,
             **dict.fromkeys(NETWORKS, NetworkBaseline),
         }
     ),

@@ -170,7 +170,7 @@ def test_coupled_channels_are_preprocessed_as_they_are_kept(preprocessing, perso
 @pytest.mark.filterwarnings("ignore::lava_eeg.errors.DataWarning")  # of the spoiled data
 @pytest.mark.parametrize(
     ("model", "budget", "options"),
-    [("resonator", 0.03, {}), pytest.param("filterbank", 0.03, BRIEF, marks=needs_torch)],
+    [("resonator", 0.03, {}), pytest.param("filterbank", 0.01, BRIEF, marks=needs_torch)],
 )
 def test_the_trials_that_validate_have_no_part_in_the_search(model, budget, options, simulated):
     options = options | {"validation": 0.1, "refit": False, "checkpoint": "last"}
