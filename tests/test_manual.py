@@ -59,7 +59,7 @@ def background(folder, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "cache"))
     # The commands are under test here, and not how well they learn or how smooth their maps are.
-    monkeypatch.setattr("lava_eeg.training.loop.Descent._last_epoch", lambda *_: 2)
+    monkeypatch.setattr("lava_eeg.training.descent.Descent._last_epoch", lambda *_: 2)
     monkeypatch.setattr("lava_eeg.explain.explanation._STUDY_WORK", 0)
     started = []
 

@@ -160,7 +160,7 @@ def test_a_dropped_channel_of_counts_keeps_its_mean():
     examples, recipe = Examples(windows, torch.arange(40) % 2), Recipe(channel_dropout=0.5)
     trainer = Trainer(built(2, 2, 2), recipe, examples, None, mirror=None, seed=0, device="cpu")
     torch.manual_seed(0)
-    x, _ = next(trainer._examples())
+    x, _ = next(trainer._epoch_batches())
     assert {tuple(row) for row in x[:, 1].tolist()} == {(5, 5), (3, 7)}
 
 
