@@ -110,6 +110,8 @@ def shrinkage_lda(trials: Trials) -> Any:
     """Make an unfitted shrinkage LDA. Unbalanced classes count equally, as in spiking models."""
     assert trials.y is not None
     n_classes = len(trials.classes)
+    if len(trials) <= n_classes:
+        raise InputError("LDA needs more than one training trial of some class. Give more trials.")
     priors = np.full(n_classes, 1 / n_classes) if is_unbalanced(trials.y) else None
     return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=priors)
 

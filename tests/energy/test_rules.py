@@ -220,6 +220,19 @@ def test_a_baseline_networks_first_weights_take_events(counts, name):
     assert as_events.ac - as_rates.ac == pytest.approx(first_layer * counts.X.mean(), rel=0.03)
 
 
+@pytest.mark.parametrize("name", ["cnn-lstm", "cnn-liu", "cnn-zhang", "conformer"])
+def test_a_baseline_networks_activations_are_priced(name):
+    pytest.importorskip("braindecode")
+    trials = simulate_trials(n_subjects=1, n_trials=4, sfreq=100, duration=1)
+    options = {"epochs": 1, "validation": 0, "maps": 1}
+    fitted = NetworkBaseline(name=name, options=options).fit(trials)
+    with papers_convention():
+        dense = fitted.cost(trials)
+    cost = fitted.cost(trials)
+    assert dense.energy_uj == dense.synaptic_energy_uj
+    assert 0 < cost.synaptic_energy_uj < min(cost.energy_uj, dense.energy_uj * (1 + 1e-9))
+
+
 def test_neurons_are_in_the_energy_and_not_in_the_synaptic_energy(trained, simulated):
     result = profile(trained("nisnn"), simulated[:2])
     neurons = [stage for stage in result.stages if stage.kind == "nilif"]

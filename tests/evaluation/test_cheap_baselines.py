@@ -73,6 +73,31 @@ def test_the_least_budget_that_a_refusal_names_is_met(baseline, kind):
     assert 0.85 * least < fitted.cost(trials).energy_uj <= least
 
 
+AWKWARD = {
+    "a trial a class": lambda X: Trials(X[:2], [0, 1], sfreq=128),
+    "flat channels": lambda X: Trials(X * [[0], [1], [0]], np.arange(12) % 3, sfreq=128),
+    "five samples": lambda X: Trials(X[..., :5], np.arange(12) % 2, sfreq=128),
+    "no rate": lambda X: Trials(X[:, :1], np.arange(12) % 2),
+    "counts": lambda X: Trials(X > 1, np.arange(12) % 2, sfreq=20, kind="counts"),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("baseline", [row[0] for row in BASELINES])
+@pytest.mark.parametrize("case", AWKWARD)
+def test_awkward_trials_give_probabilities_or_a_plain_refusal(baseline, case):
+    trials = AWKWARD[case](np.random.default_rng(0).normal(size=(12, 3, 32)))
+    learner = baseline(name="it", options={"budget": 0.002, "frequencies": 13})
+    try:
+        learner.check(trials)
+    except InputError:
+        assert case in ("no rate", "counts", "five samples")
+        return
+    fitted = learner.fit(trials)
+    np.testing.assert_allclose(fitted.probabilities(trials).sum(axis=1), 1)
+    assert fitted.cost(trials).energy_uj <= 0.002
+
+
 def test_a_bad_budget_is_refused_before_any_fit():
     with pytest.raises(InputError, match="budget cannot be -1"):
         Tangent(name="tangent", options={"budget": -1}).check(planted("rhythm"))

@@ -199,6 +199,8 @@ class VariantSearch:
 
     def add_usual(self, fit: Fit) -> None:
         """Offer the baseline as it is without a budget, if that is within the budget."""
+        if not self._data.folds:  # then nothing could show that it is better
+            return
         fitted = fit(self._trials)
         work = fitted.count(fitted.preprocessor, self._trials)
         if self.offers.can_afford(operation_energy_uj(work)):

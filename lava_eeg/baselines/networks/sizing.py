@@ -40,7 +40,7 @@ _EEGNET_SIZES = (
     (1, 1, 8),
 )
 # This is linear, and so folds into the spatial filters.
-_FREE_PREPROCESSING = {"scale": "training", "reference": "none"}
+_FREE_PREPROCESSING: dict[str, Any] = {"scale": "training", "reference": "none"}
 _MOST_TRAINED = 3  # candidates, since each takes a run of training
 _INNER_FOLDS = 4  # of which only the last is used
 _TRIALS_COUNTED = 8
