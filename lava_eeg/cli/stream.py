@@ -7,7 +7,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from lava_eeg._terminal import result_stream, say
-from lava_eeg.cli._arguments import add_model_argument, decoder_from
+from lava_eeg.cli._arguments import (
+    add_backend_arguments,
+    add_model_argument,
+    backend_from,
+    decoder_from,
+)
 from lava_eeg.cli._live.arguments import add_source_arguments
 
 if TYPE_CHECKING:
@@ -34,8 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="skip sliding windows that have waited longer than this (default: 1)",
     )
 
+    add_backend_arguments(parser, ("fast", "lava", "loihi2"), default="fast", probes=False)
+
     add = parser.add_argument_group("running").add_argument
-    add("--backend", choices=("fast", "lava"), default="fast", help="default: fast")
     add(
         "--publish",
         default="lava-eeg-decisions",
@@ -95,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
         events=",".join(args.events) if args.events else None,
         unit=args.unit,
         channel_names=args.channel_names,
-        backend=args.backend,
+        backend=backend_from(args, decoder),
         publish=args.publish,
         max_lag=args.max_lag,
         timeout=args.timeout,

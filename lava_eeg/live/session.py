@@ -1,6 +1,7 @@
 """Decode a live source: `stream` joins its inputs, a decoder and the published results."""
 
 import contextlib
+import dataclasses
 import gc
 import logging
 import math
@@ -21,17 +22,32 @@ from lava_eeg.live.outputs import LiveOutput, is_published
 from lava_eeg.live.status import Status
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
+from lava_eeg.runtime.targets import Loihi2
 from lava_eeg.tasks.classes import sliding_notice
 
-# For each name that `stream` takes, the backend that runs a cued decoder a window at a time.
-_CUED_BACKENDS = {"fast": "fast", "lava": "lava-windowed", "lava-windowed": "lava-windowed"}
+_BACKENDS = ("fast", "lava", "lava-windowed", "loihi2")
 _TICK_SECONDS = 0.1  # between calls of `watch`, and between looks at the time limits
 
 _log = logging.getLogger(__name__)
 
 
+def _live_backend(backend: str | Loihi2, continuous: bool) -> str | Loihi2:
+    """Choose the form of a backend that keeps up with a live source."""
+    if backend == "loihi2":
+        backend = Loihi2()
+    if isinstance(backend, Loihi2):
+        return dataclasses.replace(backend, probes=False)  # so that it keeps the board
+    if backend not in _BACKENDS:
+        raise InputError(f"A live stream runs on fast, lava or loihi2, not {backend!r}.")
+    if backend == "fast":
+        return backend
+    return "lava" if continuous else "lava-windowed"
+
+
 @contextlib.contextmanager
-def _open_cued(decoder: Decoder, backend: str, options: StreamOptions) -> Iterator[Decider]:
+def _open_cued(
+    decoder: Decoder, backend: str | Loihi2, options: StreamOptions
+) -> Iterator[Decider]:
     """Start a cued decoder's backend and warm it up, for as long as the context lasts."""
     if options.every_step:
         raise OptionError(
@@ -39,7 +55,7 @@ def _open_cued(decoder: Decoder, backend: str, options: StreamOptions) -> Iterat
         )
     if options.hop:
         _log.warning("%s", sliding_notice())
-    with decoder.open(_CUED_BACKENDS[backend]) as running:
+    with decoder.open(backend) as running:
         decider = Decider(decoder, running.scores, liblsl().local_clock, options)
         # The first window compiles the kernels and starts the graph.
         shape = (1, *decoder.preprocessor.layout.shape)
@@ -49,11 +65,11 @@ def _open_cued(decoder: Decoder, backend: str, options: StreamOptions) -> Iterat
 
 @contextlib.contextmanager
 def _open_continuous(
-    decoder: ContinuousDecoder, backend: str, options: StreamOptions
+    decoder: ContinuousDecoder, backend: str | Loihi2, options: StreamOptions
 ) -> Iterator[Follower]:
     """Start a continuous decoder's backend, for as long as the context lasts."""
     check_options(decoder, options)
-    with decoder.stream("fast" if backend == "fast" else "lava") as running:
+    with decoder.stream(backend) as running:
         yield Follower(decoder, running, liblsl().local_clock, options)
 
 
@@ -88,7 +104,7 @@ def stream(
     events: str | Mapping[str, str] | None = None,
     unit: str | None = None,
     channel_names: Sequence[str] | None = None,
-    backend: str = "fast",
+    backend: str | Loihi2 = "fast",
     publish: str | None = "lava-eeg-decisions",
     max_lag: float = 1.0,
     timeout: float = 30.0,
@@ -122,8 +138,8 @@ def stream(
         The unit of the samples, in place of what the source declares.
     channel_names : sequence of str, optional
         The names of all the source's channels in order, in place of what it declares.
-    backend : {"fast", "lava"}, default "fast"
-        Compiled kernels, or Lava's simulator.
+    backend : {"fast", "lava", "loihi2"} or Loihi2, default "fast"
+        Compiled kernels, Lava's simulator, or a board, which is kept for the whole run.
     publish : str or None, default "lava-eeg-decisions"
         The name of the LSL stream that carries each decision as JSON.
     max_lag : float, default 1
@@ -180,8 +196,7 @@ def stream(
         every_step=every_step,
     )
     check_time_limits(timeout, duration, reconnect)
-    if backend not in _CUED_BACKENDS:
-        raise InputError(f"A live stream runs on the fast or lava backend, not {backend!r}.")
+    backend = _live_backend(backend, isinstance(decoder, ContinuousDecoder))
     check_publish_name(publish, source, markers)
     if local:
         use_loopback()

@@ -21,6 +21,7 @@ from lava_eeg.training.checkpoint import Checkpoint, TrainingState
 from lava_eeg.training.continuous.command_calibration import calibrate_commands
 from lava_eeg.training.continuous.steps import fit_preprocessor
 from lava_eeg.training.fitting import check_labelled, check_seed
+from lava_eeg.training.pricing import warn_if_over_budget
 from lava_eeg.training.provenance import calibrated_provenance
 
 DecoderT = TypeVar("DecoderT", bound=Decoder | ContinuousDecoder)
@@ -60,9 +61,8 @@ def _fine_tune_cued(decoder: Decoder, trials: Trials, epochs: int, seed: int) ->
     return Decoder(decoder.revised(network=model.export(), trained=model.state_arrays()))
 
 
-def _calibrate_cued(decoder: Decoder, data: Any, y: Any, epochs: int, seed: int) -> Decoder:
+def _calibrate_cued(decoder: Decoder, trials: Trials, epochs: int, seed: int) -> Decoder:
     """Align a cued decoder's input to some trials, and fine-tune it on them for `epochs`."""
-    trials = as_trials(data, y)
     windows = decoder.preprocessor.windows(trials)
     decoder.preprocessor.check_channels(windows, trials, calibrating=True)
     preprocessor = decoder.preprocessor.calibrated(trials)
@@ -121,6 +121,16 @@ def check_fine_tuning(epochs: int) -> None:
         raise InputError(f"Cannot fine-tune for {epochs} epochs. Give 0 or more.")
     if epochs:
         require_lava("Fine-tuning", f"Here, calibrate without {spell('fine_tune')}.")
+
+
+def _refuse_fine_tuning_commands(epochs: int, y: Any) -> None:
+    if epochs or y is not None:
+        option = spell("fine_tune") if epochs else "`y`"
+        raise InputError(
+            "A decoder of commands is not fine-tuned, and takes its labels from the recording's "
+            f"events. Leave out {option}, or train it again with the new recording, which takes "
+            "seconds."
+        )
 
 
 def calibrate(
@@ -183,14 +193,16 @@ def calibrate(
     [{'trials': 20, 'subjects': ['02'], 'fine_tune_epochs': 0}]
     """
     check_fine_tuning(fine_tune)
+    calibrated: Decoder | ContinuousDecoder
     if not isinstance(decoder, ContinuousDecoder):
-        return cast(DecoderT, _calibrate_cued(cast(Decoder, decoder), data, y, fine_tune, seed))
-    if decoder.task.kind == "targets":
-        return cast(DecoderT, _calibrate_tracker(decoder, data, y, fine_tune, seed))
-    if fine_tune or y is not None:
-        raise InputError(
-            "A decoder of commands is not fine-tuned, and takes its labels from the recording's "
-            f"events. Leave out {spell('fine_tune') if fine_tune else '`y`'}, or train it again "
-            "with the new recording, which takes seconds."
-        )
-    return cast(DecoderT, calibrate_commands(decoder, decoder.read(data)))
+        data = as_trials(data, y)
+        calibrated = _calibrate_cued(cast(Decoder, decoder), data, fine_tune, seed)
+    elif decoder.task.kind == "targets":
+        data = decoder.read(data)
+        calibrated = _calibrate_tracker(decoder, data, y, fine_tune, seed)
+    else:
+        _refuse_fine_tuning_commands(fine_tune, y)
+        data = decoder.read(data)
+        calibrated = calibrate_commands(decoder, data)
+    warn_if_over_budget(calibrated, data)
+    return cast(DecoderT, calibrated)

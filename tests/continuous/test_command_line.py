@@ -84,10 +84,10 @@ def test_evaluate_sweeps_repeats_and_resumes_on_given_test_recordings(run, folde
     ("line", "cause"),
     [
         ("explain c.net day1_raw.fif --report r.html", "explain is for cued decoders"),
-        ("export t.net --nir t.nir", "NIR export is for cued"),
+        ("export c.net --nir c.nir", "resonate-and-fire"),
         ("calibrate c.net day2_raw.fif --out x.net --fine-tune", "is not fine-tuned"),
-        ("predict c.net day1_raw.fif --backend loihi2", "not on loihi2"),
-        ("verify c.net day1_raw.fif --backend lava-windowed", "lava backend only"),
+        ("predict c.net day1_raw.fif --backend loihi2", "Loihi extension"),
+        ("verify c.net day1_raw.fif --backend lava-windowed", "not on lava-windowed"),
         ("predict c.net fast_raw.fif", "takes only its own 128 Hz"),
         ("predict c.net day1_raw.fif --every 1", "--every is for cued"),
         ("predict c.net day1_raw.fif --interpolate auto", "--interpolate is for cued"),

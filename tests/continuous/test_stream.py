@@ -139,8 +139,8 @@ def test_what_cannot_be_pushed_is_refused(tracker, trained):
             tracker.stream().push(samples)
     with pytest.raises(InputError, match="whole number"):
         tracker.stream().gap(-1)
-    with pytest.raises(InputError, match="not on loihi2"):
-        tracker.stream("loihi2")
+    with pytest.raises(InputError, match="not on lava-windowed"):
+        tracker.stream("lava-windowed")
     with pytest.raises(InputError, match="continuous decoder"):
         tracker.predict(np.zeros((2, 12, 100)))
     with pytest.raises(InputError, match="cued decoder"):

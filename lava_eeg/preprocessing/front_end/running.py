@@ -30,17 +30,24 @@ from lava_eeg.preprocessing.front_end.output import first_beyond, rebuild_and_sc
 
 # These count blocks, of which there are four a second.
 _GAIN_MEMORY = 80
+_SHORT_MEMORY = 12
 _LASTING_CHANGE = 6  # after which the tested second lies wholly behind the change
 _FIRST_RECOVERY = 20  # for which a channel must be good before it is used again
 _LONGEST_RECOVERY = 240  # each relapse doubles that time, up to this
 
-# The gain follows the running mean, but never so slowly that the last second's level is further
-# from its usual one than this.
-_LIMITER_RATIO = float32(1.3)
+# The gain follows the running mean, which is too slow for a drift or a small step. So the mean is
+# kept within these ratios of the last few seconds' level, and of the last second's.
+_SHORT_RATIO = float32(1.1)
+_LATEST_RATIO = float32(1.3)
 _RECOVERED_EXCESS = float32(0.8)  # a broken channel counts as good only below this
 # A fault just under its limit is put up with for ever. So one that is caught just over it has done
 # no harm, and the decoder holds only for one that is caught above this.
 _HARMFUL_EXCESS = float32(2)
+
+
+def _kept_near(value: float32, other: float32, ratio: float32) -> float32:
+    """Clip `value` to within a `ratio` of `other`, either way."""
+    return min(max(value, other / ratio), other * ratio)
 
 
 class Change(NamedTuple):
@@ -80,6 +87,7 @@ class RunningFrontEnd:
         self._recovery_blocks = np.full(n_channels, _FIRST_RECOVERY)
 
         self._level = float32(1)  # the running mean of the common level
+        self._short_level = float32(1)  # the same, with a short memory
         self._n_averaged = 0
         self._n_changed_blocks = 0
         # Until the first block has been measured, the level is unknown.
@@ -215,10 +223,12 @@ class RunningFrontEnd:
         front_end = self._front_end
         self._n_averaged = min(self._n_averaged + 1, _GAIN_MEMORY)
         self._level += (level - self._level) / float32(self._n_averaged)
+        n_short = min(self._n_averaged, _SHORT_MEMORY)
+        self._short_level += (level - self._short_level) / float32(n_short)
         ceiling_level = front_end.common_limits[FOR_RUNNING, HIGHEST_COMMON]
         if front_end.controls_gain:
-            limited = min(max(self._level, level / _LIMITER_RATIO), level * _LIMITER_RATIO)
-            self._gain = front_end.scale / limited
+            divisor = _kept_near(self._level, self._short_level, _SHORT_RATIO)
+            self._gain = front_end.scale / _kept_near(divisor, level, _LATEST_RATIO)
             ceiling_level = self._level * front_end.common_limits[FOR_RUNNING, LARGEST_CHANGE]
         peak_limit = front_end.channel_limits[FOR_RUNNING, :, HIGHEST_PEAK]
         self._ceiling = front_end.typical[:, PEAK] * peak_limit * ceiling_level

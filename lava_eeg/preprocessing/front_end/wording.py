@@ -19,7 +19,7 @@ FAULT_NAMES = {
 _FIXED_CAUSES = {
     diagnosis.ALL_FLAT: "the signal is flat",
     diagnosis.HUM: "mains hum drowns the signal",
-    diagnosis.MUSCLE: "there is muscle activity or noise on most channels",
+    diagnosis.MUSCLE: "there is hum, muscle activity or noise on most channels",
     diagnosis.MOVEMENT: "there are large slow waves on most channels, as from movement",
     diagnosis.TOO_ALIKE: "the channels are unusually alike, as from a loose reference",
     diagnosis.JUMP: "the signal has jumped",

@@ -18,6 +18,7 @@ from lava_eeg.io.options import ReadingOptions, options_like
 from lava_eeg.io.recording import one_recording, open_recording
 from lava_eeg.io.recording_sets import refuse_trial_options
 from lava_eeg.modelfile.decoder_file import DecoderFile
+from lava_eeg.runtime.backends import FastBackend
 from lava_eeg.runtime.continuous.output import Command, Notice, Output
 from lava_eeg.runtime.continuous.stream import Stream
 from lava_eeg.runtime.targets import Loihi2
@@ -81,13 +82,13 @@ class ContinuousDecoder(DecoderFile):
         """Whether it was adapted to other recordings after training."""
         return bool(self.provenance.get("calibrations"))
 
-    def stream(self, backend: str = "fast") -> Stream:
+    def stream(self, backend: str | Loihi2 = "fast") -> Stream:
         """Start from rest, to decode samples as they come.
 
         Parameters
         ----------
-        backend : {"fast", "lava"}, default "fast"
-            Compiled kernels, or Lava's simulator. Both give the same output.
+        backend : {"fast", "lava", "loihi2"} or Loihi2, default "fast"
+            Compiled kernels, Lava's simulator, or a board. All give the same output.
 
         Returns
         -------
@@ -186,6 +187,7 @@ class ContinuousDecoder(DecoderFile):
         with stream, progress("decoding", recording.n_samples, "") as bar:
             for follows_break, chunk in recording.chunks():
                 if follows_break:
+                    yield stream.finish()
                     stream.gap()
                 output = stream.push(chunk)
                 problems = [notice for notice in output.notices if notice.kind != "settled"]
@@ -195,6 +197,7 @@ class ContinuousDecoder(DecoderFile):
                         warn(prefix + problem.message, SignalWarning)
                 bar.update(chunk.shape[1])
                 yield output
+            yield stream.finish()
         if n_problems > _MAX_WARNINGS:
             warn(f"{prefix}{n_problems - _MAX_WARNINGS} more such notices follow.", SignalWarning)
 
@@ -205,8 +208,8 @@ class ContinuousDecoder(DecoderFile):
         ----------
         data : path-like, Recording, or ndarray of shape (n_channels, n_samples)
             At the decoder's rate. An array has its channels in its order, in microvolts for EEG.
-        backend : {"fast", "lava"}, default "fast"
-            Compiled kernels, or Lava's simulator.
+        backend : {"fast", "lava", "loihi2"} or Loihi2, default "fast"
+            Compiled kernels, Lava's simulator, or a board.
 
         Returns
         -------
@@ -232,6 +235,49 @@ class ContinuousDecoder(DecoderFile):
             sfreq=self.sfreq,
         )
 
+    def encode(self, data: Any) -> np.ndarray:
+        """Run the preprocessing and the host's encoder, which give the chip its input.
+
+        Parameters
+        ----------
+        data : path-like, Recording, or ndarray of shape (n_channels, n_samples)
+            As for `decode`, but one unbroken stretch of good samples.
+
+        Returns
+        -------
+        ndarray of shape (1, n_steps, n_inputs)
+            Whole numbers in float32, as the graph of `export_nir` takes them.
+        """
+        stretches = self.segments(data)
+        if len(stretches) > 1:
+            raise InputError(
+                f"The recording has {len(stretches)} unbroken stretches, and each runs from rest. "
+                "Encode them one at a time."
+            )
+        trace = FastBackend(self).start_run()(stretches[0])
+        return trace[self.network.encoder[-1].name][None]
+
+    def read_out(self, spikes: Any) -> np.ndarray:
+        """Run the host's readout from rest, on spikes that the chip layer gave elsewhere.
+
+        Parameters
+        ----------
+        spikes : array-like, shape (n_runs, n_steps, n_neurons)
+            For the input that `encode` returns.
+
+        Returns
+        -------
+        ndarray of shape (n_runs, n_output_steps, n_outputs)
+            As the `values` of `decode`, but with those of the steps that are still settling.
+        """
+        spikes = np.ascontiguousarray(spikes, np.float32)
+        (n_neurons,) = self.network.chip[-1].shape
+        if spikes.ndim != 3 or spikes.shape[2] != n_neurons or not len(spikes):
+            raise InputError(
+                f"The spikes have shape {spikes.shape}. Give (n_runs, n_steps, {n_neurons})."
+            )
+        return np.stack([self.task.values(run) for run in self.network.readout[0].run(spikes)])
+
     def cues(self, recording: Recording) -> list[tuple[float, str]]:
         """Internal: list the time in seconds and the class of each event that the decoder knows."""
         class_of_event = {name: name for name in self.outputs}
@@ -243,15 +289,15 @@ class ContinuousDecoder(DecoderFile):
                 cues.append((time, name if has_class_names else class_of_event[name]))
         return cues
 
-    def score(self, data: Any, backend: str = "fast") -> dict[str, Any]:
+    def score(self, data: Any, backend: str | Loihi2 = "fast") -> dict[str, Any]:
         r"""Decode a recording, and compare the output with its events or targets.
 
         Parameters
         ----------
         data : path-like or Recording
             With the events of the decoder's classes, or with its targets.
-        backend : {"fast", "lava"}, default "fast"
-            Compiled kernels, or Lava's simulator.
+        backend : {"fast", "lava", "loihi2"} or Loihi2, default "fast"
+            Compiled kernels, Lava's simulator, or a board.
 
         Returns
         -------
@@ -294,4 +340,4 @@ class ContinuousDecoder(DecoderFile):
             "score() or stream().push()."
         )
 
-    windows = scores = predict = predict_proba = flags = open = encode = read_out = _refuse
+    windows = scores = predict = predict_proba = flags = open = _refuse

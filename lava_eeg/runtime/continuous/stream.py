@@ -12,7 +12,8 @@ from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.preprocessing.causal import LARGEST_VALID, next_change
 from lava_eeg.preprocessing.front_end.diagnosis import NO_HOLD
 from lava_eeg.preprocessing.front_end.fitted import TESTED_BLOCKS, block_length
-from lava_eeg.runtime.backends import Advance, open_backend
+from lava_eeg.preprocessing.front_end.running import Change
+from lava_eeg.runtime.backends import Advance, Trace, open_backend
 from lava_eeg.runtime.continuous.output import Command, Notice, Output
 from lava_eeg.runtime.continuous.watching import watch_for
 from lava_eeg.runtime.registry import REFERENCE
@@ -37,6 +38,8 @@ class Stream:
     Steps lie on a fixed grid from the first sample. After a gap, NaN or infinity the decoder
     starts from rest at the next step, and gives NaN until it has settled, as it does at first. It
     also gives NaN while its front end holds, and until it has settled after that.
+
+    On a Loihi 2 board, a step comes out with a later push than the one that completes it.
     """
 
     def __init__(
@@ -67,6 +70,7 @@ class Stream:
     def _begin(self, backend: str | Loihi2) -> None:
         """Set the stream to its very start, on this backend."""
         self._n_samples = 0
+        self._next_output_step = 0
         self._notices: list[Notice] = []
         self._in_invalid_samples = False
         self._is_recovering = False
@@ -78,6 +82,8 @@ class Stream:
         """Go back to rest, to resume at the first step that lies wholly at or after `sample`."""
         step = (sample + self._samples_per_step - 1) // self._samples_per_step
         self._resume_sample = step * self._samples_per_step
+        self._next_run_step = step  # that the backend will return
+        self._changes: list[Change] = []  # of the front end, in steps that are yet to come
         self._first_settled_step = step + self._settle_steps
         self._is_after_hold = False
         self._watch.restart(self._resume_sample)
@@ -98,7 +104,7 @@ class Stream:
     @property
     def settled(self) -> bool:
         """Whether the latest step had values."""
-        return self._n_samples // self._samples_per_step > self._first_settled_step
+        return self._next_output_step > self._first_settled_step
 
     @property
     def held(self) -> bool:
@@ -142,6 +148,7 @@ class Stream:
         cause = f"{n_missing} samples are missing" if n_missing else "The signal has a break"
         self._notify_of_break(self._n_samples, "gap", cause)
         self._n_samples += int(n_missing)
+        self._next_output_step = self._n_samples // self._samples_per_step
         self._restart(self._n_samples)
 
     def _as_samples(self, samples: Any) -> np.ndarray:
@@ -182,12 +189,31 @@ class Stream:
                 self._in_invalid_samples = False
             start = max(column, self._resume_sample - offset)
             if start < valid_end:
-                parts.append(self._decode(samples[:, start:valid_end], offset + start))
+                parts.append(self._decode(samples[:, start:valid_end]))
             if valid_end == length:
                 break
             column = next_change(samples, valid_end, False)
+            parts += self._lagging_steps()
             self._skip_invalid(samples[:, valid_end], offset + valid_end, offset + column)
-        return self._output(parts, offset // self._samples_per_step)
+        return self._output(parts)
+
+    def finish(self) -> Output:
+        """End the signal, and go back to rest.
+
+        Returns
+        -------
+        Output
+            The steps that are still on their way from a board, which `gap` and `close` would drop.
+            On other backends there are none.
+        """
+        parts = self._lagging_steps()
+        self._restart(self._n_samples)
+        return self._output(parts)
+
+    def _lagging_steps(self) -> list[_Steps]:
+        """End the backend's run, and collect any steps that it has yet to return."""
+        trace = None if self._advance is None else self._backend.finish_run()
+        return [] if trace is None else [self._next_steps(trace)]
 
     def _describe_invalid(self, sample: np.ndarray) -> str:
         """Say what is wrong with an invalid sample, and in which channels unless it is in all."""
@@ -204,18 +230,24 @@ class Stream:
         self._in_invalid_samples = True
         self._restart(stop)
 
-    def _decode(self, samples: np.ndarray, first_sample: int) -> _Steps:
+    def _decode(self, samples: np.ndarray) -> _Steps:
         """Run the decoder on valid samples that follow on from the last ones, or from a restart."""
         if self._advance is None:
             self._advance = self._backend.start_run()
             if isinstance(self._task, Commands):
                 self._trigger = self._task.trigger(self._sfreq / self._samples_per_step)
         trace = self._advance(samples)
-        values = self._task.values(trace[self._output_name])
-
-        first_step = first_sample // self._samples_per_step
-        self._blank_held_steps(values, first_step)
+        self._changes += self._backend.front_changes()
+        steps = self._next_steps(trace)
         self._watch.add(samples)
+        return steps
+
+    def _next_steps(self, trace: Trace) -> _Steps:
+        """Turn the backend's next trace into values and commands."""
+        values = self._task.values(trace[self._output_name])
+        first_step = self._next_run_step
+        self._next_run_step += len(values)
+        self._blank_held_steps(values, first_step)
         commands = self._commands(first_step, values)
         return _Steps(first_step, values, trace[self._chip_name], commands)
 
@@ -234,9 +266,12 @@ class Stream:
         zeros meanwhile, and must settle afterwards as it does from rest.
         """
         row = 0
-        for change in self._backend.front_changes():
-            sample = self._resume_sample + change.sample
+        while self._changes:
+            sample = self._resume_sample + self._changes[0].sample
             step = sample // self._samples_per_step
+            if step > first_step + len(values):  # the steps before it are still on a board
+                break
+            change = self._changes.pop(0)
             self._blank_unsettled_steps(values[row : step - first_step], first_step + row)
             row = step - first_step
             if change.cause != NO_HOLD:
@@ -277,9 +312,14 @@ class Stream:
             commands += part.commands
         return _Steps(first_step, values, np.concatenate(spikes), commands)
 
-    def _output(self, parts: list[_Steps], first_step: int) -> Output:
+    def _output(self, parts: list[_Steps]) -> Output:
         """Make a push's output from its parts and the notices since the last push."""
-        n_steps = self._n_samples // self._samples_per_step - first_step
+        first_step = self._next_output_step
+        if self._advance is None:
+            self._next_output_step = self._n_samples // self._samples_per_step
+        else:
+            self._next_output_step = self._next_run_step
+        n_steps = self._next_output_step - first_step
         if len(parts) == 1 and len(parts[0].values) == n_steps:  # as usual, so copy nothing
             steps = parts[0]
         else:
