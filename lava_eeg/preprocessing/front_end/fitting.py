@@ -36,8 +36,8 @@ _PEAK_MARGIN = 5.0
 _RESIDUAL_MARGIN = 6.0  # a ratio of variances
 _ROUGHNESS_MARGIN = 1.6
 _OFF_MAINS_MARGIN = 2.2
-_MEDIAN_RESIDUAL_MARGINS = (3.5, 2.2)  # down and up
-_CHANGE_MARGIN = 2.0
+_MEDIAN_RESIDUAL_MARGINS = (6.0, 2.2)  # down and up
+_CHANGE_MARGIN = 1.8
 _FIXED_GAIN_MARGIN = 2.5  # of the common level, where the gain is not controlled
 _GAIN_RANGE = 50.0  # where it is
 

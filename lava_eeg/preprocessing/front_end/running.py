@@ -38,7 +38,7 @@ _LONGEST_RECOVERY = 240  # each relapse doubles that time, up to this
 # The gain follows the running mean, which is too slow for a drift or a small step. So the mean is
 # kept within these ratios of the last few seconds' level, and of the last second's.
 _SHORT_RATIO = float32(1.1)
-_LATEST_RATIO = float32(1.3)
+_LATEST_RATIO = float32(1.2)
 _RECOVERED_EXCESS = float32(0.8)  # a broken channel counts as good only below this
 # A fault just under its limit is put up with for ever. So one that is caught just over it has done
 # no harm, and the decoder holds only for one that is caught above this.
