@@ -268,7 +268,7 @@ def take_fingerprints(
     shortest, longest = (spans * method.span(sfreq) for spans in _SLOT_SPANS)
     slot_samples = min(max(total_samples / _USUAL_HASHES, shortest), longest)
     for batch in batches:
-        landmarks = method.find(batch[:, main_rows], sfreq)
+        landmarks = method.find_to_store(batch[:, main_rows], sfreq)
         hashes.update(_hashes(best_in_each_slot(landmarks, slot_samples)))
     channels = tuple(names[row] for row in main_rows)
     return FingerprintSet(method, channels, sfreq, frozenset(hashes))

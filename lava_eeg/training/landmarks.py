@@ -143,6 +143,10 @@ class Waveforms:
         landmarks = Landmarks(row // n_channels, crossing / points_per_sample, levels, quality)
         return landmarks.select(usable)
 
+    def find_to_store(self, pieces: np.ndarray, sfreq: float) -> Landmarks:
+        """Find the patterns among which those to store are chosen, which are all."""
+        return self.find(pieces, sfreq)
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -161,10 +165,19 @@ class Blocks:
 
     def find(self, pieces: np.ndarray, sfreq: float) -> Landmarks:
         """Find the pattern at every sample of `pieces`, which is (pieces, channels, samples)."""
+        return self._at_every(1, pieces)
+
+    def find_to_store(self, pieces: np.ndarray, sfreq: float) -> Landmarks:
+        """Find two patterns in each block's length. A search finds these among all the others."""
+        return self._at_every(max(1, self.length // 2), pieces)
+
+    def _at_every(self, hop: int, pieces: np.ndarray) -> Landmarks:
+        """Find the pattern at every `hop` samples."""
         _, n_channels, n_samples = pieces.shape
         if n_samples < self.length:
             return _no_landmarks(n_channels * self.length)
         windows = sliding_window_view(pieces, self.length, axis=2).transpose(0, 2, 1, 3)
+        windows = windows[:, ::hop]
         piece, position = np.nonzero(np.isfinite(windows).all(axis=(2, 3)))
         blocks = windows[piece, position].astype(float)
         blocks -= blocks.min(axis=2, keepdims=True)
@@ -173,7 +186,7 @@ class Blocks:
         changes = np.count_nonzero(np.diff(np.rint(levels), axis=2), axis=(1, 2))
         quality = np.where(changes >= FEWEST_CHANGES, changes, 0)
         values = levels.reshape(len(levels), n_channels * self.length)
-        return Landmarks(piece, position, values, quality)
+        return Landmarks(piece, position * hop, values, quality)
 
 
 def best_in_each_slot(landmarks: Landmarks, slot_samples: float) -> Landmarks:
