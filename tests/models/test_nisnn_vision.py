@@ -19,6 +19,7 @@ from lava_eeg.models.base import Signal
 from lava_eeg.models.layers.frames import FoldedNiLif, Frames
 from lava_eeg.models.registry import MODELS, resolve_options
 from lava_eeg.report.weight_figures import plot_weight_distributions
+from lava_eeg.stages.base import papers_convention
 
 SMALL = {"filters": 4, "epochs": 6, "batch_size": 8, "validation": 0}
 
@@ -167,7 +168,9 @@ def test_an_event_costs_an_addition_at_each_synapse_that_it_reaches(saved, bars)
     trials = read_trials(bars / "Test", like=load(saved))[:1]
     reach = np.convolve(np.ones(28), np.ones(5))
     additions = 4 * np.einsum("xypt,x,y->", trials.X.reshape(32, 32, 2, 4), reach, reach)
-    (conv1,) = (stage for stage in profile(load(saved), trials).stages if stage.name == "conv1")
+    with papers_convention():
+        stages = profile(load(saved), trials).stages
+    (conv1,) = (stage for stage in stages if stage.name == "conv1")
     assert (conv1.mac, conv1.ac) == (0, additions)
 
 

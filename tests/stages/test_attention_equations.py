@@ -112,7 +112,7 @@ def test_merged_weights_give_the_same_at_the_priced_cost(case):
     _, stage, x, weights = case
     out, macs = merged(stage.form, x, weights)
     np.testing.assert_allclose(out, paper(stage.form, x, weights)[0], atol=1e-9)
-    assert stage.merged_operations(x.swapaxes(1, 3)) == (macs, x.size, 0)
+    assert stage.merged_operations(x.swapaxes(1, 3))[:3] == (macs, x.size, 0)
 
 
 def test_two_pieces_worked_by_hand():
@@ -139,7 +139,7 @@ def test_two_pieces_worked_by_hand():
 def test_operations_as_written_for_5_pieces_of_7_steps(form, mac):
     x = np.zeros((2, 7, 5, 3))
     stage = Attention(name="a", inputs=(), form=form, query=x, key=x)
-    assert stage.operations(x, x, False) == (mac, 210, 0)
+    assert stage.operations(x, x, False)[:3] == (mac, 210, 0)
 
 
 def test_operations_of_global_attention_on_4_pieces_of_4_steps():
