@@ -154,7 +154,7 @@ def continuous_summary() -> dict[str, Any]:
     rows = {}
     commands = saved("commands").get("ssvep-budget")
     if commands:
-        per_second = commands["energy_uj_per_second"]
+        per_second = commands["energy_uj"] * commands["step_rate"]
         rows["commands"] = against_target(commands["hit_rate"], per_second, COMMANDS_TARGET)
         rows["commands"]["false_per_minute"] = commands["false_per_minute"]
     trackers = saved("continuous")

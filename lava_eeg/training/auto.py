@@ -17,6 +17,7 @@ from lava_eeg.errors import InputError, SignalWarning, warn
 from lava_eeg.models import registry
 from lava_eeg.models.options import Recipe
 from lava_eeg.preprocessing import Preprocessor
+from lava_eeg.preprocessing.health import warn_of_left_out
 from lava_eeg.runtime.decoder import Decoder, load_cued
 from lava_eeg.training.adaptation import adapt, check_adaptable, labels_for
 from lava_eeg.training.auto_contest import Entry, choose, ranking_record, run_contest
@@ -264,7 +265,7 @@ def _no_candidate(entries: Sequence[Entry], trials: Trials, budget_uj: float) ->
     except BudgetError as error:
         cheapest.refuse(error)
     assert cheapest.least_uj is not None
-    return impossible_budget(budget_uj, cheapest.least_uj, f"any model (it is {cheapest.name})")
+    return impossible_budget(budget_uj, cheapest.least_uj, f"the cheapest model, {cheapest.name},")
 
 
 def _fit_winner(
@@ -321,7 +322,9 @@ def check_auto(
         raise InputError(f"Model auto has no option {unknown[0]!r}. It takes {', '.join(known)}.")
     _check_enough_trials(trials)
     settings = preprocessing_for("resonator", trials, preprocessing)
-    preprocessor = Preprocessor.fit(trials[:2], replace(settings, align=False, highpass=None))
+    preprocessor = Preprocessor.fit(
+        trials[:2], replace(settings, align=False, highpass=None, front_end=False)
+    )
     if "frequencies" in options:
         check_fit("resonator", {"frequencies": options["frequencies"]}, trials, preprocessor)
     return preprocessor
@@ -357,6 +360,7 @@ def fit_auto(
     folds = trials.grouping.folds(trials.y, _FOLDS)
     run_contest(entries, trials, folds, request.budget_uj)
     decoder, chosen, reason = _fit_winner(entries, trials, request.budget_uj)
+    warn_of_left_out(decoder.preprocessor.left_out, "training")
     choice = {
         "chosen": chosen.name,
         "reason": reason,

@@ -39,6 +39,7 @@ from lava_eeg.training.solving import (
 from lava_eeg.training.validation import hold_out
 
 _FEWEST_FOR_AVERAGE_REFERENCE = 8  # channels
+_GOOD_ACCURACY = 0.8
 
 
 def check_seed(seed: object) -> None:
@@ -173,6 +174,7 @@ def fit_decoder(
     check_labelled(trials)
     if model in CLOSED_FORM:
         check_solvable(model, trials, architecture)
+    if model in CLOSED_FORM and model != "evoked":
         warn_of_few_trials(trials)
     settings = preprocessing_for(model, trials, preprocessing)
     check_training_data(trials, settings, getattr(described_by(model), "needs_rate", False))
@@ -191,4 +193,8 @@ def fit_decoder(
     image = train_decoder(
         run, trials, holdout, checkpoint_path=checkpoint, fingerprints=fingerprints
     )
-    return Decoder(image)
+    decoder = Decoder(image)
+    # Phase-locked responses can be learned from very few trials, so its own folds have the say.
+    if model == "evoked" and decoder.provenance["budget"]["score"] < _GOOD_ACCURACY:
+        warn_of_few_trials(trials)
+    return decoder

@@ -203,7 +203,9 @@ class Learner(BaseLearner):
 
     def check(self, trials: Trials) -> Preprocessor:
         """Raise an InputError for what `fit` would refuse, and return a stand-in preprocessor."""
-        return Preprocessor.fit(trials[:2], replace(self.settings(trials), align=False))
+        return Preprocessor.fit(
+            trials[:2], replace(self.settings(trials), align=False, front_end=False)
+        )
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from lava_eeg._file_kinds import CHECKPOINT
 from lava_eeg._files import PathLike, check_writable
 from lava_eeg._version import __version__
 from lava_eeg.modelfile.decoder_file import encode_decoder
+from lava_eeg.preprocessing.health import warn_of_left_out
 from lava_eeg.training.checkpoint import Checkpoint
 from lava_eeg.training.fingerprints import FINGERPRINTS, TRAINING, fingerprint_record
 from lava_eeg.training.provenance import (
@@ -67,6 +68,7 @@ def train_decoder(
         checkpoint = Checkpoint(checkpoint_path, run_identity(run, data, validation))
     train = partial(run.train, checkpoint=checkpoint)
     trained, validated = validate_and_refit(data, validation, run.refit, checkpoint.load(), train)
+    warn_of_left_out(trained.preprocessor.left_out, "training")
 
     provenance = {
         "versions": library_versions(),

@@ -39,7 +39,8 @@ def closed_form_settings(model: str, trials: Trials, given: Mapping[str, Any]) -
 
     A notch is added only if mains hum would leave the chip's integers too little of the signal.
     """
-    values = {"causal": True, "scale": "none", **CLOSED_FORM[model].preprocessing, **given}
+    defaults = {"causal": True, "scale": "none", "front_end": trials.kind != "counts"}
+    values = {**defaults, **CLOSED_FORM[model].preprocessing, **given}
     settings = Preprocessing(**values)
     if "notch" in given:
         return settings
