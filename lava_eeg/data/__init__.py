@@ -9,6 +9,7 @@ _HOMES = {
     "Recording": "lava_eeg.data.recording",
     "Trials": "lava_eeg.data.trials",
     "as_trials": "lava_eeg.data.trials",
+    "assign_items": "lava_eeg.data.assigning",
     "read_dataset": "lava_eeg.datasets",
     "read_recording": "lava_eeg.io",
     "read_trials": "lava_eeg.io",

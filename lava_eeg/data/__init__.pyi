@@ -1,3 +1,4 @@
+from lava_eeg.data.assigning import assign_items as assign_items
 from lava_eeg.data.recording import Recording as Recording
 from lava_eeg.data.trials import Trials as Trials
 from lava_eeg.data.trials import as_trials as as_trials

@@ -27,7 +27,8 @@ from lava_eeg.errors import InputError
 
 KINDS = ("eeg", "counts", "other")
 NOMINAL_SFREQ = 100.0  # stands in where no rate is known, so that seconds still count samples
-_PER_TRIAL = ("X", "y", "subject", "session", "file", "onset", "cue", "recorded_sfreq")
+_OFTEN_UNIFORM = ("cue", "recorded_sfreq", "lit", "selection", "meant")
+_PER_TRIAL = ("X", "y", "subject", "session", "file", "onset", *_OFTEN_UNIFORM)
 
 
 def _checked_channels(channels: Sequence[str] | None, n_chans: int) -> tuple[str, ...]:
@@ -105,6 +106,13 @@ class Trials:
         For each value of `file`, the channels that were marked bad in it.
     reading : dict, optional
         The options that the files were read with, which a decoder keeps for later files.
+    lit : str or array-like, shape (n_trials,)
+        For a speller's flash, the items that it lit, with spaces between them.
+    selection : float or array-like, shape (n_trials,)
+        A number that the flashes of one selection share, such as the second at which it began.
+        Where it is NaN, a new selection begins as soon as one is made.
+    meant : str or array-like, shape (n_trials,)
+        The item that the person was to select, or "" if unknown.
 
     Examples
     --------
@@ -139,6 +147,9 @@ class Trials:
     recorded_sfreq: np.ndarray
     bads: dict[str, tuple[str, ...]]
     reading: dict[str, Any]
+    lit: np.ndarray
+    selection: np.ndarray
+    meant: np.ndarray
 
     def __init__(
         self,
@@ -162,6 +173,9 @@ class Trials:
         recorded_sfreq: Any = np.nan,
         bads: Mapping[str, Sequence[str]] | None = None,
         reading: Mapping[str, Any] | None = None,
+        lit: Any = "",
+        selection: Any = np.nan,
+        meant: Any = "",
     ) -> None:
         X = checked_samples(X)
         n_trials, n_chans, n_samples = X.shape
@@ -190,6 +204,9 @@ class Trials:
             recorded_sfreq=per_trial(recorded_sfreq, "recorded_sfreq", n_trials, float),
             bads={name: canonical_names(marked) for name, marked in (bads or {}).items()},
             reading=dict(reading or {}),
+            lit=per_trial(lit, "lit", n_trials, str),
+            selection=per_trial(selection, "selection", n_trials, float),
+            meant=per_trial(meant, "meant", n_trials, str),
         )
 
     @property
@@ -278,8 +295,10 @@ class Trials:
         """
         if "sfreq" in fields:
             fields.setdefault("sfreq_known", True)
+        if "y" in fields and fields["y"] is None:  # the item that is meant gives the label away
+            fields.setdefault("meant", "")
         # If all trials have the same value, it also serves another number of trials.
-        for name in ("cue", "recorded_sfreq"):
+        for name in _OFTEN_UNIFORM:
             values = np.unique(getattr(self, name))
             if len(values) == 1:
                 fields.setdefault(name, values[0])

@@ -1,12 +1,12 @@
 """Cut one opened file into trials."""
 
 import mmap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lava_eeg._spelling import spell
-from lava_eeg.data.checks import check_size
+from lava_eeg.data.checks import check_size, listing
 from lava_eeg.data.epochs import MARKED_BAD
 from lava_eeg.data.trials import NOMINAL_SFREQ, Trials
 from lava_eeg.data.windows import (
@@ -135,6 +135,14 @@ def _onsets(source: Source, cues: list[Cue], file_sfreq: float) -> np.ndarray:
     return source.onsets[positions]
 
 
+def _describe_invalid(samples: np.ndarray, channels: Sequence[str]) -> str:
+    """Say why a window that is not finite is dropped, naming its channels unless it is all."""
+    is_invalid = ~np.isfinite(samples).all(axis=1)
+    if is_invalid.all():
+        return "held NaN or infinity"
+    return f"held NaN or infinity in {listing(channels[row] for row in np.flatnonzero(is_invalid))}"
+
+
 def cut_trials(
     source: Source, options: ReadingOptions, max_trials: int | None, tally: Tally
 ) -> Trials | None:
@@ -172,7 +180,7 @@ def cut_trials(
     for cue, window in windows:
         samples = np.asarray(window if factor == 1 else window * factor, np.float32)
         if not np.isfinite(samples).all():
-            tally.dropped["held NaN or infinity"] += 1
+            tally.dropped[_describe_invalid(samples, names)] += 1
             continue
         X[len(kept)] = span.cut(samples, -file_span.first, file_sfreq)
         kept.append(cue)
@@ -205,4 +213,7 @@ def cut_trials(
         recorded_sfreq=np.nan if same_rate(file_sfreq, span.sfreq) else file_sfreq,
         cue=[cue.event_onset for cue in kept],
         bads={str(source.path): bads} if bads else None,
+        lit=[cue.lit for cue in kept],
+        selection=[cue.selection for cue in kept],
+        meant=[cue.meant for cue in kept],
     )

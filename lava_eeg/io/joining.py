@@ -137,7 +137,7 @@ def _joined_attributes(parts: Sequence[Trials], span: Span) -> dict[str, Any]:
     }
     for part in parts:
         attributes["bads"].update(part.bads)
-    per_trial = ["subject", "session", "file", "onset", "cue"]
+    per_trial = ["subject", "session", "file", "onset", "cue", "lit", "selection", "meant"]
     if parts[0].y is not None:
         per_trial.append("y")
     for name in per_trial:

@@ -15,6 +15,7 @@ from lava_eeg._spelling import either, spell
 from lava_eeg.data.channels import split_names
 from lava_eeg.data.checks import interval, positive, rate
 from lava_eeg.data.events import parse_events
+from lava_eeg.data.speller import Matrix, parse_codes
 from lava_eeg.data.units import microvolts_per
 from lava_eeg.data.windows import LEAD_IN
 from lava_eeg.errors import InputError, OptionError
@@ -59,6 +60,8 @@ _STORED_FOR_ANY_FILE = (
     "name_pattern",
     "every",
     "remove_ocular",
+    "matrix",
+    "speller_codes",
 )
 _STORED = _STORED_FOR_SAME_KIND + _STORED_FOR_ANY_FILE
 _LABEL_OPTIONS = {"label_from", "events_file", "event_source", "label_column"}
@@ -111,6 +114,12 @@ def _check_unit(unit: str) -> str:
     return unit
 
 
+def _check_speller_codes(codes: Any) -> str:
+    """Return the ranges of a speller's codes as text, or refuse them if they cannot be read."""
+    parse_codes(str(codes))
+    return str(codes)
+
+
 def _check_count(count: Any, option: str) -> int:
     """Return `count` as an int, or refuse it if it is no whole number of at least 1."""
     if not isinstance(count, numbers.Integral) or int(count) < 1:
@@ -153,6 +162,8 @@ class ReadingOptions:
     tmin: float | None = None
     steps: int | None = None
     bin_by: str | None = None
+    matrix: str | None = None
+    speller_codes: str | None = None
     # The task of a named data set, such as "imagined".
     task: str | None = None
     # The signals to track: targets that the file holds, channels, or NWB time series.
@@ -178,6 +189,8 @@ class ReadingOptions:
         self._convert("events_file", os.fspath)
         self._convert("variables", _parse_variables)
         self._convert("axes", _parse_axes)
+        self._convert("matrix", lambda matrix: Matrix.parse(matrix).text)
+        self._convert("speller_codes", _check_speller_codes)
         for name in ("label_column", "onset_column", "event_source", "stream"):
             self._convert(name, str)
         for name in ("sfreq", "source_sfreq"):

@@ -11,6 +11,7 @@ from lava_eeg._files import PathLike
 from lava_eeg._spelling import spell
 from lava_eeg.data.checks import check_size, listing
 from lava_eeg.data.events import Events
+from lava_eeg.data.speller import MatrixLike
 from lava_eeg.data.trials import Trials
 from lava_eeg.data.windows import LEAD_IN
 from lava_eeg.errors import InputError, warn
@@ -55,6 +56,8 @@ def read_trials(
     forget: str | Sequence[str] = (),
     steps: int | None = None,
     bin_by: str | None = None,
+    matrix: MatrixLike | None = None,
+    speller_codes: str | None = None,
 ) -> Trials:
     """Cut labelled trials from files and folders of any supported format.
 
@@ -124,6 +127,12 @@ def read_trials(
         else all of it. The class of an N-MNIST .bin file is its folder.
     bin_by : {"count", "time"}, default "count"
         Whether those frames hold equal numbers of events, or last equally long.
+    matrix : str or sequence of rows, optional
+        A speller's items, as "ABC/DEF" or "yes no/up down", for markers such as "row:1". Without
+        `events`, each such marker starts a trial, which is a "target" if it lit the item that the
+        last marker such as "select:A" named.
+    speller_codes : str, optional
+        What a speller's numeric markers stand for, as "1-6=row,7-12=column,101-136=select".
 
     Returns
     -------

@@ -4,10 +4,12 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from lava_eeg._files import PathLike
 from lava_eeg._spelling import spell, spell_command
 from lava_eeg.data.checks import listing
-from lava_eeg.data.recording import Recording
+from lava_eeg.data.recording import FileSamples, Recording
 from lava_eeg.data.windows import same_rate
 from lava_eeg.errors import InputError, OptionError
 from lava_eeg.io.files import find_recordings
@@ -96,6 +98,19 @@ def _check_events_found(recordings: list[Recording], options: ReadingOptions) ->
         )
 
 
+def _check_channels_have_samples(recording: Recording) -> None:
+    """Refuse a channel without one finite sample, since that would spoil every step."""
+    if isinstance(recording.X, FileSamples):  # too long to be read for a check
+        return
+    is_empty = [not np.isfinite(samples).any() for samples in recording.X]
+    if any(is_empty) and not all(is_empty):
+        names = listing(recording.channels[row] for row in np.flatnonzero(is_empty))
+        raise InputError(
+            f"Every sample of {names} is NaN in {recording.name}. Leave that out with "
+            f"{spell('channels')}."
+        )
+
+
 def read_recordings(data: Any, options: ReadingOptions) -> list[Recording]:
     """Turn one or more paths or `Recording`s into recordings with the first one's channels."""
     refuse_trial_options(options)
@@ -112,4 +127,7 @@ def read_recordings(data: Any, options: ReadingOptions) -> list[Recording]:
     for other in recordings[1:]:
         _check_alike(recordings[0], other)
     _check_events_found(recordings, options)
-    return [recording.pick(recordings[0].channels) for recording in recordings]
+    picked = [recording.pick(recordings[0].channels) for recording in recordings]
+    for recording in picked:
+        _check_channels_have_samples(recording)
+    return picked

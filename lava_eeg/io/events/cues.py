@@ -15,6 +15,7 @@ from lava_eeg.data.checks import check_size, listing
 from lava_eeg.data.events import event_of
 from lava_eeg.data.windows import Span
 from lava_eeg.errors import InputError, warn
+from lava_eeg.io.events.flashes import find_flashes, flash_classes
 from lava_eeg.io.events.sources import choose_events, counts_by_source, describe_sources
 from lava_eeg.io.identity import NamedClass, class_in_name
 from lava_eeg.io.options import ReadingOptions
@@ -29,6 +30,10 @@ class Cue:
     label: str | None
     length: int | None = 0  # how many samples its event lasts; None if it lasts the whole file
     event_onset: float = np.nan  # for a repeated cue, the second at which its event began
+    # For a speller's flash, as in `Trials`.
+    lit: str = ""
+    selection: float = np.nan
+    meant: str = ""
 
 
 @dataclass
@@ -163,6 +168,37 @@ def _cues_from_markers(source: Source, options: ReadingOptions, tally: Tally) ->
     return []
 
 
+def _cues_at_flashes(source: Continuous, options: ReadingOptions, tally: Tally) -> list[Cue]:
+    """Make a cue of each flash of a speller, labelled by whether it lit the item that is meant.
+
+    If only some selections name that item, training takes those, and a decoder all without labels.
+    """
+    flashes = find_flashes(source, options)
+    classes = flash_classes(options)
+    if not flashes or classes is None:
+        return []
+    labelled = [flash for flash in flashes if flash.meant]
+    if labelled and not options.known_events:
+        n_unlabelled = len(flashes) - len(labelled)
+        tally.dropped["were flashes of a selection that names no item"] += n_unlabelled
+        flashes = labelled
+    tally.events |= {name: name for name in classes}
+
+    target, other = classes
+    cues = []
+    for flash in flashes:
+        label = target if flash.is_target else other
+        cue = Cue(
+            flash.position,
+            label if len(labelled) == len(flashes) else None,
+            lit=" ".join(flash.items),
+            selection=flash.selection,
+            meant=flash.meant,
+        )
+        cues.append(cue)
+    return cues
+
+
 def _cues_without_events(source: Continuous, options: ReadingOptions, tally: Tally) -> list[Cue]:
     """Handle a recording that has none of the wanted events.
 
@@ -228,7 +264,7 @@ def find_cues(source: Source, options: ReadingOptions, tally: Tally) -> list[Cue
         return _one_per_position(_cues_from_markers(source, options, tally), tally)
 
     assert isinstance(source, Continuous)
-    cues = _cues_from_markers(source, options, tally)
+    cues = _cues_at_flashes(source, options, tally) or _cues_from_markers(source, options, tally)
     if not cues:
         cues = _cues_without_events(source, options, tally)
     inside = [cue for cue in cues if 0 <= cue.position < source.n_samples]

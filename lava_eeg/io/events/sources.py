@@ -16,6 +16,7 @@ from lava_eeg._spelling import spell
 from lava_eeg.data.channels import split_names
 from lava_eeg.data.checks import listing
 from lava_eeg.data.events import describe_counts, event_of
+from lava_eeg.data.speller import is_speller_marker
 from lava_eeg.errors import InputError, warn
 from lava_eeg.io.options import ReadingOptions
 from lava_eeg.io.source import BIDS_EVENTS, EVENTS_FILE, Continuous, Marker, Source
@@ -57,7 +58,7 @@ def _misspellings(counts: Counter[str], wanted: set[str]) -> dict[str, str]:
     """
     groups: dict[str, list[str]] = {}
     for name, _ in counts.most_common():
-        if len(name) > 1:  # a speller's a and A differ
+        if len(name) > 1 and not is_speller_marker(name):  # a speller's a and A differ
             key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
             groups.setdefault(key, []).append(name)
     corrections = {}
