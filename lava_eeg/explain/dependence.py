@@ -1,7 +1,7 @@
 """What a decoder's accuracy depends on, measured by taking parts of the recording out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from lava_eeg.data.grouping import Grouping, Units, members, renumbered
 from lava_eeg.data.trials import Trials, described_trials
 from lava_eeg.errors import InputError, OptionError
 from lava_eeg.explain.parts import EDGES, Part, parts_of, taken_apart
+from lava_eeg.preprocessing import Preprocessor
 from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.statistics.intervals import FEWEST_TO_SCORE, Interval, difference_interval, interval
 from lava_eeg.statistics.scores import Score, accuracy, balanced_accuracy, is_unbalanced
@@ -165,12 +166,30 @@ def units_for(grouping: Grouping, rows: np.ndarray | None = None) -> Units:
     return units if units.n_units >= _FEWEST_GROUPS else grouping.units(rows, smallest=True)
 
 
-def _decide(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
+def _past_front_end(
+    preprocessor: Preprocessor, windows: np.ndarray
+) -> tuple[Preprocessor, np.ndarray]:
+    """Give whole raw windows their front end's gain, and return the preprocessing without it.
+
+    The front end would take a removed part for a fault: it would rebuild the channels, and amplify
+    whatever is left.
+    """
+    front_end = preprocessor.front_end
+    if front_end is None:
+        return preprocessor, windows
+    gains = np.tile(front_end.scale, (len(windows), 1))
+    if front_end.controls_gain:
+        levels = [flag.level or 1.0 for flag in preprocessor.flags(windows)]
+        gains /= np.array(levels, np.float32)[:, None]
+    return replace(preprocessor, front_end=None), windows * gains[..., None]
+
+
+def _decide(decoder: Decoder, preprocessor: Preprocessor, windows: np.ndarray) -> np.ndarray:
     """Decode raw windows into class names, without the checks that a user's recording gets."""
     network = decoder.network
     scores = []
     for rows in network.chunks(len(windows)):
-        scores.append(network.scores(decoder.preprocessor.transform(windows[rows])))
+        scores.append(network.scores(preprocessor.transform(windows[rows])))
     return np.array(decoder.classes)[np.concatenate(scores).argmax(axis=1)]
 
 
@@ -186,6 +205,7 @@ def _draw_rows(targets: np.ndarray, most: int | None, seed: int) -> np.ndarray:
 
 def _decide_by_part(
     decoder: Decoder,
+    preprocessor: Preprocessor,
     windows: np.ndarray,
     rows: np.ndarray,
     average: np.ndarray,
@@ -201,11 +221,11 @@ def _decide_by_part(
     chunk_size = max(1, _CHUNK_VALUES // windows[0].size)
     for start in range(0, len(rows), chunk_size):
         chunk = windows[rows[start : start + chunk_size]]
-        whole.append(_decide(decoder, chunk))
-        versions = taken_apart(chunk, average, parts, decoder.preprocessor)
+        whole.append(_decide(decoder, preprocessor, chunk))
+        versions = taken_apart(chunk, average, parts, preprocessor)
         for index, (without_part, only_part) in enumerate(versions):
-            without[index].append(_decide(decoder, without_part))
-            only[index].append(_decide(decoder, only_part))
+            without[index].append(_decide(decoder, preprocessor, without_part))
+            only[index].append(_decide(decoder, preprocessor, only_part))
     return (
         np.concatenate(whole),
         [np.concatenate(chunks) for chunks in without],
@@ -245,7 +265,8 @@ def measure_dependence(
     the whole windows count as correct.
     """
     parts = parts_of(decoder.preprocessor, edges)
-    all_targets = _decide(decoder, windows) if labels is None else labels
+    preprocessor, windows = _past_front_end(decoder.preprocessor, windows)
+    all_targets = _decide(decoder, preprocessor, windows) if labels is None else labels
     unbalanced = is_unbalanced(all_targets)
     rows = _draw_rows(all_targets, most_trials, seed)
     targets = all_targets[rows]
@@ -266,7 +287,7 @@ def measure_dependence(
     class_means = [windows[rows[trials]].mean(axis=0, dtype=float) for trials in trials_by_class]
     average = np.mean(class_means, axis=0).astype(np.float32)
     decided_whole, decided_without, decided_only = _decide_by_part(
-        decoder, windows, rows, average, parts
+        decoder, preprocessor, windows, rows, average, parts
     )
 
     def score(decisions: np.ndarray) -> Score:

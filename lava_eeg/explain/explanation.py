@@ -19,6 +19,13 @@ from lava_eeg.explain.dependence import (
 )
 from lava_eeg.explain.parts import EDGES, check_edges
 from lava_eeg.explain.perturbation import Perturbation, band_bins, perturb
+from lava_eeg.explain.signals import (
+    Spectra,
+    Waveforms,
+    average_spectra,
+    average_waveforms,
+    rows_by_class,
+)
 from lava_eeg.runtime.decoder import Decoder, probabilities
 from lava_eeg.stages.attention import Attention
 from lava_eeg.stages.linear import Linear
@@ -78,6 +85,10 @@ class Explanation:
         How each spatial filter's output covaries with the channels, scaled to [-1, 1].
     pattern_effects : ndarray, shape (n_filters,)
         How far the class scores move without each filter, as a share of their spread.
+    waveforms : Waveforms
+        Each class's average trial.
+    spectra : Spectra
+        Each class's average spectrum, with the bands that a `resonator` is tuned to.
     """
 
     decoder: Decoder
@@ -98,6 +109,8 @@ class Explanation:
     attention: np.ndarray | None
     patterns: np.ndarray | None
     pattern_effects: np.ndarray | None
+    waveforms: Waveforms | None
+    spectra: Spectra | None
 
     @property
     def accuracy(self) -> float | None:
@@ -255,6 +268,8 @@ def explain(
         preprocessed = decoder.preprocessor.transform(ranking_windows)
         pattern_effects = _filter_effects(network, spatial, preprocessed)
 
+    names = predicted if labels is None else labels
+    class_rows = rows_by_class(decoder, windows, names, shuffled_trials)
     trials = described_trials(data)
     return Explanation(
         decoder=decoder,
@@ -275,4 +290,6 @@ def explain(
         attention=_attention(network, trace),
         patterns=patterns,
         pattern_effects=pattern_effects,
+        waveforms=average_waveforms(decoder, windows, class_rows),
+        spectra=average_spectra(decoder, windows, class_rows),
     )

@@ -20,4 +20,6 @@ from .scalp_figures import plot_bands as plot_bands
 from .scalp_figures import plot_class_maps as plot_class_maps
 from .scalp_figures import plot_sensitivity as plot_sensitivity
 from .scalp_figures import plot_spatial_patterns as plot_spatial_patterns
+from .signal_figures import plot_spectra as plot_spectra
+from .signal_figures import plot_waveforms as plot_waveforms
 from .weight_figures import plot_weight_distributions as plot_weight_distributions

@@ -10,12 +10,17 @@ from lava_eeg.explain.dependence import Removal
 from lava_eeg.explain.explanation import Explanation, explain
 from lava_eeg.explain.parts import EDGES
 from lava_eeg.explain.perturbation import SCORES
-from lava_eeg.report import _html, network_figures, scalp_figures
+from lava_eeg.models.registry import CLOSED_FORM
+from lava_eeg.report import _html, network_figures, scalp_figures, signal_figures
 from lava_eeg.report.dependence_figures import plot_dependence
 from lava_eeg.report.history_figure import plot_history
 from lava_eeg.report.text.explanation import findings, percent, points
+from lava_eeg.report.text.parts import counted
 from lava_eeg.report.text.profile import energy_in_words
 from lava_eeg.runtime.decoder import Decoder
+
+# These read the sign and the timing of a wave or of spikes.
+_WAVEFORM_MODELS = ("evoked", "counts")
 
 
 def _table_row(part: Removal) -> list[str]:
@@ -50,12 +55,57 @@ def _dependence_section(result: Explanation) -> str:
     )
 
 
+def _averaging_sentences(result: Explanation) -> str:
+    """Say how the trials were sorted into classes, and what the fit says of itself."""
+    sentences = ["Held trials are left out."]
+    if result.labels is None:
+        sentences.append("Without labels the trials are sorted by decision, so they must differ.")
+    sentences.append(result.decoder.provenance.get("fit", {}).get("summary", ""))
+    return " ".join(sentences).strip()
+
+
+def _waveform_section(result: Explanation) -> str:
+    """Make the section of the classes' averages, for a model that reads those."""
+    if result.decoder.model not in _WAVEFORM_MODELS or result.waveforms is None:
+        return ""
+    if result.decoder.preprocessor.kind == "counts":
+        title = "Firing rates"
+        caption = "Each class's average, with its number of trials."
+    else:
+        title = "Average waveforms"
+        caption = "Each class's average after the decoder's filters, with its number of trials."
+    if not signal_figures.is_stacked(result):
+        caption += (
+            " Shading is one standard error. These are the channels where the classes differ most "
+            "in these trials, so some of that is chance."
+        )
+    caption += f" {_averaging_sentences(result)}"
+    return _html.figure_section(title, caption, signal_figures.plot_waveforms, result)
+
+
+def _spectrum_section(result: Explanation) -> str:
+    """Make the section of the classes' spectra, for a model that is tuned to bands."""
+    if result.spectra is None or not result.spectra.bands:
+        return ""
+    caption = (
+        "Each class's average spectrum as recorded, at the channels where the classes differ most "
+        "within the bands. The decoder mixes the channels, and so may find more than one shows. "
+        f"{_averaging_sentences(result)}"
+    )
+    return _html.figure_section(
+        "Spectra and tuned bands", caption, signal_figures.plot_spectra, result
+    )
+
+
 def _amplitude_sections(result: Explanation) -> list[str]:
     """Make the sections on the perturbation study; none if it has nothing to show."""
     study = result.perturbation
     if study is None or not study.sensitivity[SCORES].any():
         return []
     if result.decoder.preprocessor.kind == "counts":  # they have no rhythms to speak of
+        return []
+    # A closed-form fit's waveforms or spectra show better than these broad bands what it reads.
+    if result.decoder.model in CLOSED_FORM:
         return []
     band, channel = study.strongest
     low, high = study.bands[band]
@@ -82,7 +132,7 @@ def _amplitude_sections(result: Explanation) -> list[str]:
         _html.figure_section(
             "Which class more amplitude favours",
             "From the same study. Red raises the score of the class, and blue lowers it. "
-            f"Values within ±{study.noise_level:.2f} could be chance.",
+            f"Values within ±{study.noise_level:.2f} could be chance. Empty maps are left out.",
             scalp_figures.plot_class_maps,
             result,
         ),
@@ -100,6 +150,14 @@ def _network_sections(result: Explanation) -> list[str]:
     trial = result.trial
     label = "" if result.labels is None else f", labelled {result.labels[trial]},"
     energy = " ".join(energy_in_words(result.profile, "µJ"))
+    features = ""
+    if result.decoder.model not in CLOSED_FORM:  # whose features are only the signal, filtered
+        features = _html.figure_section(
+            "Features",
+            "A t-SNE with a point per trial. Neighbours are alike; long distances mean little.",
+            network_figures.plot_features,
+            result,
+        )
     return [
         _html.figure_section(
             "Spatial patterns",
@@ -129,12 +187,7 @@ def _network_sections(result: Explanation) -> list[str]:
             network_figures.plot_time_weights,
             result,
         ),
-        _html.figure_section(
-            "Features",
-            "A t-SNE with a point per trial. Neighbours are alike; long distances mean little.",
-            network_figures.plot_features,
-            result,
-        ),
+        features,
         _html.figure_section(
             "Process graph",
             "Each stage with the shape of its output, and where it runs. A linear stage without "
@@ -163,7 +216,11 @@ def _subtitle(decoder: Decoder) -> str:
         extent = f"at {decoder.sfreq:g} Hz, {start:g} to {stop:g} s"
     else:
         extent = f"of {decoder.network.n_times} samples"
-    return f"{len(decoder.channels)} channels {extent}. Classes: {', '.join(decoder.classes)}."
+    subtitle = f"{counted(len(decoder.channels), 'channel')} {extent}."
+    unused = decoder.provenance.get("budget", {}).get("unused_channels")
+    if unused:
+        subtitle += f" It does without {listing(unused, 10)}."
+    return f"{subtitle} Classes: {', '.join(decoder.classes)}."
 
 
 def write_explanation_report(
@@ -206,7 +263,12 @@ def write_explanation_report(
     check_writable(path, kind=PAGE)
     result = explain(decoder, data, trial=trial, seed=seed, edges=edges)
     lead, details, warnings = findings(result)
-    sections = [_html.verdict(lead, details, warnings), _dependence_section(result)]
+    sections = [
+        _html.verdict(lead, details, warnings),
+        _waveform_section(result),
+        _spectrum_section(result),
+        _dependence_section(result),
+    ]
     sections += _amplitude_sections(result)
     sections += _network_sections(result)
     sections.append(_training_section(decoder))

@@ -37,7 +37,7 @@ def _evenly_spaced(count: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
-def _time_axis(decoder: Decoder) -> tuple[tuple[float, float], str]:
+def time_axis(decoder: Decoder) -> tuple[tuple[float, float], str]:
     """Return the limits and the label of an axis over a decoder's window."""
     if decoder.preprocessor.sfreq_known:
         return decoder.window, "seconds from the event"
@@ -49,7 +49,7 @@ def _draw_signal(axes: Axes, explanation: Explanation) -> None:
     decoder = explanation.decoder
     signal = explanation.trace[INPUT]  # (time, channel)
     channels = _evenly_spaced(signal.shape[1], _MOST_CHANNELS)
-    (start, stop), _ = _time_axis(decoder)
+    (start, stop), _ = time_axis(decoder)
     times = np.linspace(start, stop, len(signal), endpoint=False)
     traces = signal[:, channels] - signal[:, channels].mean(axis=0)
     spacing = 5 * traces.std() or 1
@@ -90,7 +90,7 @@ def _draw_raster(axes: Axes, explanation: Explanation, stage: Stage) -> str:
     n_neurons = spikes[0].size
     raster, in_window_time = _as_raster(explanation.decoder.network, stage, spikes != 0)
     if in_window_time:
-        (start, stop), time_label = _time_axis(explanation.decoder)
+        (start, stop), time_label = time_axis(explanation.decoder)
     else:
         start, stop = 0, len(raster)
         time_label = "step, each with the whole window as input"
@@ -137,7 +137,7 @@ def plot_rasters(explanation: Explanation) -> Figure:
 
     _draw_signal(panels[0], explanation)
     panels[0].set_title(f"input, trial {explanation.trial}", loc="left", fontsize=10)
-    _, signal_time_label = _time_axis(explanation.decoder)
+    _, signal_time_label = time_axis(explanation.decoder)
     time_labels = [signal_time_label]
     for axes, stage in zip(panels[1:], layers, strict=True):
         time_labels.append(_draw_raster(axes, explanation, stage))
@@ -181,7 +181,7 @@ def plot_attention(explanation: Explanation) -> Figure:
     """
     if explanation.attention is None:
         raise NotApplicable("This decoder has no attention stage.")
-    (start, stop), time_label = _time_axis(explanation.decoder)
+    (start, stop), time_label = time_axis(explanation.decoder)
     figure = new_figure(3.0)
     axes = figure.add_subplot(xlabel=time_label)
     _draw_signal(axes, explanation)
@@ -253,7 +253,7 @@ def plot_time_weights(explanation: Explanation) -> Figure:
     if stage is None:
         raise NotApplicable("This decoder weights all steps alike.")
     effects = _spike_effects(network, stage)
-    (start, stop), time_label = _time_axis(explanation.decoder)
+    (start, stop), time_label = time_axis(explanation.decoder)
     figure = new_figure(2.2)
     axes = figure.add_subplot(xlabel=time_label, ylabel="change of score", xlim=(start, stop))
     step_edges = np.linspace(start, stop, len(effects) + 1)

@@ -19,6 +19,9 @@ _FEWEST_ELECTRODES = 4
 _MOST_PATTERNS = 8
 _MOST_CLASSES = 12
 _CHANNEL_LABELS_A_ROW = 32
+_MAPS_A_ROW = 4
+# A map is left out as empty unless it reaches this share of the strongest.
+_FAINTEST_MAP = 0.25
 
 
 def _perturbation_of(source: Explanation | Perturbation) -> Perturbation:
@@ -95,6 +98,7 @@ def _plot_maps(
     else:
         colours = ScalarMappable(Normalize(0, 1), "Oranges")
     layout = _scalp_layout(channels)
+    n_columns = min(n_columns, len(maps))
     n_rows = math.ceil(len(maps) / n_columns)
     figure = new_figure(n_rows * min(2.1, 8.4 / n_columns) + 0.3)
     for index, (values, title) in enumerate(zip(maps, titles, strict=True)):
@@ -160,8 +164,8 @@ def plot_sensitivity(source: Explanation | Perturbation, *, layer: str = SCORES)
     Returns
     -------
     matplotlib.figure.Figure
-        The strongest band comes first, and each title names its two strongest channels. Channels
-        without standard places are drawn as bars.
+        The strongest band comes first, and each title names its two strongest channels. A band
+        under a quarter of that is left out. Channels without standard places are drawn as bars.
 
     Examples
     --------
@@ -173,7 +177,9 @@ def plot_sensitivity(source: Explanation | Perturbation, *, layer: str = SCORES)
         raise NotApplicable(f"There is no layer '{layer}'. Use {', '.join(study.sensitivity)}.")
     maps = study.sensitivity[layer]
     band_names = _band_names(study)
-    strongest_first = np.argsort(-maps.max(axis=1), kind="stable")
+    peaks = maps.max(axis=1)
+    n_shown = np.sum(peaks >= _FAINTEST_MAP * peaks.max())
+    strongest_first = np.argsort(-peaks, kind="stable")[:n_shown]
     titles = []
     for band in strongest_first:
         titles.append(f"{band_names[band]}\n{_strongest_channels(maps[band], study.channels)}")
@@ -193,8 +199,13 @@ def plot_class_maps(source: Explanation | Perturbation) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        A row for each of the first twelve classes. Of two classes it shows only the first, as the
-        other's maps are their negatives.
+        The maps of the first twelve classes that stand clear of chance, and reach a quarter of the
+        strongest. Of two classes it shows only the first, as the other's maps are their negatives.
+
+    Raises
+    ------
+    InputError
+        If no map stands clear of chance.
 
     Examples
     --------
@@ -209,7 +220,13 @@ def plot_class_maps(source: Explanation | Perturbation) -> Figure:
         for band_name in band_names:
             titles.append(f"{plain(class_name)}\n{band_name}")
     maps = study.correlation[:n_classes].reshape(len(titles), -1)
-    return _plot_maps(maps, titles, study.channels, len(band_names), "scaled correlation")
+    # Among so many channels and maps, some pass two standard errors by chance, and few four.
+    faintest = max(_FAINTEST_MAP, 2 * study.noise_level)
+    shown = np.flatnonzero(np.abs(maps).max(axis=1) >= faintest)
+    if not len(shown):
+        raise NotApplicable("No class's score follows any band's amplitude clearly.")
+    shown_titles = [titles[index] for index in shown]
+    return _plot_maps(maps[shown], shown_titles, study.channels, _MAPS_A_ROW, "scaled correlation")
 
 
 def plot_spatial_patterns(explanation: Explanation) -> Figure:
