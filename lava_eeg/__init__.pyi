@@ -14,6 +14,7 @@ from ._version import __version__ as __version__
 from .data.trials import Trials as Trials
 from .datasets import read_dataset as read_dataset
 from .datasets import simulate_p300 as simulate_p300
+from .datasets import simulate_phase_coded as simulate_phase_coded
 from .datasets import simulate_ssvep as simulate_ssvep
 from .datasets import simulate_trials as simulate_trials
 from .errors import BackendError as BackendError

@@ -149,7 +149,8 @@ def test_a_channel_that_other_data_has_too_matches_nothing(shared):
 def test_spike_counts_are_recognised_unless_they_are_too_sparse_to_tell(rate, recognised):
     counts = np.random.default_rng(0).poisson(rate, (2000, 96, 12))
     trials = labelled(counts, sfreq=20, kind="counts")
-    decoder = fitted(trials[:100])
+    keeps_every_unit = SpikingClassifier("dense-lif", options={"width": 4, "epochs": 1})
+    decoder = keeps_every_unit.fit(trials[:100]).decoder_
     as_rates = trials.replace(X=20 * trials.X)
     assert seen_in_training(decoder, as_rates) == Seen(recognised, 2000, recognised, rate > 0.01)
 
