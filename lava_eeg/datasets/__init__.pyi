@@ -3,6 +3,8 @@ from .simulated_imagery import simulate_recording as simulate_recording
 from .simulated_imagery import simulate_trials as simulate_trials
 from .simulated_phases import simulate_phase_coded as simulate_phase_coded
 from .simulated_phases import simulate_phase_coded_recording as simulate_phase_coded_recording
+from .simulated_speller import simulate_speller as simulate_speller
+from .simulated_speller import simulate_speller_recording as simulate_speller_recording
 from .simulated_stimuli import simulate_p300 as simulate_p300
 from .simulated_stimuli import simulate_p300_recording as simulate_p300_recording
 from .simulated_stimuli import simulate_ssvep as simulate_ssvep

@@ -199,6 +199,18 @@ def simulate_ssvep_recording(
     return record_sources(head, source, events)
 
 
+def visual_response(times: np.ndarray) -> np.ndarray:
+    """Compute the wave in microvolts that every flash evokes, at these seconds after it."""
+    envelope = np.exp(-(((times - 0.15) / 0.08) ** 2))
+    return _VISUAL_UV * np.sin(2 * np.pi * 7 * times) * envelope
+
+
+def p300_response(times: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Draw a P300 with a peak of 1, at these seconds after its flash."""
+    widths_from_peak = (times - random.normal(_P300_PEAK, _P300_JITTER)) / _P300_WIDTH
+    return np.exp(-(widths_from_peak**2) / 2)
+
+
 def simulate_p300_recording(
     *,
     subject: int = 1,
@@ -214,7 +226,8 @@ def simulate_p300_recording(
     r"""Simulate a person who counts the rare flashes of a speller.
 
     Over a 1/f background and an alpha rhythm, every flash evokes a wave under Oz. A target also
-    evokes a positive one under Pz, the P300.
+    evokes a positive one under Pz, the P300. For flashes that also say which items they lit, see
+    `simulate_speller_recording`.
 
     Parameters
     ----------
@@ -264,8 +277,6 @@ def simulate_p300_recording(
     period = max(1, round(positive(interval, "interval") * sfreq))
     check_size("The simulation", n_trials, len(channels), period)
     times = np.arange(pause) / sfreq  # since a flash; its responses last as long as the pause
-    envelope = np.exp(-(((times - 0.15) / 0.08) ** 2))
-    visual_response = _VISUAL_UV * np.sin(2 * np.pi * 7 * times) * envelope
     target_of_round = head.random.integers(one_in, size=n_trials)
     visual, p300 = np.zeros((2, 2 * pause + n_trials * period))
     events = []
@@ -274,11 +285,10 @@ def simulate_p300_recording(
         round_number, place_in_round = divmod(number, one_in)
         is_target = place_in_round == target_of_round[round_number]
         events.append((cue, "target" if is_target else "nontarget"))
-        visual[cue : cue + pause] += visual_response
-        peak_time = head.random.normal(_P300_PEAK, _P300_JITTER)
+        visual[cue : cue + pause] += visual_response(times)
+        wave = p300_response(times, head.random)
         if is_target:
-            widths_from_peak = (times - peak_time) / _P300_WIDTH
-            p300[cue : cue + pause] += amplitude * np.exp(-(widths_from_peak**2) / 2)
+            p300[cue : cue + pause] += amplitude * wave
     return record_sources(head, np.stack([visual, p300]), events)
 
 
