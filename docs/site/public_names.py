@@ -32,11 +32,15 @@ _RETURNED = {
         "ModelResult Figures FoldResult GroupResult SeedResult CurvePoint Control Predictions"
     ),
     "evaluation.results.continuous": "ContinuousFigures ContinuousGroup ContinuousSeed",
+    "evaluation.results.selection": "SelectionResult",
+    "tasks.selections": "Selections",
+    "tasks.selection": "Attempt",
     "evaluation.decoded": "Decoded",
     "energy.profiling": "StageProfile",
     "energy.chip_fit": "LayerFit",
     "energy.prices": "ChipEvents",
     "explain.explanation": "Explanation",
+    "explain.signals": "Waveforms Spectra",
     "explain.dependence": "Removal",
     "explain.perturbation": "Perturbation",
 }

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from lava_eeg.cli._selection import add_speller_arguments
 from lava_eeg.errors import InputError, OptionError
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ _TRIAL_OPTIONS = (
     "label_from",
     "steps",
     "bin_by",
+    "matrix",
+    "speller_codes",
 )
 _PREPROCESSING_OPTIONS = ("band", "notch", "reference", "baseline", "scale", "align", "front_end")
 
@@ -122,6 +125,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add FILE, and all the flags that say what to read and how."""
     parser.add_argument("files", nargs="*", metavar="FILE", help="recordings, or folders of them")
     _add_trial_arguments(parser)
+    add_speller_arguments(parser)
     _add_camera_arguments(parser)
     _add_dataset_arguments(parser)
     add_format_arguments(parser)
