@@ -1,8 +1,8 @@
-"""Decoding without cues: commands, movement, and the cost of a step.
+"""Following movement: accuracy, energy, and the time of a step.
 
 python benchmarks/continuous.py DATA [PATTERN ...]
 
-DATA holds ssvep/ and movement/. docs/benchmarks.md says where they come from.
+DATA holds movement/. docs/benchmarks.md says where it comes from.
 """
 
 import argparse
@@ -11,27 +11,32 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from _common import record, run_command
+from _common import record, run_command, side_by_side
 
 import lava_eeg
 from lava_eeg.data import Recording
 
-SSVEP = (
-    "ssvep --continuous --idle rest --events 1=rest,2=13,3=21,4=17 --window 2 5 --unit mV "
-    "--split chronological"
-)
 LAST_FIFTH = "--split chronological --model tracker"
 COMMANDS = {
-    "ssvep": f"{SSVEP} --model resonator --set frequencies=13,17,21",
-    "ssvep-auto": f"{SSVEP} --model auto",
     "reach": f"movement/reach.npz {LAST_FIFTH},ridge,kalman,gru",
     "reach-small": f"movement/reach.npz {LAST_FIFTH} --set preset=small",
     "wrist_day00": f"movement/wrist_day00.npz {LAST_FIFTH},ridge,kalman,gru",
+    "pinball": (
+        "movement/pinball_train.npz --test movement/pinball_test.npz "
+        "--model tracker,ridge,kalman,gru"
+    ),
+}
+# These recordings have 20 steps a second, so 0.06 uJ a second is 3 nJ a step.
+BUDGETS = {
+    "reach-3nJ": ("reach", 0.06),
+    "reach-1nJ": ("reach", 0.02),
+    "wrist_day00-3nJ": ("wrist_day00", 0.06),
 }
 _TWO_MINUTES = 2400  # bins
 
@@ -39,8 +44,7 @@ _TWO_MINUTES = 2400  # bins
 def evaluated(words: str, data: Path) -> dict[str, Any]:
     figures: dict[str, Any] = {"command": f"lava-eeg evaluate {words}"}
     for result in run_command("evaluate", *words.split(), cwd=data)[0]:
-        lead = "r2" if "r2" in result else "hit_rate"
-        figures[result.pop("model")] = result | {"folds": [fold[lead] for fold in result["folds"]]}
+        figures[result.pop("model")] = result | {"folds": [fold["r2"] for fold in result["folds"]]}
     return figures
 
 
@@ -51,6 +55,71 @@ def part(recording: Recording, start: int, stop: int | None = None) -> Recording
 
 def tracker_of(recording: Recording, **options: Any) -> Any:
     return lava_eeg.train_continuous(recording, "tracker", options={"validation": 0, **options})
+
+
+def within_budget(name: str, budget: float, data: Path) -> dict[str, Any]:
+    """R2 and energy on the last fifth, for the tracker and for each baseline within one budget."""
+    from lava_eeg.evaluation import evaluate_continuous
+
+    recording = lava_eeg.read_recording(data / f"movement/{name}.npz")
+    figures: dict[str, Any] = {}
+    for model in ("tracker", "ridge", "kalman", "gru"):
+        started = time.process_time()
+        (result,) = evaluate_continuous(
+            recording, model, split="chronological", options={"budget": budget}
+        )
+        figures[model] = {
+            "r2": result.figures["r2"],
+            "nj_per_step": 1e3 * result.energy_uj,
+            "cpu_seconds": time.process_time() - started,
+        }
+    best_baseline = max(figures[model]["r2"] for model in ("ridge", "kalman", "gru"))
+    return {**figures, "ratio": figures["tracker"]["r2"] / best_baseline}
+
+
+def through_an_artefact(data: Path) -> dict[str, Any]:
+    """R2 on the last fifth of `wrist_day00`, after one second of a 20 mV offset in training.
+
+    No recording here has voltages with targets, so its counts stand in for microvolts.
+    """
+    counts = lava_eeg.read_recording(data / "movement/wrist_day00.npz")
+    voltages = replace(counts, kind="eeg")
+    end_start = voltages.n_samples * 4 // 5
+    clean = part(voltages, 0, end_start)
+    test = part(voltages, end_start)
+    spoiled = replace(clean, X=clean.X.astype(np.float32))
+    spoiled.X[:, 6000:6020] += 20_000
+    settings = {
+        "options": {"validation": 0, "preset": "small"},
+        "preprocessing": {"highpass": 0.01},
+    }
+    reference = lava_eeg.train_continuous(clean, "tracker", **settings)
+    decoders = {
+        "clean": reference,
+        "trained": lava_eeg.train_continuous(spoiled, "tracker", **settings),
+        "calibrated": lava_eeg.calibrate(reference, spoiled),
+    }
+    return {name: decoder.score(test)["r2"] for name, decoder in decoders.items()}
+
+
+def sparse_steps(data: Path) -> dict[str, Any]:
+    """Microseconds that `fast` takes for a step of the chip layer, as weights and inputs thin out.
+
+    The weights are zeroed at random, as only their number matters here.
+    """
+    decoder, samples = reach(data)
+    (layer,) = decoder.network.chip
+    counts = decoder.network.encode(samples[None].astype(np.float32))[0][0]
+    random = np.random.default_rng(0)
+    works = {}
+    for density in (1, 0.1, 0.03, 0.01):
+        weight = layer.weight * (random.random(layer.weight.shape) < density)
+        feedback = layer.feedback * (random.random(layer.feedback.shape) < density)
+        advance = replace(layer, weight=weight, feedback=feedback).running()
+        works[f"density {density:g}"] = functools.partial(advance, counts)
+        works[f"density {density:g}, silent"] = functools.partial(advance, 0 * counts)
+    seconds = side_by_side(works, rounds=5, clock=time.thread_time)
+    return {name: 1e6 * value / len(counts) for name, value in seconds.items()}
 
 
 def another_day(data: Path) -> dict[str, Any]:
@@ -82,17 +151,18 @@ def in_snntorch(decoder: Any) -> Callable[[np.ndarray], np.ndarray]:
     import snntorch
     import torch
 
-    (integers,), (layer,), (readout,) = (
-        getattr(decoder.network, name) for name in ("encoder", "chip", "readout")
-    )
-    own, task, size = decoder.preprocessor, decoder.task, layer.shape[0]
+    (integers,) = decoder.network.encoder
+    (layer,) = decoder.network.chip
+    (readout,) = decoder.network.readout
+    task = decoder.task
+    size = layer.shape[0]
     alpha, beta = (1 - decay.item() / 4096 for decay in (layer.current_decay, layer.voltage_decay))
     neurons = snntorch.RSynaptic(
         alpha, beta, linear_features=size, threshold=layer.threshold, reset_mechanism="zero"
     )
     scaled = (readout.weight * np.array(task.std)[:, None]).reshape(-1, size)
-    numbers = (own.mean, integers.gain / own.std, layer.weight, layer.feedback, scaled)
-    mean, gain, weight, feedback, read = (torch.tensor(each).float() for each in numbers)
+    numbers = (integers.high, layer.weight, layer.feedback, scaled)
+    ceiling, weight, feedback, read = (torch.tensor(array).float() for array in numbers)
     keep, offset = (torch.tensor(a).float() for a in (readout.keep, task.values(readout.bias)))
     neurons.recurrent.weight.data = feedback
     neurons.recurrent.bias.data = torch.tensor(layer.bias * (1 - alpha)).float()
@@ -100,11 +170,7 @@ def in_snntorch(decoder: Any) -> Callable[[np.ndarray], np.ndarray]:
 
     @torch.inference_mode()
     def step(sample: np.ndarray) -> np.ndarray:
-        x = (
-            ((torch.from_numpy(sample) - mean) * gain)
-            .round_()
-            .clamp_(-integers.limit, integers.limit)
-        )
+        x = torch.from_numpy(sample).float().minimum(ceiling)
         state[:] = neurons(weight @ x, *state)
         return (sums.mul_(keep).add_((read @ state[0]).view(keep.shape)).sum(0) + offset).numpy()
 
@@ -157,7 +223,15 @@ def exactness(data: Path) -> dict[str, Any]:
     return {name: getattr(result, name) for name in ("spikes", "spike_mismatches", "passed")}
 
 
-STUDIES = {"wrist_day15": another_day, "step": one_step, "scaling": scaling, "verify": exactness}
+STUDIES: dict[str, Callable[[Path], dict[str, Any]]] = {
+    **{row: functools.partial(within_budget, *setting) for row, setting in BUDGETS.items()},
+    "wrist_day15": another_day,
+    "artefact": through_an_artefact,
+    "step": one_step,
+    "sparse": sparse_steps,
+    "scaling": scaling,
+    "verify": exactness,
+}
 
 
 def main() -> None:

@@ -123,12 +123,20 @@ class Neuron(slayer.neuron.cuba.Neuron):
         return params
 
     def fire(
-        self, x: Tensor, feedback: Tensor | None = None, adaptation: tuple[float, ...] = ()
+        self,
+        x: Tensor,
+        feedback: Tensor | None = None,
+        adaptation: tuple[float, ...] = (),
+        bias: Tensor | None = None,
     ) -> Tensor:
-        """Internal: compute the spikes for input `x` of shape (batch, time, ..., channel)."""
+        """Internal: compute the spikes for input `x` of shape (batch, time, ..., channel).
+
+        `bias`, if given, takes the place of the neuron's.
+        """
         if self.shape is None:  # SLAYER draws per-neuron decays when it first sees a shape
             self.dynamics(reverse_axes(x[:1, :1].detach().float()))
-        bias = torch.zeros(1, device=x.device) if self.norm is None else self.norm.value()
+        if bias is None:
+            bias = torch.zeros(1, device=x.device) if self.norm is None else self.norm.value()
         current_retention, voltage_retention = self.retentions()
         shape = x.shape[2:]
         spikes = dynamics.cuba(

@@ -13,7 +13,13 @@ _MIN_SETTLE_STEPS = 4
 @dataclass(frozen=True)
 class TrackerOptions(OptionSet):
     preset: str = option("standard", "small has 40 neurons", "standard", "small")
-    neurons: int = option(256, "in the recurrent layer", low=2, high=2048)
+    neurons: int = option(
+        192, "in the recurrent layer; unless you set it, pruning removes some", low=2, high=2048
+    )
+    prune: bool = option(True, "without a budget, prune as far as validation shows no loss")
+    event_driven: bool = option(
+        True, "counts go to the chip as they are, and no input can overflow it"
+    )
     step_rate: float = option(
         50.0, "the most steps a second; faster samples are averaged", low=1, high=2000
     )
@@ -21,7 +27,10 @@ class TrackerOptions(OptionSet):
     piece: float = option(2.5, "seconds that one example scores, after settling", low=0.1, high=600)
     dropout: float = option(0.2, "chance that an input is zeroed in training", low=0, high=0.9)
     drift: float = option(
-        0.15, "spread of a random offset of each standardised channel in training", low=0, high=3
+        0.15,
+        "spread of a random offset of each channel in training; validation may choose another",
+        low=0,
+        high=3,
     )
 
 
@@ -45,16 +54,17 @@ class TrackerOutline:
     summary: ClassVar[str] = (
         "for continuous targets: a recurrent layer that keeps its state, and a leaky readout"
     )
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "small": {"neurons": 40, "epochs": 50, "learning_rate": 1e-2, "dropout": 0.1, "drift": 0.2}
-    }
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"small": {"neurons": 40, "dropout": 0.1}}
+    older_options: ClassVar[Mapping[str, Any]] = {"event_driven": False, "prune": False}
     defaults: ClassVar[OptionSet] = TrackerOptions()
     recipe: ClassVar[Recipe] = Recipe(
-        epochs=40,
-        batch_size=16,
-        learning_rate=5e-3,
+        epochs=30,
+        batch_size=32,
+        learning_rate=1e-2,
         schedule="one-cycle",
-        weight_decay=0.2,
+        weight_decay=0.1,
+        rate_penalty=0.01,
+        validation=0.15,
         checkpoint="last",
         mirror="false",
     )

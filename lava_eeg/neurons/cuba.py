@@ -16,8 +16,18 @@ from typing import Any
 import numpy as np
 
 from lava_eeg.kernels.parallel import over_batch
+from lava_eeg.kernels.sparse import sparse_rows
 from lava_eeg.neurons import cuba_kernels
-from lava_eeg.stages.base import Operations, Running, Stage, as_sequences, per_neuron
+from lava_eeg.stages.base import (
+    Operations,
+    Running,
+    Stage,
+    as_sequences,
+    leak_operations,
+    neuron_additions,
+    per_neuron,
+    total,
+)
 from lava_eeg.stages.chip import (
     BIAS_LIMIT,
     DECAY_UNITY,
@@ -32,6 +42,8 @@ TRAINED_AS = ("lava.lib.dl.slayer.neuron.cuba.Neuron",)
 _BIAS_ONLY_NORMS = {"MeanOnlyBatchNorm", "Bias"}
 # From here on float32 swallows the margin that makes SLAYER's `>=` the chip's `>`.
 _THRESHOLD_LIMIT = 4096
+# Below this share of nonzero weights, skipping the zeros is faster than vector instructions.
+_SPARSE_DENSITY = 0.2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -117,12 +129,26 @@ class Lif(Stage):
         return spikes.reshape(x.shape)
 
     def operations(self, x: np.ndarray, out: np.ndarray, spikes_in: bool) -> Operations:
-        """Count an update for each neuron and step, and an addition for each recurrent event."""
-        if self.feedback is None:
-            return Operations(updates=out.size)
-        spike_counts = out[:, :-1].sum(axis=(0, 1))  # the last step's spikes reach nothing
-        fan_out = np.count_nonzero(self.feedback, axis=0)
-        return Operations(ac=float(spike_counts @ fan_out), updates=out.size)
+        """Count the neurons' arithmetic, and an addition for each recurrent event."""
+        shape = out.shape[2:]
+        n_neurons = math.prod(shape)
+        one_step = [
+            leak_operations(1 - per_neuron(self.current_decay, shape) / DECAY_UNITY),
+            leak_operations(1 - per_neuron(self.voltage_decay, shape) / DECAY_UNITY),
+            neuron_additions(np.count_nonzero(per_neuron(self.bias, shape))),
+            neuron_additions(n_neurons),  # the comparisons with the threshold
+            Operations(updates=n_neurons),
+        ]
+        parts = [total(one_step).times(out.size // n_neurons)]
+        if self.adaptation is not None:
+            # The threshold rises after a spike. At other steps it leaks, and meets its floor.
+            n_silent = out.size - int(np.count_nonzero(out))
+            parts.append(Operations(neuron_mac=n_silent, neuron_ac=out.size))
+        if self.feedback is not None:
+            spike_counts = out[:, :-1].sum(axis=(0, 1))  # the last step's spikes reach nothing
+            fan_out = np.count_nonzero(self.feedback, axis=0)
+            parts.append(Operations(ac=float(spike_counts @ fan_out)))
+        return total(parts)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -170,16 +196,22 @@ class CubaLayer(ChipLayer):
             ]
         )
         state = np.zeros((3, n_neurons))
+        if np.count_nonzero(synapses) < _SPARSE_DENSITY * synapses.size:
+            run_steps = cuba_kernels.advance_sparse
+            synapse_arrays = tuple(sparse_rows(synapses))
+        else:
+            run_steps = cuba_kernels.advance
+            synapse_arrays = (synapses,)
 
         def advance(x: np.ndarray) -> np.ndarray:
             spikes = np.empty((len(x), n_neurons), np.float32)
-            cuba_kernels.advance(x, synapses, constants, state, spikes)
+            run_steps(x, *synapse_arrays, constants, state, spikes)
             return spikes
 
         return advance
 
     def neuron_operations(self, spikes: np.ndarray) -> Operations:
-        """Count the neurons' updates, and the events on their recurrent synapses."""
+        """Count the neurons' arithmetic, and the events on their recurrent synapses."""
         return self.neurons.operations(spikes, spikes, spikes_in=True)
 
     def to_netx(self) -> dict[str, Any]:

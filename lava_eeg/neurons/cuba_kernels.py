@@ -210,24 +210,43 @@ def backward(
                 grad_x[b, t, n] = grad_u[n]
 
 
+@inline
+def _step_neurons(drive: ndarray, constants: ndarray, state: ndarray) -> None:
+    """Take one step of CUBA neurons with Lava's 24-bit state, for a `drive` in weight units.
+
+    The rows of `constants` are the current's retention, the voltage's retention, the bias and the
+    threshold. Those of `state` are u, v and the spikes, and are updated in place. Both arrays have
+    a column for each neuron.
+    """
+    current_retention, voltage_retention = constants[0], constants[1]
+    bias, threshold = constants[2], constants[3]
+    u, v, fired = state[0], state[1], state[2]
+    for n in range(len(drive)):
+        retained = np.trunc(u[n] * current_retention[n])
+        current = retained + STATE_PER_WEIGHT * np.float64(drive[n])
+        current -= 2 * STATE_LIMIT * (current > STATE_LIMIT)
+        u[n] = current + 2 * STATE_LIMIT * (current <= -STATE_LIMIT)
+    for n in range(len(drive)):
+        voltage = np.trunc(v[n] * voltage_retention[n]) + u[n] + bias[n]
+        v[n] = max(min(voltage, STATE_LIMIT - 1), 1 - STATE_LIMIT)
+    for n in range(len(drive)):
+        fired[n] = v[n] > threshold[n]
+        v[n] *= 1 - fired[n]
+
+
 @kernel
 def advance(
     x: ndarray, synapses: ndarray, constants: ndarray, state: ndarray, spikes: ndarray
 ) -> None:
-    """Run synapses and CUBA neurons over the next steps of a stream, with Lava's 24-bit state.
+    """Run synapses and CUBA neurons over the next steps of a stream, and fill `spikes`.
 
     `x` is (time, input lines), and lines that are zero cost nothing. `synapses` is in weight units,
-    with a row for each input line and then, in a recurrent layer, for each neuron.
-
-    The rows of `constants` are the current's retention, the voltage's retention, the bias and the
-    threshold. Those of `state` are u, v and the last spikes, and are updated in place. Both arrays
-    have a column for each neuron.
+    with a row for each input line and then, in a recurrent layer, for each neuron. `constants` and
+    `state` are as in `_step_neurons`.
     """
     n_lines = x.shape[1]
     n_neurons = spikes.shape[1]
-    current_retention, voltage_retention = constants[0], constants[1]
-    bias, threshold = constants[2], constants[3]
-    u, v, fired = state[0], state[1], state[2]
+    fired = state[2]
     drive = np.empty(n_neurons, float32)
     for t in range(len(x)):
         drive[:] = 0
@@ -236,16 +255,33 @@ def advance(
             if value:
                 for n in range(n_neurons):
                     drive[n] += value * synapses[source, n]
+        _step_neurons(drive, constants, state)
         for n in range(n_neurons):
-            retained = np.trunc(u[n] * current_retention[n])
-            current = retained + STATE_PER_WEIGHT * np.float64(drive[n])
-            current -= 2 * STATE_LIMIT * (current > STATE_LIMIT)
-            u[n] = current + 2 * STATE_LIMIT * (current <= -STATE_LIMIT)
-        for n in range(n_neurons):
-            voltage = np.trunc(v[n] * voltage_retention[n]) + u[n] + bias[n]
-            v[n] = max(min(voltage, STATE_LIMIT - 1), 1 - STATE_LIMIT)
-        for n in range(n_neurons):
-            fired[n] = v[n] > threshold[n]
-            v[n] *= 1 - fired[n]
+            spikes[t, n] = fired[n]
+
+
+@kernel
+def advance_sparse(
+    x: ndarray,
+    starts: ndarray,
+    targets: ndarray,
+    weights: ndarray,
+    constants: ndarray,
+    state: ndarray,
+    spikes: ndarray,
+) -> None:
+    """Do what `advance` does for synapses given as `SparseRows`, so that zeros cost nothing."""
+    n_lines = x.shape[1]
+    n_neurons = spikes.shape[1]
+    fired = state[2]
+    drive = np.empty(n_neurons, float32)
+    for t in range(len(x)):
+        drive[:] = 0
+        for source in range(len(starts) - 1):
+            value = x[t, source] if source < n_lines else float32(fired[source - n_lines])
+            if value:
+                for synapse in range(starts[source], starts[source + 1]):
+                    drive[targets[synapse]] += value * weights[synapse]
+        _step_neurons(drive, constants, state)
         for n in range(n_neurons):
             spikes[t, n] = fired[n]

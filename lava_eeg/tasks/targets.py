@@ -17,6 +17,8 @@ from lava_eeg.tasks.base import Task
 if TYPE_CHECKING:
     from torch import Tensor
 
+_LOSS_BLOCKS = 20
+
 
 class TrackedRecording(NamedTuple):
     """One recording's scored steps: its test parts joined, in order of time.
@@ -209,6 +211,23 @@ class Targets(Task):
             "r2_by_recording": dict(zip(_distinct_names(recordings), recording_means, strict=True)),
             "n_steps": sum(score.n_steps for score in scores),
         }
+
+
+def block_losses(truth: np.ndarray, decoded: np.ndarray) -> np.ndarray:
+    """Split the error of (steps, targets) into contiguous blocks, whose mean is about 1 - R2.
+
+    Neighbouring steps are alike, so blocks are the units by which two settings are compared. NaN
+    is left out, and so is a target that never changes.
+    """
+    is_known = np.isfinite(truth) & np.isfinite(decoded)
+    is_scored = is_known.any(axis=1)
+    if not is_scored.any():
+        return np.zeros(1)
+    known_truth = np.ma.masked_array(truth, ~is_known)[is_scored]
+    errors = (known_truth - decoded[is_scored]) ** 2 / known_truth.var(axis=0)
+    step_errors = errors.mean(axis=1).filled(0)
+    blocks = np.array_split(step_errors, min(_LOSS_BLOCKS, len(step_errors)))
+    return np.array([block.mean() for block in blocks])
 
 
 def r2_in_words(figures: Mapping[str, Any]) -> str:

@@ -19,7 +19,7 @@ from lava_eeg.runtime.decoder import Decoder
 from lava_eeg.tasks.known import check_known_classes
 from lava_eeg.training.checkpoint import Checkpoint, TrainingState
 from lava_eeg.training.continuous.command_calibration import calibrate_commands
-from lava_eeg.training.continuous.steps import fit_preprocessor
+from lava_eeg.training.continuous.recalibration import calibrate_tracker
 from lava_eeg.training.fitting import check_labelled, check_seed
 from lava_eeg.training.pricing import warn_if_over_budget
 from lava_eeg.training.provenance import calibrated_provenance
@@ -97,22 +97,7 @@ def _calibrate_tracker(
     recordings = decoder.read(data)
     if y is not None:
         recordings = [_with_targets(decoder, recordings, y)]
-    fitted = fit_preprocessor(recordings, replace(decoder.preprocessor.settings, scale="none"))
-    preprocessor = replace(
-        decoder.preprocessor,
-        mean=fitted.mean,
-        std=fitted.std,
-        amplitude=fitted.amplitude,
-        covariance=fitted.covariance,
-    )
-    provenance = calibrated_provenance(decoder, recordings, epochs)
-    image = decoder.revised(preprocessor=preprocessor, provenance=provenance)
-    standardised = ContinuousDecoder(image)
-    if not epochs:
-        return standardised
-    from lava_eeg.training.continuous.tracking import fine_tune_tracker
-
-    return fine_tune_tracker(standardised, recordings, epochs, seed)
+    return calibrate_tracker(decoder, recordings, epochs, seed)
 
 
 def check_fine_tuning(epochs: int) -> None:

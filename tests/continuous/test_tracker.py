@@ -44,7 +44,9 @@ def test_every_model_learns_and_none_from_shifted_targets(make):
     shifted = replace(recording, targets={k: np.roll(v, 700) for k, v in recording.targets.items()})
     settings = {"models": "tracker,ridge,kalman,gru", "split": "chronological"}
     for data, low, high in ((recording, 0.7, 1), (shifted, -np.inf, 0.1)):
-        results = evaluate_continuous(data, options=make.QUICK | {"epochs": 3}, **settings)
+        results = evaluate_continuous(
+            data, options=make.QUICK | {"epochs": 3, "batch_size": 8}, **settings
+        )
         assert [low < each.figures["r2"] < high for each in results] == [True] * 4
         assert {each.figures["n_steps"] for each in results} == {590}
 
@@ -53,13 +55,15 @@ def test_every_model_learns_and_none_from_shifted_targets(make):
 def test_the_linear_baselines_are_causal(fit, make):
     recording = make.reaching()
     x = recording.X.T - recording.X.mean()
-    decode = fit([(x, recording.targets["vy"][:, None].astype(float))], 20).decode
-    np.testing.assert_allclose(decode(x[:100]), decode(x)[:100], atol=1e-5)
+    settings = fit([(x, recording.targets["vy"][:, None].astype(float))], 20, np.ones(12))
+    for setting in settings[::7]:
+        decode = setting.fit()
+        np.testing.assert_allclose(decode(x[:100]), decode(x)[:100], atol=1e-5)
 
 
 def test_fine_tuning_adapts_to_another_day(tracker, make):
     test = make.reaching(60, day=1)
-    assert calibrate(tracker, make.reaching(40, day=1)).score(test)["r2"] < 0
+    assert tracker.score(test)["r2"] < 0
     tuned = calibrate(tracker, make.reaching(40, day=1), fine_tune=5)
     assert tuned.calibrated and tuned.score(test)["r2"] > 0.6
     with pytest.raises(InputError, match="needs the target 'vx'"):
@@ -80,22 +84,27 @@ def test_the_regressor_takes_either_layout_and_holes(make):
         regressor.fit(X, y[:100])
 
 
-def test_a_resumed_run_ends_as_an_unbroken_one(make, tmp_path, monkeypatch):
-    options, ran = make.QUICK | {"epochs": 2, "validation": 0.2}, []
-    whole = train_continuous(make.reaching(), options=options)
+@pytest.mark.parametrize("stop", [4, 8])  # while pruning, and in the refit
+def test_a_resumed_run_ends_as_an_unbroken_one(stop, make, tmp_path, monkeypatch):
+    options = make.QUICK | {"epochs": 2, "validation": 0.2, "batch_size": 4, "piece": 1}
+    options |= {"drift": 0.1, "budget": 0.02}
+    whole = train_continuous(make.reaching(60), options=options)
+    n_epochs = len(whole.provenance["history"]) + len(whole.provenance["refit_history"])
     train_epoch = loop.Descent.train_epoch
+    ran = []
 
     def interrupted(self, epoch):
         ran.append(epoch)
-        if len(ran) == 4:
+        if len(ran) == stop:
             raise KeyboardInterrupt
         return train_epoch(self, epoch)
 
     monkeypatch.setattr(loop.Descent, "train_epoch", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        train_continuous(make.reaching(), options=options, checkpoint=tmp_path / "c")
-    resumed = train_continuous(make.reaching(), options=options, checkpoint=tmp_path / "c")
-    assert ran == [0, 1, 0, 1, 1] and resumed.to_bytes() == whole.to_bytes()
+        train_continuous(make.reaching(60), options=options, checkpoint=tmp_path / "c")
+    resumed = train_continuous(make.reaching(60), options=options, checkpoint=tmp_path / "c")
+    assert len(ran) == n_epochs + 1
+    assert resumed.to_bytes() == whole.to_bytes()
 
 
 def test_a_target_that_never_changes_is_refused(make):

@@ -1,4 +1,4 @@
-"""The layer that rounds samples to graded spikes."""
+"""The layers that round samples to graded spikes."""
 
 from typing import Any
 
@@ -29,3 +29,25 @@ class HostIntegers(Layer):
     def export(self, **place: Any) -> integers.Integers:
         gain = to_array(self.gain)
         return integers.Integers(gain=gain, limit=int(self.limit), hold=self.hold, **place)
+
+
+class HostBoundedIntegers(Layer):
+    """The torch form of the stage `BoundedIntegers`. Its gains and bounds are set, not learned."""
+
+    gain: Tensor
+    low: Tensor
+    high: Tensor
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.register_buffer("gain", torch.ones(channels))
+        self.register_buffer("low", -torch.ones(channels))
+        self.register_buffer("high", torch.ones(channels))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (x.float() * self.gain).round_().clamp_(self.low, self.high)
+
+    def export(self, **place: Any) -> integers.BoundedIntegers:
+        return integers.BoundedIntegers.of(
+            to_array(self.gain), to_array(self.low), to_array(self.high), **place
+        )

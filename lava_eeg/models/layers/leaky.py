@@ -7,11 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from lava_eeg.models.layers.base import Layer, to_array
-from lava_eeg.stages.leaky import LeakySums
+from lava_eeg.stages.leaky import LeakySums, LeakySums32
 
 # The retention's logit is stored divided by this, so that it learns that much faster.
 _LOGIT_SCALE = 4
 _MAX_RETENTION = 0.999
+_RATE_MOMENTUM = 0.1
 
 
 def leaky_sums(
@@ -68,4 +69,41 @@ class LeakyReadout(Layer):
         weight, retention, bias = self._deployed(torch.float64)
         return LeakySums(
             weight=to_array(weight), keep=to_array(retention), bias=to_array(bias), **place
+        )
+
+
+class SettledLeakyReadout(LeakyReadout):
+    """A `LeakyReadout` whose sums start where the neurons' mean rates would hold them.
+
+    Training runs on short pieces. A slow sum that started from zero would still be filling at the
+    end of each, and so would be offset in a long run. It is deployed in float32.
+    """
+
+    mean_rate: Tensor
+
+    def __init__(self, neurons: int, outputs: int, time_constants: Sequence[float]) -> None:
+        super().__init__(neurons, outputs, time_constants)
+        self.register_buffer("mean_rate", torch.zeros(neurons))
+
+    def _start(self, weight: Tensor, retention: Tensor) -> Tensor:
+        """Compute what each sum carries into a step if the neurons fire at their mean rates."""
+        return weight @ self.mean_rate.to(weight.dtype) * retention / (1 - retention)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.precise(x)
+        if self.training:
+            self.mean_rate.lerp_(x.detach().mean(dim=(0, 1)), _RATE_MOMENTUM)
+        weight, retention, bias = self._deployed(x.dtype)
+        steps = torch.arange(x.shape[1], device=x.device)[:, None, None]
+        left_of_start = (self._start(weight, retention) * retention**steps).sum(dim=1)
+        return leaky_sums(x, weight, retention, bias, every=1) + left_of_start
+
+    def export(self, **place: Any) -> LeakySums32:
+        weight, retention, bias = self._deployed(torch.float64)
+        return LeakySums32(
+            weight=to_array(weight),
+            keep=to_array(retention),
+            bias=to_array(bias),
+            start=to_array(self._start(weight, retention)),
+            **place,
         )

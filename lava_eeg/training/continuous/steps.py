@@ -1,4 +1,4 @@
-"""Turn recordings with targets into standardised stretches of steps, to learn from."""
+"""Turn recordings with targets into stretches of steps, to learn from."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,18 +12,25 @@ from lava_eeg.data.recording import Recording, cut_windows
 from lava_eeg.data.trials import Trials
 from lava_eeg.data.windows import Span
 from lava_eeg.errors import InputError
-from lava_eeg.models.stepping import samples_per_step
+from lava_eeg.models.folding import InputScaling
+from lava_eeg.models.stepping import TrackerOptions, samples_per_step
 from lava_eeg.preprocessing import Preprocessing, Preprocessor
 from lava_eeg.preprocessing.causal import causal_front, check_causal
 from lava_eeg.preprocessing.health import check_training
 from lava_eeg.preprocessing.settings import check_setting_names
+from lava_eeg.stages.base import Operations
 from lava_eeg.tasks import Targets
+from lava_eeg.training.continuous.artefacts import Cleaned, without_artefacts
 from lava_eeg.training.weights import sample_weights_of
 
 _DRIFT_HZ = 0.2  # a high-pass for voltages, whose offsets wander
 _MONITORED_SECONDS = {"counts": 5.0, "eeg": 2.0, "other": 2.0}  # at a time, for broken channels
 _DEAD = 1e-6  # of the liveliest channel
 _MOST_WINDOWS = 256
+# Larger mean counts in a step save nothing as events, and their mean would not fit the bias.
+_LARGEST_MEAN_COUNT = 8
+_CEILING_QUANTILE = 0.98  # a count is clipped at 1.5 times this quantile, plus 2
+_LARGEST_COUNT = 1024
 
 
 @dataclass(frozen=True)
@@ -97,54 +104,95 @@ def _monitored_windows(recordings: Sequence[Recording]) -> Trials:
     return cut_windows(recordings, places[::step], span)
 
 
-def _channel_statistics(
-    recordings: Sequence[Recording], preprocessor: Preprocessor
-) -> tuple[np.ndarray, np.ndarray]:
-    """Compute the mean of each preprocessed channel, and the spread to divide it by."""
+def cleaned(recordings: Sequence[Recording], settings: Preprocessing) -> Cleaned:
+    """Mark the artefacts in recordings, as they appear after these settings' filters."""
+    windows = _monitored_windows(recordings)
+    filters = Preprocessor.fit(windows[:2], replace(settings, scale="none"))
+    return without_artefacts(recordings, lambda samples: _preprocess(filters, samples))
+
+
+def _good_samples(recordings: Sequence[Recording], preprocessor: Preprocessor) -> np.ndarray:
+    """Preprocess each run of good samples, and join them as (channels, samples)."""
     parts = []
     for recording in recordings:
         for start, stop in recording.stretches():
             parts.append(_preprocess(preprocessor, recording.X[:, start:stop]))
-    signal = np.concatenate(parts, axis=1)
-    mean = signal.mean(axis=1, dtype=float)
+    return np.concatenate(parts, axis=1)
+
+
+def _spreads(signal: np.ndarray, kind: str) -> np.ndarray:
+    """Compute the spread to divide each channel of (channels, samples) by."""
     std = signal.std(axis=1, dtype=float)
     if not std.any():
         raise InputError("Every channel is flat, so there is nothing to learn. Check the data.")
-    if recordings[0].kind == "counts":
-        return mean, std + std.mean()  # so that a quiet unit's rare spike is not a huge one
-    return mean, np.maximum(std, _DEAD * std.max())
+    if kind == "counts":
+        return std + std.mean()  # so that a quiet unit's rare spike is not a huge one
+    return np.maximum(std, _DEAD * std.max())
 
 
-def fit_preprocessor(recordings: Sequence[Recording], settings: Preprocessing) -> Preprocessor:
-    """Fit a preprocessor that standardises each channel of these recordings.
+def fit_preprocessor(
+    recordings: Sequence[Recording], settings: Preprocessing, standardise: bool = True
+) -> Preprocessor:
+    """Fit a preprocessor to these recordings, which may `standardise` each of their channels.
 
     Its window is only the time over which a stream looks for broken channels.
     """
     windows = _monitored_windows(recordings)
     check_training(windows)
-    unscaled = Preprocessor.fit(windows, settings)
+    unscaled = Preprocessor.fit(windows, replace(settings, scale="none"))
     if recordings[0].kind == "counts":
         # A unit that fell silent in training is not broken when it does so later.
         never_silent = windows.X.any(axis=2).all(axis=0)
         unscaled = replace(unscaled, amplitude=unscaled.amplitude * never_silent)
-    mean, std = _channel_statistics(recordings, unscaled)
+    if not standardise:
+        return unscaled
+    signal = _good_samples(recordings, unscaled)
     return replace(
         unscaled,
         settings=replace(settings, scale="training"),
-        mean=mean.astype(np.float32),
-        std=std.astype(np.float32),
+        mean=signal.mean(axis=1, dtype=float).astype(np.float32),
+        std=_spreads(signal, recordings[0].kind).astype(np.float32),
     )
 
 
-def input_gain(stretches: Sequence[Stretch]) -> np.ndarray:
-    """Compute each channel's gain, which brings the steps' means to a spread of 1 over them all.
+def _are_events(recordings: Sequence[Recording], settings: Preprocessing, stride: int) -> bool:
+    """Tell whether the recordings hold spike counts that can go to the chip as they are."""
+    is_changed = settings.filters or settings.highpass or settings.reference != "none"
+    if recordings[0].kind != "counts" or is_changed:
+        return False
+    parts = []
+    for recording in recordings:
+        parts += [recording.X[:, start:stop] for start, stop in recording.stretches()]
+    if not parts:
+        return False
+    counts = np.concatenate(parts, axis=1)
+    are_whole = counts.min() >= 0 and np.array_equal(counts, np.rint(counts))
+    return bool(are_whole and stride * counts.mean(dtype=float) <= _LARGEST_MEAN_COUNT)
+
+
+def _common_gain(means: np.ndarray) -> np.ndarray:
+    """Compute each channel's gain, which brings (steps, channels) to a spread of 1 over them all.
 
     A channel that is flat here gets 0, so that it is ignored if it comes alive later.
     """
-    means = np.concatenate([stretch.means for stretch in stretches])
     variance = means.var(axis=0, dtype=float)
     is_alive = variance > _DEAD * variance.max()
     return is_alive / np.sqrt(variance.mean())
+
+
+def input_scaling(stretches: Sequence[Stretch], stride: int, are_events: bool) -> InputScaling:
+    """Find how to standardise the steps: raw counts if `are_events`, or else centred channels."""
+    if not stretches:
+        raise InputError("The recording has no whole step of good samples. Give a longer one.")
+    means = np.concatenate([stretch.means for stretch in stretches])
+    if not are_events:
+        return InputScaling(mean=np.zeros(means.shape[1]), gain=_common_gain(means))
+    counts = np.rint(stride * means)
+    believable = np.floor(1.5 * np.quantile(counts, _CEILING_QUANTILE, axis=0)) + 2
+    ceiling = believable.clip(max=_LARGEST_COUNT) / stride
+    means = np.minimum(means, ceiling)
+    spreads = _spreads(means.T, "counts")
+    return InputScaling(means.mean(axis=0), _common_gain(means / spreads) / spreads, ceiling)
 
 
 class Prepared(NamedTuple):
@@ -154,16 +202,58 @@ class Prepared(NamedTuple):
     task: Targets
     stride: int  # samples in a step
     stretches: list[Stretch]
+    scaling: InputScaling
+
+    @property
+    def step_rate(self) -> float:
+        """The number of steps in a second."""
+        return self.preprocessor.sfreq / self.stride
 
     def steps_of(self, recordings: Sequence[Recording]) -> list[Stretch]:
         """Preprocess other recordings and divide them into steps, as for the training ones."""
-        stretches = []
-        for recording in recordings:
-            stretches += stretches_of(recording, self.preprocessor, self.task.names, self.stride)
-        return stretches
+        return _steps_of(recordings, self.preprocessor, self.task, self.stride)
+
+    def averaging_operations(self, stretches: Sequence[Stretch]) -> Operations:
+        """Count the mean work of averaging one channel's samples into a step. Zeros are free."""
+        if self.stride == 1:
+            return Operations()
+        n_nonzero = sum(np.count_nonzero(stretch.signal) for stretch in stretches)
+        n_samples = sum(stretch.signal.size for stretch in stretches)
+        return Operations(ac=self.stride * n_nonzero / n_samples)
+
+    def refitted(self, recordings: Sequence[Recording]) -> "Prepared":
+        """Fit the same kind of preprocessing to other recordings, keeping the targets' scale."""
+        return prepare_like(recordings, self.preprocessor, self.task, self.stride)
 
 
-def prepare(recordings: Sequence[Recording], settings: Preprocessing, options: Any) -> Prepared:
+def _steps_of(
+    recordings: Sequence[Recording], preprocessor: Preprocessor, task: Targets, stride: int
+) -> list[Stretch]:
+    stretches = []
+    for recording in recordings:
+        stretches += stretches_of(recording, preprocessor, task.names, stride)
+    return stretches
+
+
+def _prepared(
+    recordings: Sequence[Recording], preprocessor: Preprocessor, task: Targets, stride: int
+) -> Prepared:
+    stretches = _steps_of(recordings, preprocessor, task, stride)
+    scaling = input_scaling(stretches, stride, are_events=preprocessor.std is None)
+    return Prepared(preprocessor, task, stride, stretches, scaling)
+
+
+def prepare_like(
+    recordings: Sequence[Recording], like: Preprocessor, task: Targets, stride: int
+) -> Prepared:
+    """Fit preprocessing of the same kind as `like` to recordings, and apply it."""
+    preprocessor = fit_preprocessor(recordings, like.settings, standardise=like.std is not None)
+    return _prepared(recordings, preprocessor, task, stride)
+
+
+def prepare(
+    recordings: Sequence[Recording], settings: Preprocessing, options: TrackerOptions
+) -> Prepared:
     """Fit the preprocessing and the targets' scale to training recordings, and apply the first."""
     names = list(recordings[0].targets)
     if not names:
@@ -174,5 +264,6 @@ def prepare(recordings: Sequence[Recording], settings: Preprocessing, options: A
     truth = np.concatenate([recording.truth(names) for recording in recordings])
     task = Targets.of(names, truth.astype(float))
     stride = samples_per_step(recordings[0].sfreq, options)
-    prepared = Prepared(fit_preprocessor(recordings, settings), task, stride, stretches=[])
-    return prepared._replace(stretches=prepared.steps_of(recordings))
+    are_events = options.event_driven and _are_events(recordings, settings, stride)
+    preprocessor = fit_preprocessor(recordings, settings, standardise=not are_events)
+    return _prepared(recordings, preprocessor, task, stride)

@@ -2,35 +2,27 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
-
-import numpy as np
-import torch
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 from lava_eeg._files import PathLike
 from lava_eeg._random import own_generator
-from lava_eeg._spelling import spell
 from lava_eeg.data.recording import GAP_SECONDS, Recording
-from lava_eeg.errors import InputError, warn
+from lava_eeg.energy.profiling import profile_continuous
+from lava_eeg.errors import warn
+from lava_eeg.modelfile.decoder_file import encode_decoder
 from lava_eeg.modelfile.rebuild import torch_model
+from lava_eeg.models.candidates import Candidate
 from lava_eeg.models.options import Recipe
 from lava_eeg.models.registry import resolve_options
-from lava_eeg.models.signal import signal_of
-from lava_eeg.models.stepping import samples_per_step
+from lava_eeg.models.stepping import TrackerOptions, samples_per_step
 from lava_eeg.models.tracker import Stepped, Tracker
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
-from lava_eeg.tasks import Targets
-from lava_eeg.tasks.targets import TrackedRecording
+from lava_eeg.training.budget import choose
 from lava_eeg.training.checkpoint import Checkpoint, TrainingState
-from lava_eeg.training.continuous.pieces import PieceTrainer, run_over
-from lava_eeg.training.continuous.steps import (
-    Prepared,
-    Stretch,
-    input_gain,
-    prepare,
-    settings_for,
-)
+from lava_eeg.training.continuous.pieces import PieceTrainer
+from lava_eeg.training.continuous.pruning_path import Level, PruningPath, Tracked
+from lava_eeg.training.continuous.steps import Prepared, cleaned, prepare, settings_for
 from lava_eeg.training.devices import check_device
 from lava_eeg.training.fitting import check_seed
 from lava_eeg.training.pipeline import train_decoder
@@ -42,37 +34,10 @@ Recordings = Sequence[Recording]
 _log = logging.getLogger(__name__)
 _FEWEST_HELD_SECONDS = 10.0
 _POOR_R2 = 0.1
+# An epoch has a least number of batches, so the default epochs would overfit a short recording.
+_STEPS_FOR_ALL_EPOCHS = 12_000
+_LEAST_EPOCH_SHARE = 1 / 3
 _FINE_TUNING_RATE = 0.6  # of the rate that it was trained with
-
-
-def descend(
-    model_type: type[Stepped],
-    prepared: Prepared,
-    options: Any,
-    recipe: Recipe,
-    held_out: Sequence[Stretch] = (),
-    *,
-    seed: int,
-    device: str,
-    progress: TrainingState | None = None,
-    checkpoint: Checkpoint | None = None,
-) -> Stepped:
-    """Build a model of the prepared targets, and train it from random weights."""
-    with own_generator(seed):
-        model = model_type(signal_of(prepared.preprocessor, len(prepared.task.names)), options)
-        model.set_input_gain(torch.from_numpy(input_gain(prepared.stretches)))
-        trainer = PieceTrainer(
-            model, recipe, prepared.task, prepared.stretches, held_out, seed=seed, device=device
-        )
-        trainer.run(progress or TrainingState(), checkpoint or Checkpoint())
-    return model
-
-
-class _Tracked(NamedTuple):
-    """What a tracker decoded in each held-out recording, and the task that scores it."""
-
-    task: Targets
-    recordings: list[TrackedRecording]
 
 
 @dataclass(frozen=True)
@@ -96,7 +61,7 @@ class RecordingEnds:
                 beginnings.append(recording)
         return [(beginnings, ends)]
 
-    def score(self, data: Recordings, outputs: Sequence[_Tracked]) -> dict[str, Any]:
+    def score(self, data: Recordings, outputs: Sequence[Tracked]) -> dict[str, Any]:
         """Compute R2 within each recording's end, and average it."""
         task, tracked = outputs[0]
         return task.score_recordings(tracked)
@@ -114,21 +79,82 @@ def _hold_out_ends(recordings: Recordings, share: float, stride: int) -> Recordi
     return None
 
 
-def _track(model: Stepped, prepared: Prepared, recordings: Recordings) -> _Tracked:
-    """Decode each recording's good stretches, and pair the outputs with the true targets."""
-    tracked = []
-    for recording in recordings:
-        stretches = prepared.steps_of([recording])
-        if stretches:
-            truth = np.concatenate([stretch.truth for stretch in stretches])
-            outputs = np.concatenate([run_over(model, stretch) for stretch in stretches])
-            decoded = prepared.task.values(outputs)
-            tracked.append(TrackedRecording(truth, decoded, recording.subject))
-    return _Tracked(prepared.task, tracked)
+@dataclass(frozen=True, kw_only=True)
+class SteppedRun(RecipeRun[Recordings]):
+    """A run of a tracker or of its baseline `gru`: a pruning path, and a choice along it.
 
+    `fixed` names the options that the user set, and `left_out` records the artefacts.
+    """
 
-class TrackerRun(RecipeRun[Recordings]):
-    """A run of a tracker, which is trained by gradient descent on pieces of the recordings."""
+    model_type: type[Stepped] = field(repr=False)
+    fixed: tuple[str, ...]
+    validation: RecordingEnds | None
+    left_out: Mapping[str, Any]
+
+    def _counted_uj(self, level: Level, recordings: Recordings) -> float:
+        """Count the energy of a second of these recordings, as `profile` does for a tracker."""
+        if not isinstance(level.model, Tracker):
+            return level.energy_uj
+        prepared = level.prepared
+        image = encode_decoder(
+            network=level.model.export(),
+            preprocessor=prepared.preprocessor,
+            labels=prepared.task.names,
+            task=prepared.task,
+            model=self.model,
+            options=asdict(level.model.options),
+            trained={},
+            provenance={},
+        )
+        return profile_continuous(ContinuousDecoder(image), list(recordings)).energy_uj_per_second
+
+    def fit(
+        self,
+        training: Recordings,
+        held_out: Recordings | None,
+        progress: TrainingState,
+        checkpoint: Checkpoint,
+    ) -> tuple[Level, Tracked, dict[str, Any]]:
+        """Train along the path, and choose a level. The arguments are those of `train`.
+
+        Returns that level, what it decoded in the held-out recordings, and the record of the
+        choice. A refit finds the path in `progress`, and goes on from the chosen level.
+        """
+        is_refit = held_out is None and self.validation is not None
+        beginnings, ends = training, held_out or []
+        if is_refit:
+            assert self.validation is not None
+            beginnings, ends = self.validation.splits(training)[0]
+        _log.info("Training %s on %.0f s.", self.model, total_seconds(training))
+        path = PruningPath(
+            model_type=self.model_type,
+            prepared=prepare(beginnings, self.settings, self.architecture),
+            held_out=ends,
+            options=self.architecture,
+            recipe=self.recipe,
+            fixed=self.fixed,
+            seed=self.seed,
+            device=self.device,
+            progress=progress,
+            checkpoint=checkpoint,
+        )
+        levels = {level.candidate: level for level in path.levels()}
+
+        def build(candidate: Candidate) -> tuple[Level, float]:
+            level = levels[candidate]
+            if held_out is not None and self.refit:  # only its validation is needed for now
+                return level, level.energy_uj
+            return path.finished(level, training, is_refit, self._counted_uj)
+
+        choice = choose(
+            list(levels), self.recipe.budget, lambda candidate: levels[candidate].energy_uj, build
+        )
+        record = choice.record(training[0].channels)
+        if self.recipe.budget:  # a last trim may have dropped more channels than the choice did
+            kept = choice.fit.model.signal.channels
+            record["n_channels"] = len(kept)
+            record["unused_channels"] = [name for name in training[0].channels if name not in kept]
+        return choice.fit, levels[choice.candidate].tracked, record
 
     def train(
         self,
@@ -136,30 +162,60 @@ class TrackerRun(RecipeRun[Recordings]):
         held_out: Recordings | None,
         progress: TrainingState,
         checkpoint: Checkpoint,
-    ) -> tuple[Trained, _Tracked]:
+    ) -> tuple[Trained, Tracked]:
         """Fit the preprocessing and the model, and decode the held-out recordings."""
-        held_out = held_out or []
-        prepared = prepare(training, self.settings, self.architecture)
-        _log.info("Training tracker on %.0f s.", total_seconds(training))
-        model = descend(
-            Tracker,
-            prepared,
-            self.architecture,
-            self.recipe,
-            prepared.steps_of(held_out),
-            seed=self.seed,
-            device=self.device,
-            progress=progress,
-            checkpoint=checkpoint,
-        )
+        level, tracked, record = self.fit(training, held_out, progress, checkpoint)
+        provenance = {**self.recipe_provenance(), "left_out": dict(self.left_out)}
+        if self.validation is not None or self.recipe.budget:
+            provenance["budget"] = record
         trained = Trained(
-            model=model,
-            preprocessor=prepared.preprocessor,
-            labels=prepared.task.names,
-            task=prepared.task,
-            provenance=self.recipe_provenance(),
+            model=level.model,
+            preprocessor=level.prepared.preprocessor,
+            labels=level.prepared.task.names,
+            task=level.prepared.task,
+            provenance=provenance,
         )
-        return trained, _track(model, prepared, held_out)
+        return trained, tracked
+
+
+def plan_run(
+    model_type: type[Stepped],
+    recordings: Recordings,
+    *,
+    options: Mapping[str, Any],
+    defaults: Mapping[str, Any],
+    preprocessing: Mapping[str, Any],
+    seed: int,
+    device: str,
+) -> tuple[SteppedRun, list[Recording]]:
+    """Check the settings of a run. Returns it, and the recordings with their artefacts marked.
+
+    `options` are the user's, and `defaults` those in which the model differs from a tracker.
+    """
+    architecture, recipe = resolve_options("tracker", {**defaults, **options})
+    assert isinstance(architecture, TrackerOptions)
+    check_device(device)
+    check_seed(seed)
+    settings = settings_for(recordings[0], preprocessing)
+    recordings, left_out = cleaned(recordings, settings)
+    stride = samples_per_step(recordings[0].sfreq, architecture)
+    if "epochs" not in options:
+        n_steps = sum(recording.n_samples for recording in recordings) / stride
+        share = min(1, max(_LEAST_EPOCH_SHARE, n_steps / _STEPS_FOR_ALL_EPOCHS))
+        recipe = replace(recipe, epochs=round(share * recipe.epochs))
+    run = SteppedRun(
+        model=model_type.name,
+        model_type=model_type,
+        architecture=architecture,
+        settings=settings,
+        recipe=recipe,
+        seed=seed,
+        device=device,
+        fixed=tuple(sorted(options)),
+        validation=_hold_out_ends(recordings, recipe.validation, stride),
+        left_out=left_out,
+    )
+    return run, recordings
 
 
 def fit_tracker(
@@ -175,20 +231,16 @@ def fit_tracker(
 
     The checkpoint is left for the caller to remove once the decoder is safe.
     """
-    architecture, recipe = resolve_options("tracker", options)
-    check_device(device)
-    check_seed(seed)
-    run = TrackerRun(
-        model="tracker",
-        architecture=architecture,
-        settings=settings_for(recordings[0], preprocessing),
-        recipe=recipe,
+    run, recordings = plan_run(
+        Tracker,
+        recordings,
+        options=options,
+        defaults={},
+        preprocessing=preprocessing,
         seed=seed,
         device=device,
     )
-    stride = samples_per_step(recordings[0].sfreq, run.architecture)
-    validation = _hold_out_ends(recordings, recipe.validation, stride)
-    image = train_decoder(run, recordings, validation, checkpoint_path=checkpoint)
+    image = train_decoder(run, recordings, run.validation, checkpoint_path=checkpoint)
     decoder = ContinuousDecoder(image)
 
     figures = decoder.provenance["validation"]
@@ -201,28 +253,20 @@ def fit_tracker(
 
 
 def fine_tune_tracker(
-    decoder: ContinuousDecoder, recordings: Recordings, epochs: int, seed: int
+    decoder: ContinuousDecoder, prepared: Prepared, epochs: int, seed: int
 ) -> ContinuousDecoder:
-    """Train all of a tracker's weights further on new recordings, keeping its preprocessing."""
-    task = decoder.task
-    assert isinstance(task, Targets)
+    """Train a tracker's remaining weights further, on recordings that it was just calibrated to."""
     check_seed(seed)
-    for name in task.names:
-        if not any(name in recording.targets for recording in recordings):
-            raise InputError(
-                f"Fine-tuning needs the target '{name}', which the recordings lack. Give some "
-                f"that have it, or leave out {spell('fine_tune')}."
-            )
     model = torch_model(decoder)
     assert isinstance(model, Stepped)
-    prepared = Prepared(decoder.preprocessor, task, model.stride, stretches=[])
-    stretches = prepared.steps_of(recordings)
-    model.set_input_gain(torch.from_numpy(input_gain(stretches)))
+    model.set_input_scaling(prepared.scaling)
 
     recipe = Recipe(**decoder.provenance["recipe"])
     learning_rate = _FINE_TUNING_RATE * recipe.learning_rate
     recipe = replace(recipe, epochs=epochs, min_updates=0, learning_rate=learning_rate)
     with own_generator(seed):
-        trainer = PieceTrainer(model, recipe, task, stretches, seed=seed, device="cpu")
+        trainer = PieceTrainer(
+            model, recipe, prepared.task, prepared.stretches, seed=seed, device="cpu"
+        )
         trainer.run(TrainingState(), Checkpoint())
     return ContinuousDecoder(decoder.revised(network=model.export(), trained=model.state_arrays()))
