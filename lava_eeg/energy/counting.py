@@ -164,7 +164,7 @@ def _count_with_spike_input(
         spikes = still_spikes[stage.inputs[0]]
         if isinstance(stage, Integers):
             held = spikes.repeat(stage.hold, axis=1)
-            ceiling = getattr(stage, "ceiling", stage.limit)
+            ceiling = stage.ceiling
             if np.array_equal(trace[stage.name], np.minimum(held, ceiling)):
                 still_spikes[stage.name] = trace[stage.name]
                 counts[stage.name] = Operations()

@@ -62,7 +62,7 @@ def test_targets_from_training_to_a_page(run, folder):
     assert "activation sparsity" in run("profile t.net reach.npz")
     tuned = run("calibrate t.net reach.npz --duration 30 --fine-tune 1 --out new.net --json")
     assert tuned["seconds"] == 30 and run("predict new.net reach.npz --json")["calibrated"]
-    assert "neurons=256" in run("models tracker")
+    assert "neurons=192" in run("models tracker")
 
 
 def test_evaluate_sweeps_repeats_and_resumes_on_given_test_recordings(run, folder):

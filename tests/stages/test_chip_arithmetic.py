@@ -118,8 +118,8 @@ def test_work_is_counted_by_the_synapses_that_a_spike_reaches():
     x = np.array([[[1, 1, 0], [1, 0, 1], [0, 0, 0]]])
     out = np.array([[[1, 1], [0, 1], [1, 1]]])
     # Forward 2 + 0 + 2 + 1; neuron 1 feeds two back, twice, as its last spike reaches nothing.
-    assert layer.operations(x, out, True) == Operations(0, 5 + 4, 6)
-    assert layer.operations(x, out, False) == Operations(5, 4, 6)
+    assert layer.operations(x, out, True) == Operations(0, 5 + 4, 6, neuron_ac=6)
+    assert layer.operations(x, out, False) == Operations(5, 4, 6, neuron_ac=6)
     weight = np.zeros((4, 3, 1, 2), int)
     weight[0, 1], weight[1, 2, 0, 0] = 2, 2
     conv, x = chip(weight, graded=True), np.ones((1, 1, 7, 1, 2))
@@ -134,7 +134,7 @@ def test_a_host_lif_with_an_adaptive_threshold():
     plain = Lif(**PLACE, unit=4, threshold=10, bias=np.ones(1), **numbers)
     x = column(2, 1.25, 2.4, 3, 3)  # 8, 5, 9, 12, 12: the voltage is 9, 10, 15, 13, 13
     assert plain.run(x).ravel().tolist() == [0, 0, 1, 1, 1]
-    assert plain.operations(x, x, False) == Operations(updates=5)
+    assert plain.operations(x, x, False) == Operations(updates=5, neuron_mac=5, neuron_ac=10)
     adaptive = replace(plain, adaptation=np.array([4, 0.5, 10]))  # 14 after a spike, then 10
     assert adaptive.run(x).ravel().tolist() == [0, 0, 1, 0, 1]
     assert ["adaptive" in each.why_host for each in (plain, adaptive)] == [False, True]

@@ -88,7 +88,8 @@ def tracker(spoil, trials, monkeypatch):
     names = tuple(f"u{number}" for number in range(12))
     recording = Recording(counts, 20.0, names, (), kind="counts", targets={"v": velocity})
     options = {"neurons": 16, "epochs": 1, "piece": 0.5, "validation": 0.3, "refit": False}
-    decoder = train_continuous(recording, options=options | {"checkpoint": "last"})
+    nothing_to_choose = {"checkpoint": "last", "drift": 0.15, "prune": False}
+    decoder = train_continuous(recording, options=options | nothing_to_choose)
     assert decoder.provenance["validation"]
     return decoder.decode(counts[:, :200]).values[100:]
 
