@@ -14,6 +14,7 @@ from lava_eeg.report import plot_accuracy_energy
 from lava_eeg.report.text.tradeoff import cheaper_baseline_sentences
 
 IMPOSSIBLE = 1e-6
+MU = {"tuning": "rhythms", "frequencies": "11,22"}  # which spares resonator its search for bands
 BUDGETS = [IMPOSSIBLE, 0.03, 0.2, None]
 
 
@@ -28,7 +29,8 @@ def cache(tmp_path_factory):
 
 
 def run(trials, cache):
-    return evaluate(trials[:40], "resonator,csp-lda", test=trials[40:], budget=BUDGETS, cache=cache)
+    models = "resonator,csp-lda"
+    return evaluate(trials[:40], models, test=trials[40:], options=MU, budget=BUDGETS, cache=cache)
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +54,7 @@ def test_every_model_is_run_at_every_budget_that_it_can_meet(results, trials):
         ("csp-lda", IMPOSSIBLE),
     ]
     assert all(IMPOSSIBLE < entry.least_uj <= 0.03 for entry in unmet)
-    alone = SpikingClassifier("resonator", budget=0.03).fit(trials[:40])
+    alone = SpikingClassifier("resonator", options=MU, budget=0.03).fit(trials[:40])
     np.testing.assert_array_equal(
         results["resonator budget=0.03"].predictions.probabilities, alone.predict_proba(trials[40:])
     )
@@ -100,7 +102,7 @@ def test_a_baseline_that_is_cheaper_at_equal_accuracy_is_named(
 )
 def test_budgets_that_give_no_result_are_refused(keywords, cause, trials):
     with pytest.raises(InputError, match=cause):
-        evaluate(trials[:40], "resonator", test=trials[40:], **keywords)
+        evaluate(trials[:40], "resonator", test=trials[40:], options=MU, **keywords)
 
 
 def test_a_continuous_budget_is_for_a_second():
@@ -119,6 +121,7 @@ def test_a_continuous_budget_is_for_a_second():
 def test_the_command_shows_what_was_not_met(cli, recording_path, tmp_path):
     words = ("evaluate", recording_path, "--model", "resonator,csp-lda", "--split", "chronological")
     words += ("--budget", "0.000001,0.03,0.2", "--cache", tmp_path / "folds")
+    words += ("--set", "tuning=rhythms", "--set", "frequencies=11,22", "--only-folds", 1)
     outcome = cli(*words, "--report", tmp_path / "r.html")
     assert outcome.status == 0, outcome.err
     for text in (outcome.out, (tmp_path / "r.html").read_text()):

@@ -29,6 +29,7 @@ from lava_eeg.training.validation import hold_out
 
 needs_torch = pytest.mark.skipif(not has_lava(), reason="needs the full install")
 ELECTRODES = tuple("abcdefgh")
+MU = {"tuning": "rhythms", "frequencies": "11,22"}  # which spares resonator its search for bands
 BRIEF = {"epochs": 4, "batch_size": 16, "validation": 0}
 
 
@@ -106,9 +107,9 @@ def person():
 @pytest.mark.parametrize(
     ("model", "options"),
     [
-        ("resonator", {}),
+        ("resonator", MU),
         ("evoked", {}),
-        ("auto", {"candidates": "resonator,evoked"}),
+        ("auto", {"candidates": "resonator,evoked", **MU}),
         pytest.param("filterbank", BRIEF, marks=needs_torch),
     ],
 )
@@ -125,8 +126,9 @@ def test_the_least_budget_is_met_and_nothing_much_below_it(model, options, simul
 
 
 def test_a_tenth_of_the_energy_still_decodes(ssvep):
-    options = {"frequencies": "13,17,21"}
-    training, test = ssvep[:40], ssvep[40:]
+    options = {"frequencies": "13,17,21", "validation": 0}
+    training = ssvep[:40]
+    test = ssvep[40:]
     ample = SpikingClassifier("resonator", options=options, budget=1e3).fit(training)
     budget = profile(ample.decoder_, training).energy_uj / 10
     model = SpikingClassifier("resonator", options=options, budget=budget).fit(training)
@@ -139,7 +141,7 @@ def test_a_tenth_of_the_energy_still_decodes(ssvep):
 @pytest.mark.parametrize("as_array", [False, True])
 def test_dropped_electrodes_may_be_given_broken_or_left_out(as_array, person):
     X = person.X if as_array else person
-    model = SpikingClassifier("resonator", budget=0.02, sfreq=80 if as_array else None)
+    model = SpikingClassifier("resonator", options=MU, budget=0.02, sfreq=80 if as_array else None)
     decoder = model.fit(X, person.y).decoder_
     names = decoder.preprocessor.trained_layout.channels
     kept = [names.index(name) for name in decoder.channels]
@@ -159,7 +161,7 @@ def test_dropped_electrodes_may_be_given_broken_or_left_out(as_array, person):
     "preprocessing", [{"reference": "average"}, {"reference": "Pz"}, {"align": True}]
 )
 def test_coupled_channels_are_preprocessed_as_they_are_kept(preprocessing, person):
-    model = SpikingClassifier("resonator", preprocessing=preprocessing, budget=0.05)
+    model = SpikingClassifier("resonator", options=MU, preprocessing=preprocessing, budget=0.05)
     decoder = model.fit(person[:40]).decoder_
     assert 1 < len(decoder.channels) < len(person.channels)
     assert preprocessing.get("reference") != "Pz" or "Pz" in decoder.channels
@@ -170,7 +172,7 @@ def test_coupled_channels_are_preprocessed_as_they_are_kept(preprocessing, perso
 @pytest.mark.filterwarnings("ignore::lava_eeg.errors.DataWarning")  # of the spoiled data
 @pytest.mark.parametrize(
     ("model", "budget", "options"),
-    [("resonator", 0.03, {}), pytest.param("filterbank", 0.01, BRIEF, marks=needs_torch)],
+    [("resonator", 0.02, MU), pytest.param("filterbank", 0.01, BRIEF, marks=needs_torch)],
 )
 def test_the_trials_that_validate_have_no_part_in_the_search(model, budget, options, simulated):
     options = options | {"validation": 0.1, "refit": False, "checkpoint": "last"}
@@ -215,7 +217,7 @@ def test_a_pretrained_decoder_competes_only_if_it_fits(decoder, decoder_path, si
     energy = profile(decoder, newcomer).energy_uj
 
     def fit(budget, candidates):
-        options = {"pretrained": decoder_path, "candidates": candidates}
+        options = {"pretrained": decoder_path, "candidates": candidates, **MU}
         return SpikingClassifier("auto", options=options, budget=budget).fit(newcomer).decoder_
 
     adapted = fit(2 * energy, "pretrained")
@@ -226,7 +228,7 @@ def test_a_pretrained_decoder_competes_only_if_it_fits(decoder, decoder_path, si
 
 
 def test_calibration_says_if_it_breaks_the_budget(person):
-    model = SpikingClassifier("resonator", budget=1e3).fit(person)
+    model = SpikingClassifier("resonator", options=MU, budget=1e3).fit(person)
     spent = model.decoder_.provenance["budget"]["energy_uj"]
     decoder = model.set_params(budget=1.03 * spent).fit(person).decoder_
     with pytest.warns(DataWarning, match="its budget was"):
@@ -253,14 +255,15 @@ def test_estimators_clone_a_budget_and_open_pickles_without_one(estimator):
 
 
 def test_a_grid_search_reaches_the_budget(person):
-    search = GridSearchCV(SpikingClassifier("resonator"), {"budget": [0.01, 0.1]}, cv=2)
+    search = GridSearchCV(SpikingClassifier("resonator", options=MU), {"budget": [0.01, 0.1]}, cv=2)
     decoder = search.fit(person, person.y).best_estimator_.decoder_
     assert decoder.provenance["budget"]["budget_uj"] == search.best_params_["budget"]
 
 
 def test_a_budgeted_decoder_works_with_the_commands(cli, recording_path, tmp_path):
     path = tmp_path / "m.net"
-    train = ("train", recording_path, "--model", "resonator", "--out", path, "--budget")
+    train = ("train", recording_path, "--model", "resonator", "--out", path)
+    train += ("--set", "tuning=rhythms", "--set", "frequencies=11,22", "--budget")
     refused = cli(*train, "0.000001")
     assert refused.status == 2 and "--budget is 1e-06 uJ, and the least" in refused.err
     assert cli(*train, "1,2").status == 2 and not path.exists()
