@@ -175,8 +175,13 @@ def commands(data: Path, front_end: bool = True, **options: Any) -> dict[str, An
     """Each fault begins in the second trial of rest, and lasts. Trials before it do not count."""
     outcomes: dict[str, list[Any]] = {}
     holds: dict[str, list[float]] = {}
+    clean_holds = []
+    n_electrodes = []
     for person in ssvep_people(data):
         decoder = train_commands(person, front_end, **options)
+        n_electrodes.append(len(decoder.channels))
+        for path in (*person.training, person.test):
+            clean_holds.append(held_share(decoder, decoder.decode(path)))
         recording = read_recording(person.test, channels=decoder.channels, **SSVEP)
         cues = decoder.cues(recording)
         onset = cues[1][0] + 2
@@ -201,7 +206,8 @@ def commands(data: Path, front_end: bool = True, **options: Any) -> dict[str, An
         "most hits lost to an electrode": clean_hits
         - min(rows[name]["hit_rate"] for name in BROKEN_ELECTRODE),
     }
-    return {"targets": targets, "faults": rows}
+    targets["held in all the clean recordings"] = np.mean(clean_holds)
+    return {"targets": targets, "faults": rows, "electrodes": n_electrodes}
 
 
 def cut_trials(recording: Recording, decoder: Any) -> np.ndarray:

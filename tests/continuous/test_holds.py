@@ -1,5 +1,6 @@
 """Decoders with a front end on faulty signals: holds, notices, flags and calibration."""
 
+import contextlib
 import csv
 import dataclasses
 import itertools
@@ -180,3 +181,19 @@ def test_predict_flags_cued_decisions_in_every_form(cli, make, tmp_path):
 
     _, described = json.loads(cli("inspect", model, faulty, "--json").out)
     assert described["comparisons"][0]["held"] == 1
+
+
+def test_the_wait_after_a_hold_is_whole_for_a_jump_and_less_for_a_marginal_fault(guarded, today):
+    def seconds_without_values(change, length):
+        values, _, notices = pushed(
+            guarded, changed(today, change, 1024, 1024 + length).X[:, :2560]
+        )
+        assert notices[0].kind == "hold"
+        return np.isnan(values[guarded.network.settle_steps :, 0]).sum() / guarded.step_rate
+
+    assert seconds_without_values(lambda X: X + 5000, 1) > 1 + guarded.settle_seconds
+    waits = []
+    for factor in np.arange(1.9, 2.6, 0.1):
+        with contextlib.suppress(IndexError):  # it did not hold
+            waits.append(seconds_without_values(lambda X, factor=factor: factor * X, RATE))
+    assert 0 < min(waits) < 0.25 + guarded.settle_seconds < max(waits)

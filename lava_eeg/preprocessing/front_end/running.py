@@ -58,6 +58,8 @@ class Change(NamedTuple):
     faults: np.ndarray  # of each channel
     level: float  # the common level, in multiples of training's
     level_ratio: float  # the same, in multiples of its running mean
+    # At the end of a hold, the share of its usual time for which the network must settle.
+    settling_share: float
 
 
 class RunningFrontEnd:
@@ -81,6 +83,7 @@ class RunningFrontEnd:
         self._n_samples = 0
 
         self._cause = NO_HOLD
+        self._n_held_blocks = 0
         self._faults = np.zeros(n_channels, np.int64)
         self._weights = front_end.weights
         self._n_good_blocks = np.zeros(n_channels, np.int64)
@@ -124,6 +127,7 @@ class RunningFrontEnd:
             hold_start = first_beyond(filtered, start, stop, self._ceiling)
             if hold_start < stop:
                 self._cause = JUMP
+                self._n_held_blocks = TESTED_BLOCKS
                 self._report(self._n_samples + hold_start - start, self._faults, self._level)
 
         out = np.empty((len(filtered), stop - start), float32)
@@ -193,6 +197,20 @@ class RunningFrontEnd:
             self._follow(diagnosis.level)
         self._cause = cause
         self._report(self._n_samples - 1, faults, diagnosis.level, level_before)
+        self._count_held_blocks()
+
+    def _count_held_blocks(self) -> None:
+        """Count how serious the present hold is, up to `TESTED_BLOCKS`.
+
+        Anything serious fails every test that it lies in. A hold for fewer tests than that was
+        barely over a limit and only briefly silenced the network, which needs less time to settle.
+        """
+        if self._cause == NO_HOLD:
+            self._n_held_blocks = 0
+        elif self._cause == JUST_BROKEN:  # which is over at once, as the channel is rebuilt
+            self._n_held_blocks = TESTED_BLOCKS
+        else:
+            self._n_held_blocks = min(self._n_held_blocks + 1, TESTED_BLOCKS)
 
     def _is_changing(self, level: float32) -> bool:
         """Tell whether the level has just left its running mean. One that stays away is adopted."""
@@ -242,4 +260,6 @@ class RunningFrontEnd:
         if state != self._reported:
             self._reported = state
             level_ratio = float(level) / float(level_before or level)
-            self.changes.append(Change(sample, self._cause, faults, float(level), level_ratio))
+            share = self._n_held_blocks / TESTED_BLOCKS
+            change = Change(sample, self._cause, faults, float(level), level_ratio, share)
+            self.changes.append(change)

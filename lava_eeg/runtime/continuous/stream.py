@@ -1,5 +1,6 @@
 """Decode samples as they come, with the same output however they are chopped."""
 
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -85,6 +86,7 @@ class Stream:
         self._next_run_step = step  # that the backend will return
         self._changes: list[Change] = []  # of the front end, in steps that are yet to come
         self._first_settled_step = step + self._settle_steps
+        self._settled_before_hold = self._first_settled_step  # which no hold may bring forward
         self._is_after_hold = False
         self._watch.restart(self._resume_sample)
         # Starting a backend's run may be slow, so it waits until a sample needs it.
@@ -259,11 +261,19 @@ class Stream:
         if self._is_recovering and len(values) > max(n_unsettled, 0):
             self._notify_of_recovery()
 
+    def _begin_hold(self) -> None:
+        """Give no values from now on, if that is not so already."""
+        if self._first_settled_step != _NEVER:
+            self._settled_before_hold = self._first_settled_step
+        self._first_settled_step = _NEVER
+        self._is_recovering = True
+        self._is_after_hold = True
+
     def _blank_held_steps(self, values: np.ndarray, first_step: int) -> None:
         """Follow the front end's changes through these steps, and leave NaN where none may count.
 
         A hold takes effect in the step of the sample that revealed its cause. The network is fed
-        zeros meanwhile, and must settle afterwards as it does from rest.
+        zeros meanwhile, and must settle afterwards.
         """
         row = 0
         while self._changes:
@@ -275,11 +285,10 @@ class Stream:
             self._blank_unsettled_steps(values[row : step - first_step], first_step + row)
             row = step - first_step
             if change.cause != NO_HOLD:
-                self._first_settled_step = _NEVER
-                self._is_recovering = True
-                self._is_after_hold = True
+                self._begin_hold()
             elif self._first_settled_step == _NEVER:
-                self._first_settled_step = step + 1 + self._settle_steps
+                n_settling = math.ceil(change.settling_share * self._settle_steps)
+                self._first_settled_step = max(step + 1 + n_settling, self._settled_before_hold)
             self._watch.report(change, sample + 1)
         self._blank_unsettled_steps(values[row:], first_step + row)
 
