@@ -15,6 +15,7 @@ from lava_eeg.cli._arguments import (
     trials_for,
 )
 from lava_eeg.cli._prediction import CSV_COLUMNS, Prediction, find_overlap
+from lava_eeg.cli._selection import add_error_rate, refuse_error_rate, with_selections
 from lava_eeg.errors import warn
 from lava_eeg.runtime.registry import BACKENDS
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_and_recordings(parser)
     add_backend_arguments(parser, list(BACKENDS), default="fast")
+    add_error_rate(parser, trains=False)
     parser.add_argument(
         "--out", metavar="P.csv", help="also write a row per trial, command or step"
     )
@@ -99,7 +101,8 @@ def _predict_trials(
         "trials": records,
     }
     csv_rows = _trial_rows(decoder, records)
-    return Prediction(result, csv_rows, trials_table(result), trials_summary(result))
+    prediction = Prediction(result, csv_rows, trials_table(result), trials_summary(result))
+    return with_selections(prediction, decoder, trials, args.error_rate, backend)
 
 
 def _print_text(prediction: Prediction) -> None:
@@ -124,6 +127,7 @@ def run(args: argparse.Namespace) -> int:
     if decoder.continuous:
         from lava_eeg.cli._continuous.predict import predict_recordings
 
+        refuse_error_rate(args)
         prediction = predict_recordings(args, decoder, backend)
     else:
         prediction = _predict_trials(args, decoder, backend)

@@ -14,6 +14,7 @@ from lava_eeg.cli._arguments import (
     decoder_from,
 )
 from lava_eeg.cli._live.arguments import add_source_arguments
+from lava_eeg.cli._selection import add_error_rate, add_speller_arguments
 
 if TYPE_CHECKING:
     from lava_eeg.cli._live.stream_view import StreamView
@@ -40,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add_backend_arguments(parser, ("fast", "lava", "loihi2"), default="fast", probes=False)
+
+    add_error_rate(parser, trains=False)
+    add_speller_arguments(parser)
 
     add = parser.add_argument_group("running").add_argument
     add(
@@ -110,6 +114,9 @@ def run(args: argparse.Namespace) -> int:
         local=args.local,
         source_type=args.source_type,
         interpolate=args.interpolate,
+        error_rate=args.error_rate,
+        matrix=args.matrix,
+        speller_codes=args.speller_codes,
         # Every step moves the meters, and shows that the decoder has settled.
         every_step=args.every_step or decoder.continuous,
         watch=view.draw if view else None,

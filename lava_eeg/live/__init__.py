@@ -6,6 +6,7 @@ from lava_eeg.live.player import replay
 from lava_eeg.live.recording.recovery import recover
 from lava_eeg.live.recording.saving import Recorded
 from lava_eeg.live.recording.session import record
+from lava_eeg.live.selector import Selection
 from lava_eeg.live.session import stream
 from lava_eeg.live.simulated import simulated_headset
 from lava_eeg.live.status import Progress, Status
@@ -15,6 +16,7 @@ __all__ = [
     "Estimate",
     "Progress",
     "Recorded",
+    "Selection",
     "Status",
     "Step",
     "record",

@@ -139,10 +139,10 @@ class Decider(LiveDecoding):
 
     # Windows at markers
 
-    def _decide_trial(self, trial: _PendingTrial) -> Decision | None:
-        """Decide at a marker, or return None if its window is not yet complete.
+    def _located_source(self, trial: _PendingTrial) -> Connection | None:
+        """Find a marker's sample and return its source, or return None if that is not yet possible.
 
-        Raises BrokenWindow if there will never be a decision for it.
+        Raises BrokenWindow if it never will be.
         """
         marker = trial.marker
         source = self._source
@@ -153,7 +153,17 @@ class Decider(LiveDecoding):
         if source is None or trial.onset is None:
             self._check_still_expected(marker)
             return None
+        return source
 
+    def _decide_trial(self, trial: _PendingTrial) -> Decision | None:
+        """Decide at a marker, or return None if its window is not yet complete.
+
+        Raises BrokenWindow if there will never be a decision for it.
+        """
+        marker = trial.marker
+        source = self._located_source(trial)
+        if source is None or trial.onset is None:
+            return None
         window = source.window(trial.onset)
         if window is None:
             return None

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from lava_eeg._spelling import spell
+from lava_eeg.data.speller import MatrixLike
 from lava_eeg.errors import InputError, OptionError
 
 
@@ -46,6 +47,9 @@ class StreamOptions:
     max_lag: float = 1.0
     interpolate: str | Sequence[str] | None = None
     every_step: bool = False
+    error_rate: float | None = None
+    matrix: MatrixLike | None = None
+    speller_codes: str | None = None
 
     def __post_init__(self) -> None:
         check_positive("hop", self.hop)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lava_eeg._spelling import spell
+from lava_eeg.data.speller import MatrixLike
 from lava_eeg.errors import InputError, OptionError
 from lava_eeg.live.decider import Decider
 from lava_eeg.live.decoding import LiveDecoding
@@ -19,6 +20,7 @@ from lava_eeg.live.inputs import Inputs, open_inputs
 from lava_eeg.live.lsl import liblsl, open_outlet, use_loopback
 from lava_eeg.live.options import StreamOptions, check_publish_name, check_time_limits
 from lava_eeg.live.outputs import LiveOutput, is_published
+from lava_eeg.live.selector import open_selector, refuse_selecting, rule_for_stream
 from lava_eeg.live.status import Status
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.runtime.decoder import Decoder
@@ -53,6 +55,12 @@ def _open_cued(
         raise OptionError(
             "every_step", f"is for continuous decoders. For this one, give {spell('hop')}."
         )
+    rule = rule_for_stream(decoder, options)
+    if rule is not None:
+        clock = liblsl().local_clock
+        with open_selector(decoder, backend, rule, clock, options) as selector:
+            yield selector
+        return
     if options.hop:
         _log.warning("%s", sliding_notice())
     with decoder.open(backend) as running:
@@ -69,6 +77,7 @@ def _open_continuous(
 ) -> Iterator[Follower]:
     """Start a continuous decoder's backend, for as long as the context lasts."""
     check_options(decoder, options)
+    refuse_selecting(options)
     with decoder.stream(backend) as running:
         yield Follower(decoder, running, liblsl().local_clock, options)
 
@@ -114,6 +123,9 @@ def stream(
     source_type: str | None = None,
     interpolate: str | Sequence[str] | None = None,
     every_step: bool = False,
+    error_rate: float | None = None,
+    matrix: MatrixLike | None = None,
+    speller_codes: str | None = None,
     watch: Callable[[Status], None] | None = None,
 ) -> Generator[Any, None, None]:
     """Decode a Lab Streaming Layer (LSL) source as its samples come.
@@ -159,6 +171,14 @@ def stream(
     every_step : bool, default False
         From a continuous decoder of commands, also yield the steps that give none. Those are
         not published.
+    error_rate : float, optional
+        For a decoder that was trained with an error rate, and so yields a `Selection` as soon as
+        it is sure: another share of the selections that may be wrong.
+    matrix : str or sequence of rows, optional
+        A speller's items, as for `read_trials`. By default, those of training.
+    speller_codes : str, optional
+        What a speller's numeric markers stand for, as for `read_trials`. By default, as in
+        training.
     watch : callable, optional
         Called with a `Status` up to ten times a second.
 
@@ -194,6 +214,9 @@ def stream(
         max_lag=max_lag,
         interpolate=interpolate,
         every_step=every_step,
+        error_rate=error_rate,
+        matrix=matrix,
+        speller_codes=speller_codes,
     )
     check_time_limits(timeout, duration, reconnect)
     backend = _live_backend(backend, isinstance(decoder, ContinuousDecoder))

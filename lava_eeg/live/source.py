@@ -18,6 +18,7 @@ from lava_eeg.live.messages import Chunk, Connected
 from lava_eeg.live.options import StreamOptions
 from lava_eeg.live.timeline import MIN_CAPACITY, Timeline
 from lava_eeg.modelfile.decoder_file import DecoderFile
+from lava_eeg.runtime.looks import mirror_forward
 
 _KEPT_SECONDS = 60.0  # beyond one window, for markers that come late
 _OTHER_CLOCK_SECONDS = 3600.0  # between a marker and the samples, beyond which they share no clock
@@ -157,14 +158,15 @@ class Connection:
         """Find the number of the sample at `time`, along the unbroken stretch around `near`."""
         return self.timeline.locate(time - self._clock_offset, near - self._clock_offset)
 
-    def window(self, onset: int) -> np.ndarray | None:
+    def window(self, onset: int, n_missing: int = 0) -> np.ndarray | None:
         """Cut the decoder's raw window at the sample `onset`, in microvolts and at its rate.
 
         The result is None while samples are still to come, or a gap is only suspected. A window
-        that will never be usable raises BrokenWindow.
+        that will never be usable raises BrokenWindow. Its last `n_missing` samples are not waited
+        for, but filled in by `mirror_forward`.
         """
         start = onset + self.window_start
-        stop = onset + self.window_stop
+        stop = onset + self.window_stop - n_missing
         if not self._is_complete(start, stop):
             return None
         samples = self._scaled_samples(start, stop)
@@ -177,6 +179,8 @@ class Connection:
         if self._is_voltage and (samples[:, 1:] == samples[:, :-1]).all():
             raise BrokenWindow("every channel is flat")
         self._guess_unit(samples)
+        if n_missing:
+            samples = mirror_forward(samples, n_missing)
         return self._resample(self._to_microvolts(samples))
 
     def _is_complete(self, start: int, stop: int) -> bool:

@@ -13,10 +13,12 @@ from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.modelfile.pretrained import pretrained_decoders
 from lava_eeg.preprocessing.flags import Flag
 from lava_eeg.runtime.backends import Backend, open_backend
+from lava_eeg.runtime.selecting import select
 from lava_eeg.runtime.targets import Loihi2
 from lava_eeg.stages.network import run_stages
 from lava_eeg.tasks import Classes
 from lava_eeg.tasks.classes import probabilities as probabilities
+from lava_eeg.tasks.selections import Selections
 
 _LARGEST_FILE_BYTES = 8 << 30
 
@@ -202,6 +204,44 @@ class Decoder(DecoderFile):
         """
         class_numbers = self.task.decide(self.scores(data, backend))
         return self.labels[class_numbers]
+
+    def select(
+        self, data: Any, *, error_rate: float | None = None, backend: str | Loihi2 = "fast"
+    ) -> Selections:
+        """Select items as soon as the evidence for one suffices, as it would be done live.
+
+        A decoder of two classes, one named "target", adds up a speller's flashes. Any other selects
+        a class for each trial, and `evoked` does so before the window ends. A held window adds no
+        evidence.
+
+        Parameters
+        ----------
+        data : Trials, mne.Epochs or ndarray of shape (n_trials, n_channels, n_samples)
+            As for `windows`. Flashes are Trials that have `lit` and `onset`.
+        error_rate : float, optional
+            The share of selections that may be wrong. By default, the one that it was trained with.
+        backend : {"fast", "lava", "lava-windowed", "loihi2"} or Loihi2, default "fast"
+            What runs the chip layers.
+
+        Returns
+        -------
+        Selections
+            Its attempts, and `figures` of their accuracy, time and bits a minute.
+
+        Raises
+        ------
+        InputError
+            If the decoder was trained without an error rate, or flashes name no items.
+
+        Examples
+        --------
+        >>> from lava_eeg import SpikingClassifier
+        >>> from lava_eeg.datasets import simulate_speller
+        >>> speller = SpikingClassifier("evoked", error_rate=0.01).fit(simulate_speller()).decoder_
+        >>> [attempt.predicted for attempt in speller.select(simulate_speller("HI"))]
+        ['H', 'I']
+        """
+        return select(self, data, error_rate, backend)
 
     def _encode_batches(self, data: Any) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
         """Yield the chip's input and every encoder stage's output, for a few trials at a time."""

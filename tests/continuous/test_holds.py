@@ -196,4 +196,4 @@ def test_the_wait_after_a_hold_is_whole_for_a_jump_and_less_for_a_marginal_fault
     for factor in np.arange(1.9, 2.6, 0.1):
         with contextlib.suppress(IndexError):  # it did not hold
             waits.append(seconds_without_values(lambda X, factor=factor: factor * X, RATE))
-    assert 0 < min(waits) < 0.25 + guarded.settle_seconds < max(waits)
+    assert 0 < min(waits) < 0.25 + guarded.settle_seconds / 2

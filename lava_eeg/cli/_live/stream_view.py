@@ -41,6 +41,7 @@ class StreamView:
         self._panel = panel
         self._start_time: float | None = None
 
+        self._names = list(self._task.names)  # a speller's items take the place of its classes
         self._values: dict[str, float] = {}  # the latest probabilities or targets
         self._latencies: deque[float] = deque(maxlen=_N_LATENCIES)
         self._last_predicted: str | None = None
@@ -70,12 +71,13 @@ class StreamView:
     def _add_scores(self, output: Decision | Step) -> None:
         """Keep the probabilities, and print a command or a decision at a marker for good."""
         self._values = output.scores
+        self._names = list(output.scores)
         if output.predicted is None:
             return
         is_held = isinstance(output, Decision) and output.held
         self._last_predicted = "held" if is_held else output.predicted
         self._n_predictions += 1
-        is_sliding_window = not self._is_continuous and output.marker is None
+        is_sliding_window = type(output) is Decision and output.marker is None
         if is_sliding_window:
             return
         probability = output.scores[output.predicted]
@@ -106,14 +108,14 @@ class StreamView:
         name_width = min(longest_name, max(1, width // 3))
 
         lines = [self._row(name, name_width, width) for name in names]
-        n_hidden = len(self._task.names) - len(names)
+        n_hidden = len(self._names) - len(names)
         if n_hidden:
             lines.append(plain_line(f"and {n_hidden} more"))
         return lines + footer
 
     def _names_that_fit(self, n_rows: int) -> list[str]:
         """Choose what gets a row: all, or else the likeliest classes or the first targets."""
-        names = list(self._task.names)
+        names = list(self._names)
         if len(names) <= n_rows:
             return names
         if self._task.kind != "targets":
