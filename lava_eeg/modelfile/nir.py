@@ -227,8 +227,8 @@ def export_nir(decoder: DecoderFile, path: PathLike, *, correct_bias: bool = Fal
     path : path-like
         By convention it ends in ``.nir``. It is written whole or not at all.
     correct_bias : bool, default False
-        Give each layer with a bias a branch that starts it at its full size, as on the chip, which
-        removes most of the spikes that differ. The importer must run branches in the right order:
+        Give each layer with a bias a branch that starts it at its full size, as on the chip, so
+        that fewer spikes differ. The importer must run branches in the right order:
         ``nirtorch.nir_to_torch`` does, and Norse's ``from_nir`` on a whole graph does not.
 
     Raises
