@@ -209,10 +209,12 @@ def refuse_contradictions(args: argparse.Namespace, preprocessor: "Preprocessor"
             _refuse_contradiction(option, described or "none")
 
     if args.channels is not None:
-        names = expand_groups(args.channels, preprocessor.channels)
+        offered = preprocessor.trained_layout.channels  # of which training may have dropped some
+        names = expand_groups(args.channels, offered)
         given_channels = {canonical(name).casefold() for name in names}
-        trained_channels = {canonical(name).casefold() for name in preprocessor.channels}
-        if given_channels != trained_channels:
+        kept_channels = {canonical(name).casefold() for name in preprocessor.channels}
+        offered_channels = {canonical(name).casefold() for name in offered}
+        if not kept_channels <= given_channels <= offered_channels:
             _refuse_contradiction("channels", ", ".join(preprocessor.channels))
 
 

@@ -156,7 +156,7 @@ def cut_trials(
     file_sfreq = _file_rate(source, options)
     span = _trial_span(source, options, file_sfreq)
     file_span = span.at(file_sfreq)
-    rows, names = source.pick(options.channels)
+    rows, names = source.pick(options.channels, options.trained_channels)
     factor = source.microvolt_factor(options)
 
     if isinstance(source, Continuous):

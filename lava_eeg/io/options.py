@@ -168,6 +168,8 @@ class ReadingOptions:
     task: str | None = None
     # The signals to track: targets that the file holds, channels, or NWB time series.
     targets: tuple[str, ...] | None = None
+    # All the channels of a decoder's training data, of which it may keep only some.
+    trained_channels: tuple[str, ...] = ()
     # A decoder's targets: used where `targets` is None, and any of them may be absent.
     known_targets: tuple[str, ...] = ()
     # Whether to read the whole recording, even from a format that has trials.
@@ -292,7 +294,11 @@ def options_like(
     known_events = {name: name for name in class_names}
     known_events.update(preprocessor.events)
     options = dataclasses.replace(
-        options, channels=preprocessor.channels, known_events=known_events, stored=stored
+        options,
+        channels=preprocessor.channels,
+        trained_channels=preprocessor.trained_layout.channels,
+        known_events=known_events,
+        stored=stored,
     )
     if not preprocessor.sfreq_known:
         return dataclasses.replace(options, needs_trials=True)

@@ -101,7 +101,7 @@ def open_recording(
             raise InputError("It holds trials that are already cut. Give a continuous recording.")
         sfreq = source.require_rate(options)
         targets = _take_targets(source, options)
-        rows, names = source.pick(options.channels)
+        rows, names = source.pick(options.channels, options.trained_channels)
         in_both = [source.channels[row] for row in rows if source.why_left_out(row) == _IS_TARGET]
         if in_both:
             raise InputError(f"{listing(in_both)} would be both signal and target. Choose one.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from lava_eeg._spelling import Placeholder, spell
 from lava_eeg.data.channels import GROUPS, match_or_count, select_channels
+from lava_eeg.data.channels.kept import is_laid_out_as_trained, match_kept
 from lava_eeg.data.checks import listing
 from lava_eeg.data.epochs import MARKED_BAD
 from lava_eeg.data.units import is_usual, microvolts_per, typical_std, unit_correction
@@ -85,8 +86,13 @@ class Source:
         """Fetch up to `count` short stretches from all over the file, as (count, len(rows), n)."""
         raise NotImplementedError
 
-    def pick(self, wanted: Sequence[str] | None) -> tuple[list[int], tuple[str, ...]]:
-        """Return the rows and names of the wanted channels; by default, of all signal channels."""
+    def pick(
+        self, wanted: Sequence[str] | None, trained: Sequence[str] = ()
+    ) -> tuple[list[int], tuple[str, ...]]:
+        """Return the rows and names of the wanted channels; by default, of all signal channels.
+
+        `trained` are all the channels of a decoder's training data, if `wanted` are the decoder's.
+        """
         signal_rows = self.signal_rows
         signal_names = [self.channels[row] for row in signal_rows]
         if wanted is None:
@@ -96,6 +102,10 @@ class Source:
                     f"signal. Name those to use with {spell('channels')}."
                 )
             return signal_rows, tuple(signal_names)
+
+        if len(wanted) < len(trained) and is_laid_out_as_trained(trained, signal_names):
+            indices = match_kept(wanted, trained, signal_names)
+            return [signal_rows[index] for index in indices], tuple(wanted)
 
         # As many names as there are signal channels may be matched by position.
         names_group = any(name.lower() in GROUPS for name in wanted)
