@@ -29,6 +29,7 @@ FIGURE = Path(__file__).parent.parent / "docs" / "images" / "accuracy-energy.png
 OUR_COLOUR = "#d55e00"
 BASELINE_STYLES = (("#0072b2", "s"), ("#667085", "^"))
 EQUAL_SCORE = 0.005
+FAR_WORSE = 0.1
 
 
 class Task(NamedTuple):
@@ -167,6 +168,9 @@ def continuous_summary() -> dict[str, Any]:
 
 def draw_curve(axes: Axes, points: Sequence[dict[str, Any]], scale: float, **style: Any) -> None:
     """Draw one model's mean score against its energy, with the standard error over people."""
+    # A baseline's usual form may suit the data far worse than those that its search finds.
+    best = max(point["mean"] for point in points)
+    points = [point for point in points if point["budget_uj"] or point["mean"] > best - FAR_WORSE]
     points = sorted(points, key=lambda point: point["energy_uj"])
     energies = [point["energy_uj"] for point in points]
     people = scale * np.array([point["people"] for point in points])

@@ -29,6 +29,7 @@ from lava_eeg.cli._folds import (
     trials_and_test,
 )
 from lava_eeg.cli._reading import add_preprocessing_arguments, preprocessing_from
+from lava_eeg.cli._selection import add_error_rate, refuse_error_rate
 from lava_eeg.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -99,6 +100,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--learning-curve", action="store_true", help="also train on fewer trials")
     add("--curve-sizes", type=_sizes, metavar="20,40,80", help="on these many (default: doubling)")
     add("--report", metavar="R.html", help="also write a page with figures")
+    add_error_rate(parser, trains=True)
     add_recordings(parser)
     add_preprocessing_arguments(parser)
     add_training_arguments(parser)
@@ -140,6 +142,7 @@ def _evaluate_trials(args: argparse.Namespace, models: list[str]) -> "Sequence[R
         seed=args.seed,
         device=args.device,
         paradigm=args.paradigm,
+        error_rate=args.error_rate,
         learning_curve=args.curve_sizes or args.learning_curve,
         **keywords,
     )
@@ -153,6 +156,7 @@ def _evaluate_trials(args: argparse.Namespace, models: list[str]) -> "Sequence[R
 def _evaluate_recordings(args: argparse.Namespace, models: list[str]) -> "Sequence[Result]":
     """Read whole recordings, and evaluate the continuous models on them."""
     refuse_flags(args, _ONLY_FOR_CUED, "is for cued decoders, not continuous ones. Leave it out.")
+    refuse_error_rate(args)
     keywords = _shared_keywords(args)
     test_args = arguments_for_test(args)
     recordings, training = training_input(args)

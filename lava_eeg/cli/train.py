@@ -20,6 +20,7 @@ from lava_eeg.cli._continuous.arguments import (
     training_input,
 )
 from lava_eeg.cli._reading import add_preprocessing_arguments, preprocessing_from
+from lava_eeg.cli._selection import add_error_rate, refuse_error_rate
 from lava_eeg.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the most estimated microjoules, host included, for a decision or, if continuous, "
         "for a second; gives the most accurate decoder within that",
     )
+    add_error_rate(parser, trains=True)
     add_training_arguments(parser)
     add_continuous_arguments(parser)
     parser.add_argument(
@@ -59,7 +61,9 @@ def _train_cued(args: argparse.Namespace, checkpoint: Path | None) -> "DecoderFi
     from lava_eeg.report.text.training import poor_fit
     from lava_eeg.training.auto import fit_any
     from lava_eeg.training.budget import with_budget
+    from lava_eeg.training.stopping import check_stoppable, with_stopping
 
+    check_stoppable(trials, args.error_rate)
     decoder = fit_any(
         trials,
         model=args.model or "filterbank",
@@ -72,7 +76,7 @@ def _train_cued(args: argparse.Namespace, checkpoint: Path | None) -> "DecoderFi
     advice = poor_fit(decoder, trials)
     if advice:
         warn(advice)
-    return decoder
+    return with_stopping(decoder, trials, args.error_rate, args.device)
 
 
 def _train_continuous(args: argparse.Namespace, checkpoint: Path | None) -> "DecoderFile":
@@ -80,6 +84,7 @@ def _train_continuous(args: argparse.Namespace, checkpoint: Path | None) -> "Dec
     from lava_eeg.training.budget import with_budget
     from lava_eeg.training.continuous.fitting import check_model, fit_continuous
 
+    refuse_error_rate(args)
     model = args.model or "auto"
     check_model(model)
     recordings, settings = training_input(args)

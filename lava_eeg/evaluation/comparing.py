@@ -17,6 +17,7 @@ from lava_eeg.evaluation.paradigms import paradigm_of
 from lava_eeg.evaluation.results.base import UnmetBudget
 from lava_eeg.evaluation.results.continuous import ContinuousResult
 from lava_eeg.evaluation.results.cued import Evaluation
+from lava_eeg.evaluation.selection import SelectionAnalysis
 from lava_eeg.evaluation.study import Analysis, Running, Study
 from lava_eeg.evaluation.sweeps import Sweep, check_seeds, checked_sweep, swept
 from lava_eeg.preprocessing.causal import check_causal
@@ -78,6 +79,7 @@ def evaluate(
     cache: PathLike | None = None,
     paradigm: str = "auto",
     learning_curve: bool | Iterable[int] = False,
+    error_rate: float | None = None,
 ) -> Evaluation:
     """Train and test every model on the same folds.
 
@@ -134,6 +136,9 @@ def evaluate(
         It chooses the controls.
     learning_curve : bool or iterable of int
         Also train on fewer trials: doubling numbers of them, or these.
+    error_rate : float, optional
+        Also select a speller's items, or stop early, with this share of the selections wrong. Each
+        result's `selection` then has the accuracy, time and bits a minute.
 
     Returns
     -------
@@ -177,6 +182,8 @@ def evaluate(
     sizes = curve_sizes(learning_curve, study.trials, study.design.splits)
     if sizes:
         analyses.append(LearningCurve(study.scoring, sizes))
+    if error_rate is not None:
+        analyses.append(SelectionAnalysis(study.scoring, error_rate))
 
     study = replace(study, seeds=int(seeds), calibrate=bool(calibrate), analyses=analyses)
     results = _compare(study, learners, grid, Running(jobs, scheduler, cache))

@@ -10,7 +10,7 @@ from lava_eeg.evaluation.results.cued import Evaluation, ModelResult
 from lava_eeg.report import _html
 from lava_eeg.report import evaluation_figures as figures
 from lava_eeg.report.output_sections import output_sections
-from lava_eeg.report.text import continuous_evaluation, cued_evaluation, tradeoff
+from lava_eeg.report.text import continuous_evaluation, cued_evaluation, selection, tradeoff
 from lava_eeg.report.text import evaluation as text
 
 
@@ -105,7 +105,12 @@ def _cued_sections(results: Sequence[ModelResult]) -> list[str]:
     confusion = _html.figure_section(
         "Confusion", "Counts of test trials.", figures.plot_confusion, results
     )
-    return [curve, confusion, _controls_section(results)]
+    sections = [curve, confusion, _controls_section(results)]
+    if results[0].selection is not None:
+        table = _html.table(*selection.results_table(results))
+        note = _html.paragraph(selection.results_note(results[0]))
+        sections.insert(0, _html.section("Selection", table, note))
+    return sections
 
 
 def _test_sections(results: Sequence[ContinuousResult]) -> list[str]:

@@ -17,6 +17,7 @@ from lava_eeg.data.trials import Trials, as_trials
 from lava_eeg.errors import InputError, warn
 from lava_eeg.training.auto import fit_any
 from lava_eeg.training.estimator_base import SpikingEstimator
+from lava_eeg.training.stopping import check_stoppable, with_stopping
 from lava_eeg.training.weights import checked_weights, warn_of_balancing, weighted
 
 _ADVICE = "Give Trials, MNE Epochs, or an array of (n_trials, n_channels, n_times)."
@@ -85,6 +86,9 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
         The most estimated microjoules for a decision, host included. The fit gives the
         most accurate decoder within it, and ``decoder_.provenance["budget"]`` says what that gave
         up and which channels are not needed. If none is within it, the error names the least.
+    error_rate : float, optional
+        The share of selections that may be wrong, as 0.05. The fit then chooses on held-out
+        trials how sure ``decoder_.select`` must be, of a speller's item or of a class.
     seed : int, default 0
         The same seed, data and number of threads give the same decoder.
     device : str, default "cpu"
@@ -133,6 +137,7 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
         preprocessing: Mapping[str, Any] | None = None,
         epochs: int | None = None,
         budget: float | None = None,
+        error_rate: float | None = None,
         seed: int = 0,
         device: str = "cpu",
         backend: str = "fast",
@@ -145,6 +150,7 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
         self.preprocessing = preprocessing
         self.epochs = epochs
         self.budget = budget
+        self.error_rate = error_rate
         self.seed = seed
         self.device = device
         self.backend = backend
@@ -213,7 +219,9 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
         if settings["options"].get("priors") != "training":
             warn_of_balancing(trials)
         labels = None if y is None else np.unique(y[weight > 0]).tolist()
+        check_stoppable(trials, self.error_rate)
         decoder = fit_any(trials, labels=labels, **settings)
+        decoder = with_stopping(decoder, trials, self.error_rate, self.device)
 
         self._finish_fit(decoder, X.shape[1] if is_array else len(trials.channels))
         self.classes_ = np.sort(decoder.labels)

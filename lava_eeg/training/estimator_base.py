@@ -103,7 +103,8 @@ class SpikingEstimator(BaseEstimator):
         self.decoder_.save(path)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"budget": None, **state})  # which pickles of early releases lack
+        defaults = vars(type(self)())  # for the parameters that an earlier release's pickle lacks
+        super().__setstate__({**defaults, **state})
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "decoder_")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lava_eeg.evaluation.results.base import Result
+from lava_eeg.evaluation.results.selection import SelectionResult
 from lava_eeg.statistics.intervals import Interval
 
 
@@ -256,6 +257,8 @@ class ModelResult(Figures, Result):
     trials_needed : int or None
         The fewest training trials that give nine tenths of the margin over chance. None if that
         takes them all, or if there is no margin.
+    selection : SelectionResult or None
+        How well and how fast it selects, if an error rate was given.
     predictions : Predictions
         Every decision.
     """
@@ -277,6 +280,7 @@ class ModelResult(Figures, Result):
     verdict: str | None = None
     learning_curve: tuple[CurvePoint, ...] = ()
     trials_needed: int | None = None
+    selection: SelectionResult | None = None
     predictions: Predictions = field(repr=False, compare=False)
 
     @property

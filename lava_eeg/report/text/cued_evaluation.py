@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from lava_eeg.evaluation.results.cued import GroupResult, ModelResult
+from lava_eeg.report.text import selection
 from lava_eeg.report.text.parts import Table
 from lava_eeg.report.text.scores import (
     Block,
@@ -130,8 +131,10 @@ def _controls_table(result: ModelResult) -> Table:
 
 
 def details(results: Sequence[ModelResult]) -> list[Block]:
-    """Lay out the learning curves, and then each model's confusion matrix and controls."""
+    """Lay out the selections and learning curves, then each model's confusions and controls."""
     blocks: list[Block] = []
+    if results[0].selection is not None:
+        blocks += ["", selection.results_table(results), selection.results_note(results[0])]
     if results[0].learning_curve:
         blocks += ["", _curve_table(results)]
         blocks += [curve_sentence(result) for result in results]

@@ -13,6 +13,8 @@ from lava_eeg.modelfile.decoder_file import DecoderFile
 from lava_eeg.report.text.budget import budget_blocks
 from lava_eeg.report.text.parts import counted
 from lava_eeg.report.text.scores import number_text
+from lava_eeg.report.text.selection import rule_sentence
+from lava_eeg.runtime.selecting import has_rule, rule_of
 from lava_eeg.statistics.intervals import FEWEST_TO_SCORE, accuracy_in_words
 from lava_eeg.tasks import Commands
 from lava_eeg.tasks.commands import commands_in_words
@@ -178,6 +180,8 @@ def print_training(decoder: DecoderFile, out: Path, *, auto: bool) -> None:
         _print_continuous(decoder, out, auto)
     else:
         _print_cued(decoder, out)
+    if has_rule(decoder):
+        say(rule_sentence(rule_of(decoder)))
 
 
 def training_record(decoder: DecoderFile, out: Path) -> dict[str, Any]:
