@@ -80,7 +80,10 @@ def rows_by_class(
     is_held = np.array([flag.held for flag in decoder.preprocessor.flags(windows[rows])])
     if not is_held.all():
         rows = rows[~is_held]
-    chosen = {name: rows[names[rows] == name] for name in decoder.classes}
+    classes = list(decoder.classes)
+    if all(name.isdecimal() for name in classes):
+        classes.sort(key=int)
+    chosen = {name: rows[names[rows] == name] for name in classes}
     return {name: class_rows for name, class_rows in chosen.items() if len(class_rows)}
 
 

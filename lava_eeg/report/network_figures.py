@@ -54,7 +54,11 @@ def _draw_signal(axes: Axes, explanation: Explanation) -> None:
     traces = signal[:, channels] - signal[:, channels].mean(axis=0)
     spacing = 5 * traces.std() or 1
     rows = np.arange(len(channels))
-    axes.plot(times, rows - traces / spacing, "k", lw=0.6)  # the vertical axis points down
+    heights = rows - traces / spacing  # the vertical axis points down
+    if decoder.preprocessor.kind == "counts":  # each lasts for its bin
+        axes.step([*times, stop], [*heights, heights[-1]], "k", where="post", lw=0.6)
+    else:
+        axes.plot(times, heights, "k", lw=0.6)
     axes.set_yticks(rows, [plain(decoder.channels[index]) for index in channels], fontsize=8)
     axes.set(xlim=(start, stop), ylim=(len(channels), -1))
 
@@ -88,26 +92,31 @@ def _draw_raster(axes: Axes, explanation: Explanation, stage: Stage) -> str:
     if isinstance(stage, ChipLayer):
         spikes = stage.used(spikes)
     n_neurons = spikes[0].size
-    raster, in_window_time = _as_raster(explanation.decoder.network, stage, spikes != 0)
+    is_graded = isinstance(stage, ChipLayer) and stage.graded_spikes
+    sizes = np.abs(spikes) if is_graded else spikes != 0
+    raster, in_window_time = _as_raster(explanation.decoder.network, stage, sizes)
     if in_window_time:
         (start, stop), time_label = time_axis(explanation.decoder)
     else:
         start, stop = 0, len(raster)
         time_label = "step, each with the whole window as input"
 
-    busiest_first = np.argsort(-raster.sum(axis=0), kind="stable")
+    busiest_first = np.argsort(-np.count_nonzero(raster, axis=0), kind="stable")
     neurons = busiest_first[_evenly_spaced(len(busiest_first), _MOST_NEURONS)]
     axes.imshow(
         raster[:, neurons].T,
         cmap=LinearSegmentedColormap.from_list("spikes", ["white", _PLACE_COLOURS[stage.place]]),
         vmin=0,
-        vmax=1,
+        vmax=max(1, raster.max()),
         aspect="auto",
         interpolation="nearest",
         extent=(start, stop, len(neurons), 0),
     )
     title = f"{plain(stage.name)}, {stage.place}: {n_neurons:,} neurons"
-    axes.set_title(f"{title}, {raster.mean():.1%} firing a step", loc="left", fontsize=10)
+    title += f", {np.mean(raster != 0):.1%} firing a step"
+    if is_graded:
+        title += "; darker spikes carry more"
+    axes.set_title(title, loc="left", fontsize=10)
     axes.set(yticks=[], ylabel="neuron")
     return time_label
 
