@@ -27,13 +27,10 @@ COMMANDS = {
     "reach": f"movement/reach.npz {LAST_FIFTH},ridge,kalman,gru",
     "reach-small": f"movement/reach.npz {LAST_FIFTH} --set preset=small",
     "wrist_day00": f"movement/wrist_day00.npz {LAST_FIFTH},ridge,kalman,gru",
-    "pinball": (
-        "movement/pinball_train.npz --test movement/pinball_test.npz "
-        "--model tracker,ridge,kalman,gru"
-    ),
 }
-# These recordings have 20 steps a second, so 0.06 uJ a second is 3 nJ a step.
-BUDGETS = {
+# A recording and its budget. At 20 steps a second, 0.06 uJ a second is 3 nJ a step.
+COMPARISONS = {
+    "pinball": ("pinball", 0),
     "reach-3nJ": ("reach", 0.06),
     "reach-1nJ": ("reach", 0.02),
     "wrist_day00-3nJ": ("wrist_day00", 0.06),
@@ -57,24 +54,36 @@ def tracker_of(recording: Recording, **options: Any) -> Any:
     return lava_eeg.train_continuous(recording, "tracker", options={"validation": 0, **options})
 
 
-def within_budget(name: str, budget: float, data: Path) -> dict[str, Any]:
-    """R2 and energy on the last fifth, for the tracker and for each baseline within one budget."""
+def compared(models: str, name: str, budget: float, data: Path) -> dict[str, Any]:
+    """R2, energy and CPU time of each model on a recording's test part, within any budget."""
     from lava_eeg.evaluation import evaluate_continuous
 
-    recording = lava_eeg.read_recording(data / f"movement/{name}.npz")
+    files = [f"{name}_train", f"{name}_test"] if name == "pinball" else [name]
+    recordings = [lava_eeg.read_recording(data / f"movement/{file}.npz") for file in files]
+    options = {"budget": budget} if budget else {}
     figures: dict[str, Any] = {}
-    for model in ("tracker", "ridge", "kalman", "gru"):
+    for model in models.split(","):
         started = time.process_time()
-        (result,) = evaluate_continuous(
-            recording, model, split="chronological", options={"budget": budget}
-        )
+        (result,) = evaluate_continuous(recordings, model, split="chronological", options=options)
         figures[model] = {
             "r2": result.figures["r2"],
+            "r2_by_target": result.figures["r2_by_target"],
             "nj_per_step": 1e3 * result.energy_uj,
             "cpu_seconds": time.process_time() - started,
         }
-    best_baseline = max(figures[model]["r2"] for model in ("ridge", "kalman", "gru"))
-    return {**figures, "ratio": figures["tracker"]["r2"] / best_baseline}
+    if "tracker" in figures:
+        best_baseline = max(figures[model]["r2"] for model in ("ridge", "kalman"))
+        figures["ratio"] = figures["tracker"]["r2"] / best_baseline
+    return figures
+
+
+def comparison_rows() -> dict[str, Callable[[Path], dict[str, Any]]]:
+    """Make the rows of `COMPARISONS`. The GRU takes minutes, and so has rows of its own."""
+    rows: dict[str, Callable[[Path], dict[str, Any]]] = {}
+    for row, setting in COMPARISONS.items():
+        rows[row] = functools.partial(compared, "tracker,ridge,kalman", *setting)
+        rows[f"{row}-gru"] = functools.partial(compared, "gru", *setting)
+    return rows
 
 
 def through_an_artefact(data: Path) -> dict[str, Any]:
@@ -224,7 +233,7 @@ def exactness(data: Path) -> dict[str, Any]:
 
 
 STUDIES: dict[str, Callable[[Path], dict[str, Any]]] = {
-    **{row: functools.partial(within_budget, *setting) for row, setting in BUDGETS.items()},
+    **comparison_rows(),
     "wrist_day15": another_day,
     "artefact": through_an_artefact,
     "step": one_step,

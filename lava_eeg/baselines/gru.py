@@ -53,6 +53,7 @@ class Gru(Stepped):
 
     name = "gru"
     unit_share = 0.4
+    fewer_units = 0.6
     axes: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "layers.gru.mean": ("channels",),
         "layers.gru.gain": ("channels",),

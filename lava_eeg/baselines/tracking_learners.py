@@ -32,8 +32,9 @@ def _host_operations(
 ) -> Operations:
     """Count a step's preprocessing and averaging for so many channels. A reference needs all."""
     preprocessor = prepared.preprocessor
-    share = 1 if preprocessor.reference_rows.size else n_channels / len(preprocessor.channels)
-    front = front_operations(preprocessor, prepared.stride).times(share)
+    if preprocessor.reference_rows.size:
+        n_channels = len(preprocessor.channels)
+    front = front_operations(preprocessor, prepared.stride, n_channels)
     return total([front, prepared.averaging_operations(stretches).times(n_channels)])
 
 
@@ -41,8 +42,8 @@ def _host_operations(
 class FittedTracking(Fitted):
     """A trained baseline for targets.
 
-    Like a tracker, it gives no output for `n_settling` steps after a start or a gap, so that both
-    are scored on the same steps.
+    Like a tracker, it gives no output for `n_settling` steps after a start, a gap or a hold, so
+    that both are scored on the same steps.
     """
 
     prepared: Prepared
@@ -56,9 +57,9 @@ class FittedTracking(Fitted):
         values = np.full((recording.n_samples // stride, len(task.names)), np.nan)
         stretches = self.prepared.steps_of([recording.pick(self.prepared.preprocessor.channels)])
         for stretch in stretches:
-            settled = self.decode(stretch)[self.n_settling :]
-            first = stretch.first_step + self.n_settling
-            values[first : first + len(settled)] = task.values(settled)
+            decoded = task.values(self.decode(stretch))
+            decoded[stretch.unsettled(self.n_settling)] = np.nan
+            values[stretch.first_step : stretch.first_step + len(decoded)] = decoded
         cost = Cost.of(self.count(stretches)) if np.isfinite(values).any() else None
         return step_prediction(values, cost, task, stride)
 
@@ -116,7 +117,7 @@ class TrackingBaseline(BaseLearner):
         scaling = prepared.scaling
         steps = []
         for stretch in prepared.stretches:
-            targets = prepared.task.standardised(stretch.truth)
+            targets = prepared.task.standardised(stretch.settled_truth(0))
             steps.append((scaling.standardised(stretch.means), targets))
 
         counter = _LinearCounter(prepared, prepared.stretches)

@@ -62,6 +62,8 @@ class Stepped(TrackerOutline, Model):
 
     # The share of 1 nJ a step that is best spent on the units' own arithmetic.
     unit_share: ClassVar[float]
+    # A budget is also tried with this share of those units, and so more weights, if it is below 1.
+    fewer_units: ClassVar[float] = 1.0
     # What the leading axes of a parameter or buffer run over: "units", "channels" or "other".
     # An axis that is a multiple of the units in length holds them that many times over.
     axes: ClassVar[Mapping[str, tuple[str, ...]]]

@@ -16,6 +16,7 @@ from lava_eeg.modelfile.rebuild import torch_model
 from lava_eeg.neurons.cuba import CubaLayer
 from lava_eeg.runtime.comparison import altered_stages
 from lava_eeg.stages.leaky import LeakySums, LeakySums32
+from lava_eeg.training.continuous.steps import stretches_of
 
 BUDGET = 0.006  # microjoules a second, or 0.3 nJ a step
 SHORT = {"epochs": 3, "batch_size": 8, "piece": 1, "learning_rate": 0.02, "drift": 0.1}
@@ -252,3 +253,14 @@ def test_a_burst_of_counts_and_a_glitch_of_a_target_are_left_out(tracker, make):
     assert trained.provenance["left_out"] == {"signal_seconds": 1, "target_samples": {"vx": 10}}
     test = make.reaching(60)
     assert trained.score(test)["r2"] == pytest.approx(tracker.score(test)["r2"], abs=0.02)
+
+
+def test_a_tracker_of_voltages_has_the_front_end_and_learns_nothing_while_it_holds(eeg_tracker):
+    decoder, recording = eeg_tracker
+    assert decoder.preprocessor.front_end is not None
+    faulty = replace(recording, X=recording.X.copy())
+    faulty.X[:, 4000:5000] = 0
+    (stretch,) = stretches_of(faulty, decoder.preprocessor, decoder.outputs, stride=4)
+    unlearned = np.isnan(stretch.settled_truth(decoder.network.settle_steps))[:, 0]
+    assert unlearned[1100:1250].all()
+    np.testing.assert_array_equal(unlearned, ~decoder.stream().push(faulty.X).settled)

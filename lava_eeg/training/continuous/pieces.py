@@ -27,13 +27,13 @@ _UPDATES_PER_PRUNING = 12
 def run_over(model: Stepped, stretch: Stretch) -> np.ndarray:
     """Run a model from rest over a stretch, and return its standardised outputs.
 
-    They are (steps, targets), with NaN until it has settled.
+    They are (steps, targets), with NaN until it has settled and while the front end holds.
     """
     device = next(model.parameters()).device
     signal = torch.from_numpy(stretch.signal)[None].to(device)
     model.eval()
     outputs = model(signal)[0].cpu().numpy()
-    outputs[: settle_steps(model.signal.sfreq, model.options)] = np.nan
+    outputs[stretch.unsettled(settle_steps(model.signal.sfreq, model.options))] = np.nan
     return outputs
 
 
@@ -142,7 +142,7 @@ class PieceTrainer(Descent):
 
         The result is (steps, targets + 1).
         """
-        standardised = self._task.standardised(stretch.truth)
+        standardised = self._task.standardised(stretch.settled_truth(self._settle_steps))
         return torch.tensor(np.column_stack([standardised, np.sqrt(stretch.weight)]))
 
     def _weighted_loss(self, outputs: Tensor, targets: Tensor) -> Tensor:
@@ -184,5 +184,4 @@ class PieceTrainer(Descent):
         by_stretch = [run_over(self._stepped, stretch) for stretch in self._validation]
         outputs = torch.tensor(np.concatenate(by_stretch))
         targets = torch.cat([self._targets_of(stretch) for stretch in self._validation])
-        targets[:, :-1][outputs.isnan()] = torch.nan  # steps before settling are not scored
         return self._weighted_loss(outputs.nan_to_num(), targets).item()

@@ -40,7 +40,6 @@ _FEWEST_WEIGHTS = 32  # that the least budget pays for, at a multiply-accumulate
 # The units' own arithmetic gets `unit_share` of 1 nJ, and this power of any other energy.
 _UNIT_EXPONENT = 2 / 3
 _LARGEST_UNIT_SHARE = 0.6
-_FEWER_UNITS = 0.6  # a budget is also tried with this share of the units, and so more weights
 _CHANNEL_SHARE = 0.4  # the most that a budget spends on preprocessing
 _PRUNED_DROPOUT = 0.5  # of the option, as a pruned model overfits less
 _PROBE_UNITS = 48
@@ -130,13 +129,11 @@ class PruningPath:
         """The work of averaging one channel's samples into a step."""
         return self.prepared.averaging_operations(self.prepared.stretches)
 
-    def _channel_uj(self, model: Stepped) -> float:
-        """Estimate the energy of one channel, from its samples to the input weights."""
-        preprocessor = self.prepared.preprocessor
-        front = front_operations(preprocessor, self.prepared.stride)
-        channel_front = front.times(1 / len(preprocessor.channels))
-        parts = [channel_front, self._averaging, model.channel_operations()]
-        return operation_energy_uj(total(parts))
+    def _host_uj(self, model: Stepped, n_channels: int) -> float:
+        """Estimate the energy of so many channels, from their samples to the input weights."""
+        front = front_operations(self.prepared.preprocessor, self.prepared.stride, n_channels)
+        after_front = total([self._averaging, model.channel_operations()])
+        return operation_energy_uj(total([front, after_front.times(n_channels)]))
 
     def _n_paid_channels(self, model: Stepped) -> int:
         """Count the channels whose preprocessing the deployed model pays for."""
@@ -147,7 +144,7 @@ class PruningPath:
         n_units = self.options.neurons if "neurons" in self.fixed else _FEWEST_UNITS
         n_channels = 1 if self._drops_channels else model.signal.n_chans
         fixed_uj = operation_energy_uj(model.fixed_operations(n_units))
-        return fixed_uj + n_channels * self._channel_uj(model) + _FEWEST_WEIGHTS * MAC_PJ * 1e-6
+        return fixed_uj + self._host_uj(model, n_channels) + _FEWEST_WEIGHTS * MAC_PJ * 1e-6
 
     def _untrained(self, options: TrackerOptions) -> Stepped:
         """Build a model with random weights, and none from a channel that is flat."""
@@ -166,7 +163,7 @@ class PruningPath:
         tracked = _track(model, prepared, held_out)
         losses = _losses(tracked)
         network = pruning.step_operations(model, pruning.mean_costs(model, prepared.stretches))
-        channels_uj = self._n_paid_channels(model) * self._channel_uj(model)
+        channels_uj = self._host_uj(model, self._n_paid_channels(model))
         channels = model.signal.channels
         if not prepared.preprocessor.reference_rows.size:
             channels = tuple(channels[index] for index in pruning.used_channels(model))
@@ -200,7 +197,7 @@ class PruningPath:
 
         final_uj = None
         if energy_uj is not None:
-            final_uj = energy_uj - self._n_paid_channels(model) * self._channel_uj(model)
+            final_uj = energy_uj - self._host_uj(model, self._n_paid_channels(model))
         is_dense = energy_uj is None and prepared is self.prepared
         with own_generator(self.seed):
             trainer = PieceTrainer(
@@ -264,10 +261,12 @@ class PruningPath:
         units = pruning.most_salient(outgoing, n_units)
         dropout = self.options.dropout * (1 if "dropout" in self.fixed else _PRUNED_DROPOUT)
         model = source.model.restricted(units, channels, dropout=dropout)
-        channel_uj = self._channel_uj(model)
-        if self._drops_channels and channel_uj:
+        if self._drops_channels:
             spare_uj = energy_uj - self._least_uj(model)
-            n_channels = 1 + int(_CHANNEL_SHARE * spare_uj / channel_uj)
+            most_uj = self._host_uj(model, 1) + _CHANNEL_SHARE * spare_uj
+            n_channels = len(channels)
+            while n_channels > 1 and self._host_uj(model, n_channels) > most_uj:
+                n_channels -= 1
             kept = pruning.most_salient(source.saliencies["input"], n_channels)
             model.synapses()["input"].data[:, np.setdiff1d(channels, kept)] = 0
         phase = f"{1e3 * energy_uj:.3g} nJ, {n_units} units"
@@ -278,7 +277,7 @@ class PruningPath:
         return _BUDGET_AIM * self.recipe.budget / HEADROOM / self.prepared.step_rate
 
     def _levels_to_budget(self, dense: Level) -> list[Level]:
-        """Prune by equal ratios down to the budget, and there try two numbers of units."""
+        """Prune by equal ratios down to the budget, and there try any fewer units too."""
         if dense.energy_uj * HEADROOM <= _BUDGET_AIM * self.recipe.budget:
             return []
         dense_uj = dense.energy_uj / self.prepared.step_rate
@@ -292,7 +291,7 @@ class PruningPath:
             levels.append(source)
 
         unit_counts = [self._n_units(source.model, aim_uj)]
-        fewer = max(_FEWEST_UNITS, int(_FEWER_UNITS * unit_counts[0]))
+        fewer = max(_FEWEST_UNITS, int(source.model.fewer_units * unit_counts[0]))
         if self.held_out and "neurons" not in self.fixed and fewer < unit_counts[0]:
             unit_counts.append(fewer)
         for n_units in unit_counts:

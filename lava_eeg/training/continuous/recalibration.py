@@ -13,7 +13,7 @@ from lava_eeg.models.folding import refolded
 from lava_eeg.runtime.continuous.decoder import ContinuousDecoder
 from lava_eeg.tasks import Targets
 from lava_eeg.tasks.targets import TrackedRecording
-from lava_eeg.training.continuous.steps import cleaned, prepare_like
+from lava_eeg.training.continuous.steps import cleaned, prepare_calibration
 from lava_eeg.training.provenance import calibrated_provenance
 
 _POOR_SHARE = 0.5  # of the R2 in validation, below which a calibration has not worked
@@ -83,13 +83,14 @@ def calibrate_tracker(
     record["left_out"] = left_out
 
     stride = decoder.network.samples_per_step
-    prepared = prepare_like(recordings, decoder.preprocessor, decoder.task, stride)
+    prepared = prepare_calibration(recordings, decoder.preprocessor, decoder.task, stride)
     preprocessor = replace(
         decoder.preprocessor,
         mean=prepared.preprocessor.mean,
         std=prepared.preprocessor.std,
         amplitude=prepared.preprocessor.amplitude,
         covariance=prepared.preprocessor.covariance,
+        front_end=prepared.preprocessor.front_end,
     )
     changes: dict[str, Any] = {"preprocessor": preprocessor, "provenance": provenance}
     if prepared.scaling.is_for_counts:

@@ -41,6 +41,17 @@ class Stretch:
     truth: np.ndarray  # (steps, targets), at each step's last sample
     first_step: int  # counted from the start of the recording
     weight: np.ndarray  # (steps,)
+    held: np.ndarray  # (steps,): whether the front end held, and gave zeros
+
+    def unsettled(self, n_settling: int) -> np.ndarray:
+        """Mark the steps without output: each hold, and `n_settling` after it or the start."""
+        steps = np.arange(len(self.held))
+        latest_hold = np.maximum.accumulate(np.where(self.held, steps, -1))
+        return steps - latest_hold <= n_settling
+
+    def settled_truth(self, n_settling: int) -> np.ndarray:
+        """Return the targets, with NaN for the steps that are `unsettled`."""
+        return np.where(self.unsettled(n_settling)[:, None], np.nan, self.truth)
 
     @property
     def means(self) -> np.ndarray:
@@ -49,10 +60,11 @@ class Stretch:
         return by_step.mean(axis=2).T
 
 
-def _preprocess(preprocessor: Preprocessor, samples: np.ndarray) -> np.ndarray:
-    """Preprocess raw (channels, samples) from rest, as a stream would."""
+def _preprocess(preprocessor: Preprocessor, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Preprocess raw (channels, samples) from rest, as a stream would, and mark those held."""
     raw = samples.astype(float, order="C")
-    return causal_front(preprocessor)(raw, 0, raw.shape[1]).T.astype(np.float32)
+    front = causal_front(preprocessor)
+    return front(raw, 0, raw.shape[1]).T.astype(np.float32), front.held
 
 
 def stretches_of(
@@ -70,9 +82,10 @@ def stretches_of(
         stop_step = stop // stride
         if first_step < stop_step:
             samples = recording.X[:, first_step * stride : stop_step * stride]
-            signal = _preprocess(preprocessor, samples)
+            signal, held = _preprocess(preprocessor, samples)
+            held_steps = held.reshape(-1, stride).any(axis=1)
             steps = slice(first_step, stop_step)
-            stretches.append(Stretch(signal, truth[steps], first_step, weight[steps]))
+            stretches.append(Stretch(signal, truth[steps], first_step, weight[steps], held_steps))
     return stretches
 
 
@@ -80,13 +93,26 @@ def settings_for(recording: Recording, given: Mapping[str, Any]) -> Preprocessin
     """Combine the user's preprocessing settings with a tracker's defaults for this recording."""
     check_causal(given)
     check_setting_names(given)
-    highpass = None if recording.kind == "counts" else _DRIFT_HZ
-    settings = {"causal": True, "highpass": highpass, "scale": "none", **given}
+    settings: dict[str, Any] = {"causal": True, "scale": "none"}
+    if recording.kind != "counts":
+        settings.update(highpass=_DRIFT_HZ, front_end=True)
+    settings.update(given)
     return Preprocessing(**settings)
 
 
-def _monitored_windows(recordings: Sequence[Recording]) -> Trials:
-    """Cut evenly spread windows of the length over which a stream looks for broken channels."""
+def _target_summary(recording: Recording, names: Sequence[str], samples: slice) -> np.ndarray:
+    """Compute each target's mean over some samples, and its mean distance from that."""
+    truth = recording.part(samples.start, samples.stop).truth(names)
+    mean = truth.mean(axis=0)
+    return np.r_[mean, np.abs(truth - mean).mean(axis=0)]
+
+
+def _monitored_windows(recordings: Sequence[Recording]) -> tuple[Trials, np.ndarray | None]:
+    """Cut evenly spread windows of the length over which a stream looks for broken channels.
+
+    Returns them with a summary of any targets in each, by which a front end tells whether the
+    signal's size matters.
+    """
     sfreq = recordings[0].sfreq
     seconds = max(_MONITORED_SECONDS[recordings[0].kind], 2 / sfreq)
     span = Span((0, seconds), sfreq)
@@ -100,24 +126,36 @@ def _monitored_windows(recordings: Sequence[Recording]) -> Trials:
             f"There is no unbroken {seconds:g} s of good samples to learn from. Give a "
             "longer recording, and check its rate."
         )
-    step = math.ceil(len(places) / _MOST_WINDOWS)
-    return cut_windows(recordings, places[::step], span)
+    places = places[:: math.ceil(len(places) / _MOST_WINDOWS)]
+    windows = cut_windows(recordings, places, span)
+    names = list(recordings[0].targets)
+    if not names:
+        return windows, None
+    summaries = []
+    for number, first in places:
+        samples = slice(first, first + span.n_times)
+        summaries.append(_target_summary(recordings[number], names, samples))
+    return windows, np.array(summaries)
 
 
 def cleaned(recordings: Sequence[Recording], settings: Preprocessing) -> Cleaned:
     """Mark the artefacts in recordings, as they appear after these settings' filters."""
-    windows = _monitored_windows(recordings)
-    filters = Preprocessor.fit(windows[:2], replace(settings, scale="none"))
-    return without_artefacts(recordings, lambda samples: _preprocess(filters, samples))
+    windows, _ = _monitored_windows(recordings)
+    filters = Preprocessor.fit(windows[:2], replace(settings, scale="none", front_end=False))
+    return without_artefacts(recordings, lambda samples: _preprocess(filters, samples)[0])
 
 
 def _good_samples(recordings: Sequence[Recording], preprocessor: Preprocessor) -> np.ndarray:
-    """Preprocess each run of good samples, and join them as (channels, samples)."""
+    """Preprocess each run of good samples, and join those not held as (channels, samples)."""
     parts = []
     for recording in recordings:
         for start, stop in recording.stretches():
-            parts.append(_preprocess(preprocessor, recording.X[:, start:stop]))
-    return np.concatenate(parts, axis=1)
+            signal, held = _preprocess(preprocessor, recording.X[:, start:stop])
+            parts.append(signal[:, ~held])
+    signal = np.concatenate(parts, axis=1)
+    if not signal.size:
+        raise InputError("The signal is faulty throughout, so it teaches nothing. Check the data.")
+    return signal
 
 
 def _spreads(signal: np.ndarray, kind: str) -> np.ndarray:
@@ -131,15 +169,22 @@ def _spreads(signal: np.ndarray, kind: str) -> np.ndarray:
 
 
 def fit_preprocessor(
-    recordings: Sequence[Recording], settings: Preprocessing, standardise: bool = True
+    recordings: Sequence[Recording],
+    settings: Preprocessing,
+    standardise: bool,
+    trained: Preprocessor | None = None,
 ) -> Preprocessor:
     """Fit a preprocessor to these recordings, which may `standardise` each of their channels.
 
-    Its window is only the time over which a stream looks for broken channels.
+    Its window is only the time over which a stream looks for broken channels. In a calibration,
+    the front end is adapted from that of the `trained` preprocessor.
     """
-    windows = _monitored_windows(recordings)
+    windows, targets = _monitored_windows(recordings)
     check_training(windows)
-    unscaled = Preprocessor.fit(windows, replace(settings, scale="none"))
+    unscaled = Preprocessor.fit(windows, replace(settings, scale="none"), targets=targets)
+    if trained is not None:
+        adapted = trained.with_front_end_for(trained.windows(windows))
+        unscaled = replace(unscaled, front_end=adapted.front_end)
     if recordings[0].kind == "counts":
         # A unit that fell silent in training is not broken when it does so later.
         never_silent = windows.X.any(axis=2).all(axis=0)
@@ -184,7 +229,7 @@ def input_scaling(stretches: Sequence[Stretch], stride: int, are_events: bool) -
     """Find how to standardise the steps: raw counts if `are_events`, or else centred channels."""
     if not stretches:
         raise InputError("The recording has no whole step of good samples. Give a longer one.")
-    means = np.concatenate([stretch.means for stretch in stretches])
+    means = np.concatenate([stretch.means[~stretch.held] for stretch in stretches])
     if not are_events:
         return InputScaling(mean=np.zeros(means.shape[1]), gain=_common_gain(means))
     counts = np.rint(stride * means)
@@ -223,7 +268,9 @@ class Prepared(NamedTuple):
 
     def refitted(self, recordings: Sequence[Recording]) -> "Prepared":
         """Fit the same kind of preprocessing to other recordings, keeping the targets' scale."""
-        return prepare_like(recordings, self.preprocessor, self.task, self.stride)
+        standardise = not self.scaling.is_for_counts
+        preprocessor = fit_preprocessor(recordings, self.preprocessor.settings, standardise)
+        return _prepared(recordings, preprocessor, self.task, self.stride)
 
 
 def _steps_of(
@@ -243,11 +290,11 @@ def _prepared(
     return Prepared(preprocessor, task, stride, stretches, scaling)
 
 
-def prepare_like(
-    recordings: Sequence[Recording], like: Preprocessor, task: Targets, stride: int
+def prepare_calibration(
+    recordings: Sequence[Recording], trained: Preprocessor, task: Targets, stride: int
 ) -> Prepared:
-    """Fit preprocessing of the same kind as `like` to recordings, and apply it."""
-    preprocessor = fit_preprocessor(recordings, like.settings, standardise=like.std is not None)
+    """Adapt a decoder's `trained` preprocessing to other recordings, and apply it."""
+    preprocessor = fit_preprocessor(recordings, trained.settings, trained.std is not None, trained)
     return _prepared(recordings, preprocessor, task, stride)
 
 
