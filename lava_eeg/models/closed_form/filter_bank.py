@@ -119,6 +119,10 @@ class FoldedBank:
     def _pose_contrasts(self) -> list[list[Contrasts]]:
         """Pose each band's eigenproblems for every set of trials that has that band."""
         data = self._data
+        if self.samples.shape[2] == 1:  # there is only one filter, whatever the covariances are
+            trivial = Contrasts(np.ones((1, 1, 1), complex), np.ones((1, 1, 1), complex))
+            return [[trivial] * len(bands) for bands in self.bands]
+
         sets_by_band: dict[Band, list[int]] = {}
         for index, bands in enumerate(self.bands):
             for band in bands:
@@ -159,7 +163,10 @@ class FoldedBank:
 
         # All the sets' neurons run side by side, which is several times faster than in turn.
         weights = np.concatenate([filters.weights for filters in all_filters])
-        payloads = graded.payloads_per_step(self.samples, weights, np.concatenate(poles))
+        neurons = np.column_stack([weights, np.concatenate(poles)])
+        distinct, index_of_neuron = np.unique(neurons, axis=0, return_inverse=True)
+        payloads = graded.payloads_per_step(self.samples, distinct[:, :-1], distinct[:, -1])
+        payloads = payloads[:, index_of_neuron.ravel()]
         ends = np.cumsum([len(filters.weights) for filters in all_filters])
         amplitudes_by_set = np.split(payloads, ends[:-1], axis=1)
 

@@ -17,7 +17,7 @@ from lava_eeg.neurons.rf_zero import LARGEST_STATE, POLE_UNITY, SMALLEST_WEIGHT_
 
 _LARGEST_RADIUS = 1 - 2**-11  # of a pole: a narrower band would leave its input too few bits
 _ROUNDING_ERROR = 4  # bounds the size of what a step's six floors add to the complex state
-_FLOOR_SHARE = 0.02  # of the weakest class's amplitude; added before the logarithm
+FLOOR_SHARE = 0.02  # of the weakest class's amplitude; added before the logarithm
 _SMALLEST_FLOOR = 1e-3
 
 
@@ -70,7 +70,7 @@ def chip_arrays(weights: np.ndarray, decays: Arrays, gain: np.ndarray, clip: flo
 def amplitude_floor(amplitudes: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Choose what to add to (trials, neurons) amplitudes, so that silence has a finite log."""
     typical = np.exp(class_means(np.log(amplitudes + _SMALLEST_FLOOR), y))
-    floor = np.maximum(_FLOOR_SHARE * typical.min(axis=0), _SMALLEST_FLOOR)
+    floor = np.maximum(FLOOR_SHARE * typical.min(axis=0), _SMALLEST_FLOOR)
     return floor.astype(np.float32).astype(float)
 
 

@@ -128,6 +128,7 @@ def fit_filters(
         best_first = problems[np.argsort(-eigenvalues[problems, 0], kind="stable")]
         for rank in range(count):
             order, place = divmod(rank, problems_per_band)
+            order = min(order, filter_channels - 1)  # ladders on one channel repeat their filter
             problem = best_first[place]
             weights[index, rank, channels[problem]] = eigenvectors[problem, :, order].conj()
             # The covariances are normalised by power, so those of one channel show no contrast.

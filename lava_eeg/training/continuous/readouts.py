@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
-from lava_eeg.models.closed_form import rf_ladders
+from lava_eeg.models.closed_form import graded, rf_ladders
 from lava_eeg.models.closed_form.base import Solution
 from lava_eeg.models.closed_form.discriminant import Discriminant
 from lava_eeg.stages.amplitudes import LeakyLogAmplitudes
@@ -16,6 +16,9 @@ from lava_eeg.stages.network import Network
 
 STEP_RATE = 16.0  # outputs a second, about
 _SETTLING_MEMORIES = 2
+# Of the weakest class's amplitude. Over so short a memory noise often dips close to zero, and a
+# lower floor would let the logarithm turn those dips into evidence.
+_FLOOR_SHARE = 1.0
 _LADDER_SPAN = 2.0  # about the range of log amplitude that one filter's thresholds cover
 _NAME = "evidence"
 
@@ -69,8 +72,9 @@ class _GradedReadout(LeakyReadout):
 
     @property
     def _floor(self) -> np.ndarray:
-        """Scale the floor of a payload a step to that of the leaky sum."""
-        return self._solution.arrays["floor"] * self.chip_steps / (1 - self._retention)
+        """Compute what is added to each leaky sum before its logarithm."""
+        weakest_class = self._solution.arrays["floor"] / graded.FLOOR_SHARE  # a chip step's payload
+        return _FLOOR_SHARE * weakest_class * self.chip_steps / (1 - self._retention)
 
     def features(self, step_sums: np.ndarray) -> np.ndarray:
         return np.log(self._leaky_sums(step_sums) + self._floor)
