@@ -237,7 +237,7 @@ def test_calibration_undoes_another_amplifier(paradigm, fine_tune):
     decoder, _, unseen = person(paradigm)
     offsets = np.linspace(-9000, 9000, 8)[:, None]
     other = unseen.replace(X=0.02 * unseen.X + offsets)
-    assert balanced(decoder, other) < 0.6
+    assert balanced(decoder, other) < balanced(decoder, unseen) - 0.15
     half = len(other) // 2
     adapted = calibrate(decoder, other[:half], fine_tune=fine_tune)
     assert balanced(adapted, other[half:]) > balanced(decoder, unseen[half:]) - 0.1

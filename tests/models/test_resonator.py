@@ -244,13 +244,13 @@ def test_noise_and_hum_in_one_class_are_no_stimulus(sfreq, mains, n_chans, size)
             * (y == 1)[:, None, None]
             * waves(random, harmonic * mains, sfreq, X.shape)
         )
-    assert not lines.find_lines(labelled(X, y), sfreq).is_certain
+    assert not lines.find_lines(labelled(X, y), sfreq).n_certain
 
 
 def test_noise_that_was_low_passed_is_no_stimulus():
     X, y = noise(0, (120, 3, 2000), n_classes=2)
     X = signal.sosfiltfilt(signal.butter(8, 20, fs=256, output="sos"), X)[:, :, 700:1212]
-    assert not lines.find_lines(labelled(X, y), 256).is_certain
+    assert not lines.find_lines(labelled(X, y), 256).n_certain
 
 
 def test_a_stimulus_at_half_the_mains_is_still_found():
@@ -260,7 +260,7 @@ def test_a_stimulus_at_half_the_mains_is_still_found():
         random, 25, 256, X.shape
     )
     found = lines.find_lines(labelled(X, y), 256)
-    assert found.is_certain
+    assert found.n_certain
     assert found.frequencies[found.classes.index(1)] == pytest.approx(25, abs=0.1)
 
 
@@ -275,7 +275,7 @@ def test_a_clear_line_loses_to_a_rhythm_that_decodes_better():
     for label in range(3):
         X[y == label, label] += 3 * signal.sosfiltfilt(sections, noise(label + 1, (16, 768))[0])
     data = labelled(X, y)
-    assert lines.find_lines(data, 256).is_certain
+    assert lines.find_lines(data, 256).n_certain
     assert model_for(data, 256).solve(data).options.tuning == "rhythms"
 
 
@@ -309,7 +309,7 @@ def test_artefacts_are_left_out_and_named():
     X[3, 2, 300:] += 20_000
     X[10] *= 300
     X[17] = 0
-    decoder = fit(training.replace(X=X), **GIVEN)
+    decoder = fit(training.replace(X=X), {"front_end": False}, **GIVEN)  # which would rebuild one
     assert decoder.provenance["fit"]["artefact_trials"] == [3, 10, 17]
     assert accuracy(decoder, unseen) > 0.9
 

@@ -14,7 +14,7 @@ from lava_eeg import SpikingClassifier, train_continuous
 from lava_eeg.data import Recording
 from lava_eeg.data.recording import GAP_SECONDS
 from lava_eeg.datasets import simulate_ssvep_recording
-from lava_eeg.models.closed_form import evoked, resonator
+from lava_eeg.models.closed_form import evoked, resonator, resonator_search
 from lava_eeg.models.options import Recipe
 from lava_eeg.training import auto_contest
 from lava_eeg.training.continuous import command_folds, commands
@@ -22,6 +22,14 @@ from lava_eeg.training.validation import hold_out
 
 UNCHANGED = 10  # of the 30 trials of the subject who is held out
 LAST_SUBJECT = np.arange(90, 120)  # whom the last inner fold holds out
+# Bands and sizes are chosen from all the folds together, so these cases set them.
+RHYTHMS = {"tuning": "rhythms", "frequencies": "10,20"}
+SIZES = {"filters": 2, "filter_channels": 64, "decimation": 1, "harmonics": 2}
+
+
+@pytest.fixture(autouse=True)
+def every_electrode(monkeypatch):
+    monkeypatch.setattr(resonator_search, "_ELECTRODE_COUNTS", ())
 
 
 def noise_like(samples):
@@ -108,8 +116,11 @@ def operating_point(spoil, trials, monkeypatch):
     monkeypatch.setattr(commands, "inner_folds", lambda *_: quarters)
     monkeypatch.setattr(command_folds, "fit_confidence", lambda *_: 1.0)  # chosen from all folds
     calls = record_calls(monkeypatch, command_folds, "choose")
-    options = {"frequencies": "13,17,21", "threshold": 0.9, "dwell": 0.25}
-    train_continuous(recording, "resonator", idle="rest", window=(1, 4), options=options)
+    options = {"frequencies": "13,17,21", "threshold": 0.9, "dwell": 0.25, **SIZES}
+    plain = {"front_end": False}  # the folds share its statistics
+    train_continuous(
+        recording, idle="rest", window=(1, 4), options=options | {"memory": 1}, preprocessing=plain
+    )
     _, (held_out,), step_rate, *_ = calls[0]
     cue = round(samples[24] / 128 * step_rate)
     return held_out.probabilities[cue + round(step_rate) : cue + round(3.5 * step_rate)]
@@ -120,7 +131,7 @@ CASES = {
     "closed form": partial(validated_model, "evoked", 0),
     "refined closed form": partial(validated_model, "evoked", 1),
     "xDAWN": partial(inner_fold, evoked, {"filters": 2}),
-    "resonator's filters": partial(inner_fold, resonator, {"tuning": "rhythms"}),
+    "resonator's filters": partial(inner_fold, resonator, RHYTHMS | SIZES),
     "auto's contest": contest,
     "tracker": tracker,
     "operating point": operating_point,

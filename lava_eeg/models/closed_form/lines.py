@@ -66,7 +66,7 @@ class Stimuli(NamedTuple):
 
     frequencies: tuple[float, ...]  # Hz
     classes: tuple[int, ...]
-    is_certain: bool = False  # whether chance would hardly explain the best one that was found
+    n_certain: int = 0  # how many distinct ones a search found that chance would hardly explain
 
 
 def _whiten(spectra: np.ndarray) -> np.ndarray:
@@ -227,8 +227,9 @@ def find_lines(data: Labelled, sfreq: float) -> Stimuli:
     best_scores = scores.max(axis=1)
     best_frequencies = candidates[scores.argmax(axis=1)].round(2)
     likely = np.unique(best_frequencies[best_scores >= min(_LIKELY_Z, best_scores.max())])
-    is_certain = bool(best_scores.max() >= _CERTAIN_Z)
-    return Stimuli(tuple(likely.tolist()), _assign(spectrum, likely, data), is_certain)
+    certain = np.sort(best_frequencies[best_scores >= _CERTAIN_Z])
+    n_certain = int(np.sum(np.diff(certain, prepend=-np.inf) >= spectrum.bin_width))
+    return Stimuli(tuple(likely.tolist()), _assign(spectrum, likely, data), n_certain)
 
 
 def assign_to_classes(frequencies: tuple[float, ...], data: Labelled, sfreq: float) -> Stimuli:

@@ -17,6 +17,7 @@ from lava_eeg.models.closed_form.resonator_network import ResonatorNetwork
 
 SLOW_HIGHPASS_HZ = 0.5
 _CLEAR_GAIN = 1.0  # standard errors, by which a wider bank must beat a narrower one
+_NEGLIGIBLE_LOSS = 0.01
 # With fewer steps in a cycle, a payload depends more on the phase at which it is sampled.
 _FEWEST_STEPS_PER_CYCLE = 3
 _FEWEST_STEPS_PER_STIMULUS_CYCLE = 4.5
@@ -128,11 +129,27 @@ def _is_clearly_better(losses: np.ndarray, other_losses: np.ndarray) -> bool:
     return bool(gains.mean() > _CLEAR_GAIN * gains.std(ddof=1) / math.sqrt(len(gains)))
 
 
+def _lines_win(
+    losses: np.ndarray, rhythm_losses: np.ndarray, n_certain: int, n_classes: int
+) -> bool:
+    """Tell whether the held-out losses of lines earn them the place of the rhythms.
+
+    One line may be a sharp mu rhythm, and must do better. Several win a tie too, since they need
+    fewer neurons, and are less easily misled on another day.
+    """
+    guessing = np.full(len(losses), (1 - 1 / n_classes) / 2)  # in Brier's score
+    if not _is_clearly_better(losses, guessing):
+        return False
+    if n_certain == 1:
+        return bool(losses.mean() < rhythm_losses.mean())
+    return not _is_clearly_better(rhythm_losses + _NEGLIGIBLE_LOSS, losses)
+
+
 def choose_tuning(model: ResonatorNetwork, data: Labelled, may_refilter: bool) -> Tuning:
     """Choose the bands, unless the options give them.
 
-    Lines are taken only if the search finds a clear one, and they then beat the rhythms, and
-    guessing, on held-out trials. With `may_refilter`, the result may lower the high-pass.
+    Lines are taken only if the search finds a clear one, and they then win on held-out trials.
+    With `may_refilter`, the result may lower the high-pass.
     """
     options = model.options
     sfreq = model.signal.sfreq
@@ -157,11 +174,9 @@ def choose_tuning(model: ResonatorNetwork, data: Labelled, may_refilter: bool) -
         if _is_clearly_better(losses, best_losses):
             best = wider
             best_losses = losses
-    if found.is_certain:
+    if found.n_certain:
         for_lines = _line_tuning(model, data, found)
-        losses = for_lines.losses()
-        guessing = np.full(len(losses), (1 - 1 / model.signal.n_classes) / 2)  # Brier's score
-        if losses.mean() < best_losses.mean() and _is_clearly_better(losses, guessing):
+        if _lines_win(for_lines.losses(), best_losses, found.n_certain, model.signal.n_classes):
             return for_lines
     return best._replace(lines_sought=lines_sought)
 
