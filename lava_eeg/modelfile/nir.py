@@ -21,6 +21,7 @@ from lava_eeg.stages.leaky import LeakySums
 from lava_eeg.tasks.targets import Targets
 
 DT = 1e-4  # seconds a step: NIR's time is continuous, and snnTorch's importer assumes this
+_LEAST_KEPT = 1e-3  # a leaky sum that keeps less has forgotten its start after one step
 
 
 class _Graph:
@@ -131,14 +132,20 @@ def _bias_start_nodes(nir: Any, layer: CubaLayer, input_shape: tuple[int, ...]) 
 def _readout_nodes(nir: Any, readout: LeakySums, task: Targets) -> dict[str, Any]:
     """Make the chain of nodes from a tracker's spikes to its targets, in their own units."""
     n_sums, n_outputs, n_neurons = readout.weight.shape
-    share_lost = (1 - readout.keep.ravel()).astype(np.float32)
+    keep = readout.keep.ravel()
+    share_lost = (1 - keep).astype(np.float32)
+    # NIR's integrators start at zero, so each holds its sum less the value from which that starts.
+    origin = np.zeros(len(keep))
+    np.divide(readout.first_sums().ravel(), keep, out=origin, where=abs(keep) > _LEAST_KEPT)
     # The task's conversion to the targets' units is affine, so it folds into the last node.
     offset = task.values(readout.bias)
     scale = task.values(readout.bias + 1) - offset
     adding = np.tile(np.diag(scale), n_sums)
-    synapses = readout.weight.reshape(n_sums * n_outputs, n_neurons)
+    offset = offset + adding @ origin
+    synapses = readout.weight.reshape(n_sums * n_outputs, n_neurons).astype(np.float32)
+    origin_leak = (share_lost * origin).astype(np.float32)
     return {
-        f"{readout.name}_synapses": nir.Linear(synapses.astype(np.float32)),
+        f"{readout.name}_synapses": nir.Affine(synapses, -origin_leak),
         f"{readout.name}_sums": nir.LI(
             tau=DT / share_lost, r=1 / share_lost, v_leak=np.zeros_like(share_lost)
         ),
