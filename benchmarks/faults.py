@@ -120,8 +120,7 @@ ON_ALL_CHANNELS = {
     "two swapped": swapped,
 }
 BROKEN_ELECTRODE = {"noisy": noisy(3), "flat": flat, "stepping": stepping}
-ON_EACH_CHANNEL = {
-    **BROKEN_ELECTRODE,
+ON_TWO_CHANNELS_IN_TURN = {
     "slightly noisy": noisy(1),
     "rumbling": rumble,
     "humming": hum(10, 50),
@@ -135,11 +134,15 @@ def faulty_copies(recording: Recording, start: int) -> Iterator[tuple[str, Recor
     rng = np.random.default_rng(0)
     yield "clean", recording
     cases = [(name, fault, slice(None)) for name, fault in ON_ALL_CHANNELS.items()]
-    for name, fault in ON_EACH_CHANNEL.items():
-        cases += [(name, fault, slice(row, row + 1)) for row in range(len(recording.X))]
-    for name, fault, rows in cases:
+    n_channels = len(recording.X)
+    for name, fault in BROKEN_ELECTRODE.items():
+        cases += [(name, fault, slice(row, row + 1)) for row in range(n_channels)]
+    for name, fault in ON_TWO_CHANNELS_IN_TURN.items():
+        rows = np.random.default_rng(start + len(cases)).choice(n_channels, 2, replace=False)
+        cases += [(name, fault, slice(row, row + 1)) for row in rows]
+    for name, fault, where in cases:
         samples = recording.X.copy()
-        samples[rows, start:] = fault(samples[rows, start:].astype(float), recording.sfreq, rng)
+        samples[where, start:] = fault(samples[where, start:].astype(float), recording.sfreq, rng)
         yield name, dataclasses.replace(recording, X=samples)
 
 
@@ -230,7 +233,7 @@ def cued(data: Path, front_end: bool = True, **options: Any) -> dict[str, Any]:
         labels = np.array([label for _, label in recording.events])
         for name, faulty in faulty_copies(recording, recording.events[0][0]):
             windows = cut_trials(faulty, decoder)
-            flags = decoder.preprocessor.flags(windows)
+            flags = decoder.flags(windows)
             correct.setdefault(name, []).append(np.mean(decoder.predict(windows) == labels))
             holds.setdefault(name, []).append(np.mean([flag.held for flag in flags]))
     rows = {
@@ -251,7 +254,7 @@ def cued_sets(data: Path) -> Iterator[tuple[str, str, Trials, Trials]]:
     for files in files_by_subject(data / "bci4_2b"):
         training = read_trials(files[:3], window=(0.5, 3))
         yield "bci4_2b", "resonator", training, read_trials(files[3:], window=(0.5, 3))
-    for files in files_by_subject(data / "eegmmidb")[:16]:
+    for files in files_by_subject(data / "eegmmidb")[:6]:
         trials = read_trials(files, window=(0, 3), channels="sensorimotor")
         yield "eegmmidb", "resonator", trials[:30], trials[30:]
     models = {

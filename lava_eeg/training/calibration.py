@@ -91,10 +91,9 @@ def _with_targets(decoder: ContinuousDecoder, recordings: list[Recording], y: An
 
 
 def _calibrate_tracker(
-    decoder: ContinuousDecoder, data: Any, y: Any, epochs: int, seed: int
+    decoder: ContinuousDecoder, recordings: list[Recording], y: Any, epochs: int, seed: int
 ) -> ContinuousDecoder:
     """Standardise a tracker's channels for some recordings, and fine-tune it for `epochs`."""
-    recordings = decoder.read(data)
     if y is not None:
         recordings = [_with_targets(decoder, recordings, y)]
     return calibrate_tracker(decoder, recordings, epochs, seed)

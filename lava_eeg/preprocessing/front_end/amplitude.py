@@ -46,14 +46,15 @@ def within_sessions(values: np.ndarray, session: np.ndarray) -> np.ndarray:
 
 
 def _log_spectra(windows: np.ndarray, sfreq: float) -> np.ndarray:
-    """Estimate each window's log power at about every hertz, over all channels."""
-    n_windows, _, n_times = windows.shape
+    """Estimate each channel's log power at about every hertz, as (windows, channels x bins)."""
+    n_windows, n_channels, n_times = windows.shape
     length = min(n_times, max(2, round(_SPECTRUM_SECONDS * sfreq)))
-    spectra = np.empty((n_windows, length // 2 + 1))
+    spectra = np.empty((n_windows, n_channels, length // 2 + 1), np.float32)
     for window, spectrum in zip(windows, spectra, strict=True):
-        pieces = window[:, : n_times // length * length].reshape(-1, length)
-        spectrum[:] = np.mean(np.abs(np.fft.rfft(pieces.astype(float))) ** 2, axis=0)
-    return np.log(spectra + _TINY)
+        pieces = window[:, : n_times // length * length].reshape(n_channels, -1, length)
+        power = np.mean(np.abs(np.fft.rfft(pieces.astype(float))) ** 2, axis=1)
+        spectrum[:] = np.log(power + _TINY)
+    return spectra.reshape(n_windows, -1)
 
 
 def _effect_size(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -88,7 +89,8 @@ def _size_tells_class(
         if ratio > _LARGE_RATIO:
             return True
         if shapes is None:
-            shapes = _log_spectra(windows, sfreq) - 2 * np.log(level)[:, None]
+            shapes = _log_spectra(windows, sfreq)
+            shapes -= 2 * np.log(level)[:, None]
         if _effect_size(shapes[first], shapes[second]).max() < min(effect, _CLEAR_EFFECT):
             return True
     return False

@@ -213,7 +213,7 @@ def fit_front_end(
     members, weights, variance = _fit_predictions(covariance, is_used)
 
     if controls_gain is None:
-        controls_gain = not size_is_informative(windows, common, sfreq, context)
+        controls_gain = not size_is_informative(windows[:, is_used], common, sfreq, context)
     front_end = FrontEnd(
         controls_gain=controls_gain,
         stride=stride,
