@@ -8,7 +8,7 @@ import numpy as np
 from lava_eeg.data.grouping import members
 from lava_eeg.data.speller import USUAL_MATRIX, Group, Matrix, MatrixLike, items_of, target_index
 from lava_eeg.data.trials import Trials
-from lava_eeg.errors import InputError, OptionError
+from lava_eeg.errors import InputError
 
 
 def _fill_selection(
@@ -45,7 +45,7 @@ def assign_groups(
     target = target_index(flashes.classes)
     if target is None:
         raise InputError("Flashes have two classes, of which one is 'target'. Name them so.")
-    is_target = flashes.y == flashes.classes[target]
+    is_target = np.asarray(flashes.y == flashes.classes[target])
     items = items_of(groups)
     random = np.random.default_rng(seed)
 
@@ -115,7 +115,7 @@ def assign_items(
     True
     """
     if not isinstance(rounds, numbers.Integral) or rounds < 1:
-        raise OptionError("rounds", f"is {rounds!r}. Give a whole number of at least 1.")
+        raise InputError(f"rounds is {rounds!r}. Give a whole number of at least 1.")
     _, assigned = assign_groups(flashes, Matrix.parse(matrix).groups, rounds, seed)
     if not len(assigned):
         raise InputError(

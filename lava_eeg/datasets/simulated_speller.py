@@ -31,7 +31,7 @@ from lava_eeg.datasets.simulated_stimuli import (
     simulated_person,
     visual_response,
 )
-from lava_eeg.errors import OptionError
+from lava_eeg.errors import InputError
 
 _SECONDS_TO_FIND_ITEM = 0.5  # from a selection's marker to its first flash
 
@@ -103,7 +103,7 @@ def simulate_speller_recording(
     unknown = [item for item in text if item not in layout.items]
     if unknown or not len(text):
         problem = f"has {listing(unknown)}, which the matrix lacks" if unknown else "is empty"
-        raise OptionError("text", f"{problem}. Give items of the matrix.")
+        raise InputError(f"The text {problem}. Give items of the matrix.")
     sources = {"Oz": SPREAD, "Pz": 2 * SPREAD}
     head = simulated_person(subject, session, seed, sfreq, channels, sources)
     lit_by = _flash_markers(layout)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import welch
 
 from lava_eeg.data.frames import frame_side
+from lava_eeg.data.grouping import natural_order
 from lava_eeg.models.closed_form.evoked import Evoked
 from lava_eeg.preprocessing.front_end.windows import filtered_windows
 from lava_eeg.runtime.decoder import Decoder
@@ -80,10 +81,7 @@ def rows_by_class(
     is_held = np.array([flag.held for flag in decoder.preprocessor.flags(windows[rows])])
     if not is_held.all():
         rows = rows[~is_held]
-    classes = list(decoder.classes)
-    if all(name.isdecimal() for name in classes):
-        classes.sort(key=int)
-    chosen = {name: rows[names[rows] == name] for name in classes}
+    chosen = {name: rows[names[rows] == name] for name in natural_order(decoder.classes)}
     return {name: class_rows for name, class_rows in chosen.items() if len(class_rows)}
 
 

@@ -84,9 +84,10 @@ class StoppingRule:
         """Look up the threshold of `error_rate`, or of the next stricter rate in the table."""
         return min(odds for rate, odds in self.thresholds if rate <= self.error_rate)
 
-    def flash_evidence(self, scores: np.ndarray) -> np.ndarray:
+    def flash_evidence(self, scores: np.ndarray | float) -> np.ndarray:
         """Convert flashes' scores to log likelihood ratios of a target against any other flash."""
-        return self.gain * (np.clip(scores, *self.score_range) - self.midpoint)
+        low, high = self.score_range
+        return self.gain * (np.clip(scores, low, high) - self.midpoint)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,7 +49,9 @@ def test_many_codes_get_a_trace_each(explained):
 
 
 def test_resonator_shows_each_flicker_in_a_tuned_band(explained):
-    trials = simulate_ssvep(n_trials=24, n_sessions=2, sfreq=128, amplitude=4)
+    trials = simulate_ssvep(
+        n_trials=24, n_sessions=2, sfreq=128, amplitude=6, channels=["O1", "Oz", "O2"]
+    )
     result, headings = explained("resonator", trials, frequencies=(13, 17, 21))
     assert headings == ["Spectra and tuned bands", *FOR_ANY]
     spectra = result.spectra
