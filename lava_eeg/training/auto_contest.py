@@ -114,11 +114,11 @@ def _run_fold(entry: Entry, trials: Trials, fold: Sequence[np.ndarray], budget_u
     A candidate that refuses the trials or the budget is out of the contest.
     """
     train, test = fold
-    held_out = trials[test].replace(y=None)
+    held_out = trials[test]
     try:
         with quietly():
             decoder = _fit_fold(entry, trials[train], budget_uj)
-            probabilities = decoder.predict_proba(held_out)
+            probabilities = decoder.predict_proba(held_out.replace(y=None))
             profile = decision_profile(decoder, held_out, _TRIALS_TO_PRICE)
     except InputError as error:
         entry.refuse(error)

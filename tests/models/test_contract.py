@@ -26,7 +26,7 @@ IN_LAVA = [(name, {}) for name in MODELS] + [
     ("dense-lif", {"reset": "subtract"}),
     ("resonator", {"epochs": 0}),
     ("evoked", {"epochs": 0, "priors": "training"}),
-    # Budgets that take electrodes away.
+    # Budgets that the best setting exceeds.
     ("resonator", {"epochs": 0, "budget": 0.02}),
     ("evoked", {"epochs": 0, "budget": 0.01}),
     ("filterbank", {"budget": 0.02}),
@@ -83,7 +83,7 @@ def test_the_saved_file_scores_as_the_trained_model(name, options, fitted, tmp_p
 def test_a_budgeted_decoder_is_within_its_budget(name, options, fitted):
     decoder, trials = fitted(name, **options)
     assert profile(decoder, trials).energy_uj <= options["budget"]
-    assert len(decoder.channels) < len(trials.channels)
+    assert decoder.provenance["budget"]["best"]["energy_uj"] > options["budget"]
 
 
 class KeptSupervisor(supervisor.Supervisor):

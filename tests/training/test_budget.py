@@ -216,13 +216,13 @@ def test_a_pretrained_decoder_competes_only_if_it_fits(decoder, decoder_path, si
     newcomer = people[people.subject == "05"]
     energy = profile(decoder, newcomer).energy_uj
 
-    def fit(budget, candidates):
-        options = {"pretrained": decoder_path, "candidates": candidates, **MU}
+    def fit(budget, candidates, **more):
+        options = {"pretrained": decoder_path, "candidates": candidates, **more}
         return SpikingClassifier("auto", options=options, budget=budget).fit(newcomer).decoder_
 
     adapted = fit(2 * energy, "pretrained")
     assert adapted.provenance["budget"]["energy_uj"] <= 2 * energy
-    small = fit(energy / 2, "pretrained,resonator")
+    small = fit(energy / 2, "pretrained,resonator", **MU)
     assert small.model == "resonator"
     assert "over the budget" in small.provenance["choice"]["candidates"][0]["skipped"]
 

@@ -14,7 +14,7 @@ from lava_eeg import SpikingClassifier, train_continuous
 from lava_eeg.data import Recording
 from lava_eeg.data.recording import GAP_SECONDS
 from lava_eeg.datasets import simulate_ssvep_recording
-from lava_eeg.models.closed_form import evoked, resonator, resonator_search
+from lava_eeg.models.closed_form import ladders, resonator, resonator_search
 from lava_eeg.models.options import Recipe
 from lava_eeg.training import auto_contest
 from lava_eeg.training.continuous import command_folds, commands
@@ -67,10 +67,10 @@ def validated_model(model, epochs, spoil, trials, monkeypatch):
     return classifier.decision_function(trials[held_out[:UNCHANGED]])
 
 
-def inner_fold(module, options, spoil, trials, monkeypatch):
+def inner_fold(name, module, options, spoil, trials, monkeypatch):
     """The folds share the input's gain, which reads no labels. Inverting samples keeps it."""
     calls = record_calls(monkeypatch, module, "fit_temperature")
-    model = SpikingClassifier(module.__name__.rpartition(".")[2], options=options)
+    model = SpikingClassifier(name, options=options)
     model.fit(spoiled(trials, LAST_SUBJECT, np.negative) if spoil else trials)
     scores_of_fold, _, folds, _ = calls[-1]
     np.testing.assert_array_equal(folds[3][1], LAST_SUBJECT)
@@ -130,8 +130,8 @@ CASES = {
     "gradient descent": partial(validated_model, "filterbank", 2),
     "closed form": partial(validated_model, "evoked", 0),
     "refined closed form": partial(validated_model, "evoked", 1),
-    "xDAWN": partial(inner_fold, evoked, {"filters": 2}),
-    "resonator's filters": partial(inner_fold, resonator, RHYTHMS | SIZES),
+    "xDAWN": partial(inner_fold, "evoked", ladders, {"filters": 2}),
+    "resonator's filters": partial(inner_fold, "resonator", resonator, RHYTHMS | SIZES),
     "auto's contest": contest,
     "tracker": tracker,
     "operating point": operating_point,
