@@ -23,7 +23,7 @@ PACKAGE = Path(lava_eeg.__file__).parent
 FLAG = re.compile(r"(?<![\w-])--([a-z][a-z-]*)")
 # These speak only to the command's users, or build real command lines.
 COMMAND_ONLY = {"cli", "papers", "_spelling.py", "keeper.py"}
-PYTHON_ONLY = {"most_trials"}
+PYTHON_ONLY = {"most_trials", "coding", "n_classes"}
 SPELLERS = {"either", "spell_command"}
 
 

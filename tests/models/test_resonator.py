@@ -310,7 +310,7 @@ def test_artefacts_are_left_out_and_named():
     X[10] *= 300
     X[17] = 0
     decoder = fit(training.replace(X=X), {"front_end": False}, **GIVEN)  # which would rebuild one
-    assert decoder.provenance["fit"]["artefact_trials"] == [3, 10, 17]
+    assert decoder.provenance["fit"]["left_out"] == [3, 10, 17]
     assert accuracy(decoder, unseen) > 0.9
 
 

@@ -50,7 +50,7 @@ class Resonator(ResonatorNetwork):
             "confidence": scaling.confidence,
             "bands": [band.record(data.classes) for band in bands],
             "summary": self.describe(bands, data.classes, chosen.lines_sought),
-            "artefact_trials": left_out.tolist(),
+            "left_out": left_out.tolist(),
         }
         return Solution(model, model._deploy(bank, fits[-1].filters, scaling, data), facts)
 

@@ -100,7 +100,7 @@ def _print_accuracy(decoder: DecoderFile) -> None:
 def _print_fit(facts: Mapping[str, Any]) -> None:
     """Print what a closed-form fit found, and how many trials it left out."""
     say(facts["summary"])
-    n_artefacts = len(facts.get("artefact_trials", facts.get("left_out", ())))
+    n_artefacts = len(facts.get("left_out", ()))
     if n_artefacts:
         say(f"It left out {counted(n_artefacts, 'trial')} for artefacts.")
 

@@ -106,7 +106,7 @@ class ResonatorFeatures:
         The trials that the spatial filters left out as artefacts are left out here too.
         """
         by_trial = self._data.during_trials(series, self.step_samples)
-        by_trial[self._solution.facts["artefact_trials"]] = np.nan
+        by_trial[self._solution.facts["left_out"]] = np.nan
         features = by_trial.reshape(-1, by_trial.shape[2])
         labels = y.repeat(by_trial.shape[1])
         is_settled = np.isfinite(features[:, 0])
