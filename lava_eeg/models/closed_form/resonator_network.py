@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from lava_eeg._spelling import spell
-from lava_eeg.errors import InputError, OptionError
+from lava_eeg.errors import InputError
 from lava_eeg.models.closed_form import graded, rf_ladders, spatial, tuning
 from lava_eeg.models.closed_form.bands import Band
 from lava_eeg.models.closed_form.base import (
@@ -144,10 +144,9 @@ class ResonatorNetwork(ClosedForm):
         samples_per_cycle = signal.sfreq / fastest
         stride = self.options.decimation or max(1, int(samples_per_cycle / _STEPS_PER_CYCLE))
         if samples_per_cycle / stride <= 2:
-            raise OptionError(
-                "decimation",
-                f"is {stride}, which leaves {signal.sfreq / stride:g} steps a second: too few for "
-                f"a band at {fastest:g} Hz. Lower it, or leave it out.",
+            raise InputError(
+                f"decimation is {stride}, which leaves {signal.sfreq / stride:g} steps a second: "
+                f"too few for a band at {fastest:g} Hz. Lower it, or leave it out."
             )
         hold = 1
         if not self.is_graded:
