@@ -5,7 +5,8 @@ import logging
 import numpy as np
 
 from lava_eeg._spelling import spell
-from lava_eeg.data.channels import canonical_names, match_or_count
+from lava_eeg.data.channels import canonical_names
+from lava_eeg.data.channels.kept import match_kept
 from lava_eeg.data.checks import listing
 from lava_eeg.data.units import typical_std
 from lava_eeg.data.windows import check_resampling, same_rate
@@ -52,8 +53,9 @@ def _stim_column(declared: Connected, names: list[str], options: StreamOptions) 
     return None
 
 
-def _signal_columns(declared: Connected, names: list[str], wanted: tuple[str, ...]) -> np.ndarray:
-    """Find the source's channel for each of the decoder's `wanted` channels."""
+def _signal_columns(declared: Connected, names: list[str], decoder: DecoderFile) -> np.ndarray:
+    """Find the source's channel for each of the decoder's channels."""
+    wanted = decoder.channels
     # A trigger channel must not count where channels are matched by their number.
     columns = []
     for column, name in enumerate(names):
@@ -61,7 +63,8 @@ def _signal_columns(declared: Connected, names: list[str], wanted: tuple[str, ..
             columns.append(column)
     candidates = [names[column] for column in columns]
     matches_exactly = set(wanted) <= set(candidates)
-    matches = match_or_count(wanted, candidates if matches_exactly else canonical_names(candidates))
+    available = candidates if matches_exactly else canonical_names(candidates)
+    matches = match_kept(wanted, decoder.preprocessor.trained_layout.channels, available)
     return np.array(columns)[matches]
 
 
@@ -85,7 +88,7 @@ class Connection:
         names = declarations.channel_names(declared, options.channel_names)
         self._stim_column = _stim_column(declared, names, options)
         self._stim_line = TriggerLine(self.sfreq)
-        self._columns = _signal_columns(declared, names, decoder.channels)
+        self._columns = _signal_columns(declared, names, decoder)
 
         self._channels = decoder.channels
         self._is_voltage = preprocessor.kind == "eeg"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lava_eeg._spelling import spell
-from lava_eeg.data.channels import are_placeholders, match_or_count, select_channels
+from lava_eeg.data.channels import are_placeholders, select_channels
+from lava_eeg.data.channels.kept import match_kept
 from lava_eeg.data.trials import Trials, described_trials
 from lava_eeg.data.windows import LEAD_IN, Span, check_resampling, same_rate, whole_samples
 from lava_eeg.errors import InputError, warn
@@ -110,14 +111,6 @@ def _take_without_resampling(trials: Trials, trained: Layout) -> Trials:
     return _with_span(trials, span)
 
 
-def _channel_rows(trials: Trials, wanted: Layout, trained: Layout) -> list[int]:
-    """Find the wanted channels in `trials`. Unnamed ones are taken to be in training's order."""
-    if are_placeholders(trials.channels) and len(trials.channels) == len(trained.channels):
-        trained_rows = match_or_count(trained.channels, trials.channels)
-        return [trained_rows[trained.channels.index(name)] for name in wanted.channels]
-    return match_or_count(wanted.channels, trials.channels)
-
-
 def take_windows(
     data: Any, wanted: Layout, trained: Layout, *, needs_lead: bool, rate_known: bool
 ) -> np.ndarray:
@@ -130,7 +123,7 @@ def take_windows(
     span = wanted.span
     span_without_lead = Span(span.window, span.sfreq)
 
-    trials = described_trials(data, every_channel=not are_placeholders(wanted.channels))
+    trials = described_trials(data, every_channel=not are_placeholders(trained.channels))
     if trials is None:
         layouts = [trained, wanted, Layout(wanted.channels, span_without_lead)]
         trials = _trials_from_array(data, layouts)
@@ -140,7 +133,7 @@ def take_windows(
         trials = _take_without_resampling(trials, trained)
     check_resampling(trials.kind, trials.sfreq, span.sfreq)
 
-    rows = _channel_rows(trials, wanted, trained)
+    rows = match_kept(wanted.channels, trained.channels, trials.channels)
     if rows != list(range(len(trials.channels))):
         trials = trials.pick([trials.channels[row] for row in rows])
 

@@ -327,7 +327,8 @@ class Preprocessor:
 
         A clear mix-up of volts and microvolts is corrected.
         """
-        data = described_trials(data, every_channel=not are_placeholders(self.channels)) or data
+        has_names = not are_placeholders(self.trained_layout.channels)
+        data = described_trials(data, every_channel=has_names) or data
         windows = self.windows(data)
         if not len(windows):
             return windows

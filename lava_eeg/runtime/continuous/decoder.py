@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lava_eeg._progress import progress
+from lava_eeg.data.channels.kept import is_laid_out_as_trained
 from lava_eeg.data.recording import Recording, array_recording
 from lava_eeg.data.windows import same_rate
 from lava_eeg.errors import InputError, SignalWarning, warn
@@ -118,7 +119,10 @@ class ContinuousDecoder(DecoderFile):
         return replace(options, known_targets=targets)
 
     def _array_as_recording(self, samples: Any) -> Recording:
-        """Take an array for a recording of the decoder's channels, at the decoder's rate."""
+        """Take an array for a recording of the decoder's channels, or of all those of training."""
+        trained = self.preprocessor.trained_layout.channels
+        if np.ndim(samples) == 2 and len(samples) == len(trained) != len(self.channels):
+            return array_recording(samples, self.sfreq, trained, kind=self.preprocessor.kind)
         if np.ndim(samples) != 2 or len(samples) != len(self.channels):
             raise InputError(
                 "A continuous decoder takes a whole recording: a path, a Recording, or an array "
@@ -146,6 +150,9 @@ class ContinuousDecoder(DecoderFile):
                     f"The recording is at {recording.sfreq:g} Hz, and a continuous decoder takes "
                     f"only its own {self.sfreq:g} Hz. Record at that rate, or train at this one."
                 )
+            trained = self.preprocessor.trained_layout.channels
+            if is_laid_out_as_trained(trained, recording.channels):
+                recording = recording.pick(trained)
             yield recording.pick(self.channels)
 
     def read(self, data: Any, options: ReadingOptions | None = None) -> list[Recording]:

@@ -156,6 +156,9 @@ class Stream:
     def _as_samples(self, samples: Any) -> np.ndarray:
         """Check what was pushed, and copy it as float64 (channels, samples)."""
         array = np.asarray(samples)
+        trained = self._decoder.preprocessor.trained_layout.channels
+        if array.ndim and len(array) == len(trained) != self._n_chans:
+            array = array[[trained.index(name) for name in self._decoder.channels]]
         if array.ndim == 1 and len(array) == self._n_chans:
             array = array[:, None]
         if array.ndim != 2 or len(array) != self._n_chans or array.dtype.kind not in "biuf":
@@ -171,7 +174,8 @@ class Stream:
         Parameters
         ----------
         samples : array-like, shape (n_channels, n_samples) or (n_channels,)
-            The decoder's channels, in its order and at its rate; microvolts for EEG.
+            The decoder's channels, in its order and at its rate; microvolts for EEG. All the
+            channels of its training data will do too.
 
         Returns
         -------
