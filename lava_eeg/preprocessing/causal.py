@@ -142,7 +142,7 @@ class _PlainFront(CausalFront):
 
 
 class _GuardedFront(CausalFront):
-    """The preprocessing of a decoder that has a front end, in float32."""
+    """The preprocessing of a decoder that has a front end, which computes in float32."""
 
     def __init__(self, preprocessor: Preprocessor, front_end: FrontEnd) -> None:
         self._filters = ForwardFilters(preprocessor.settings, preprocessor.sfreq)
@@ -154,7 +154,7 @@ class _GuardedFront(CausalFront):
         if start == stop:
             self.held = np.zeros(0, bool)
             self.changes = ()
-            return np.empty((0, len(samples)), np.float32)
+            return np.empty((0, len(samples)))
         corrected = self._running(self._filters(samples[:, start:stop]))
         self.held = self._running.held
         self.changes = self._running.changes
@@ -163,7 +163,7 @@ class _GuardedFront(CausalFront):
             out -= self._mean
             out *= self._gain
             out[self.held] = 0
-        return out
+        return out.astype(float)  # exactly, and so that decimation sums as it does in a window
 
 
 def causal_front(preprocessor: Preprocessor) -> CausalFront:

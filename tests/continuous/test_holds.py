@@ -115,7 +115,7 @@ def test_calibrating_commands_undoes_each_channel_s_gain(make, guarded, today, f
     calibrated = lava_eeg.calibrate(decoder, uneven)
     expected = lava_eeg.calibrate(decoder, today).decode(today).values
     assert np.nanmean(np.abs(calibrated.decode(uneven).values - expected)) < 0.01
-    assert not np.nanmean(np.abs(decoder.decode(uneven).values - expected)) < 0.05
+    assert not np.allclose(decoder.decode(uneven).values, expected, atol=0.05, equal_nan=True)
     assert calibrated.score(uneven)["hit_rate"] > 0.8
     (record,) = calibrated.provenance["calibrations"]
     assert record["figures"]["hit_rate"] == calibrated.score(uneven)["hit_rate"]

@@ -194,7 +194,8 @@ def test_a_stream_is_the_same_however_it_is_chopped(fitted):
     samples[:, 5000:] *= 10
     samples[:, 8000:8300] = 0
     whole = run(fitted, samples)
-    assert whole[0].dtype == np.float32 and whole[1].any() and not whole[0][whole[1]].any()
+    assert np.array_equal(whole[0], whole[0].astype(np.float32))
+    assert whole[1].any() and not whole[0][whole[1]].any()
     for edges in (np.sort(np.random.default_rng(0).integers(0, 10_240, 900)), range(64, 9000, 64)):
         chopped = run(fitted, samples, list(edges))
         assert np.array_equal(chopped[0], whole[0]) and np.array_equal(chopped[1], whole[1])

@@ -227,7 +227,9 @@ def _diagnose(
         if members[c, 0] >= 0:
             excess[c] = _excess_of_size(ratios[c], common, channel_limits[c])
             if faults[c] != GOOD or not excess[c] <= 1:
-                faults[c] = faults[c] or _kind_of_fault(ratios[c], common)
+                kind = _kind_of_fault(ratios[c], common)
+                if faults[c] == GOOD or kind == FLAT:  # one that goes flat is weak at first
+                    faults[c] = kind
                 _leave_out(c, members, weights, variance)
 
     # A broken channel spoils the predictions of its group, but its own residual rises most. So

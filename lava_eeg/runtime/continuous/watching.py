@@ -59,7 +59,8 @@ class Watch:
     def _report_rebuilding(self, sample: int) -> None:
         """Name the channels that are rebuilt from now on, and those that no longer are."""
         when = f"{sample / self._sfreq:.2f} s"
-        broken = {name: kind for name, kind in self.faults.items() if name not in self._rebuilt}
+        known = self._rebuilt
+        broken = {name: kind for name, kind in self.faults.items() if known.get(name) != kind}
         if broken:
             message = f"{describe_faults(broken)}: rebuilding from the other channels at {when}."
             self._notify(sample, "signal", message)
