@@ -44,8 +44,8 @@ def _outlying_spans(
         return []
     peak = np.hstack(peaks)
     usual = np.quantile(peak, _USUAL_QUANTILE, axis=1, keepdims=True)
-    if recording.kind == "counts":  # a quiet unit may burst as much as a typical one
-        usual = usual.clip(min=max(1, np.median(usual)))
+    if recording.kind == "counts":  # a few quiet units may well fire together
+        usual = usual.clip(min=len(recording.channels) ** -0.5)
     is_outlying = ((peak > _PEAK_RATIO * usual) & (usual > 0)).any(axis=0)
     return [spans[index] for index in np.flatnonzero(is_outlying)]
 
@@ -61,8 +61,8 @@ def _signal_artefacts(
 ) -> list[Span]:
     """Find the spans of a recording's signal that are artefacts, in order of time."""
     if recording.kind == "counts":
-        # Interference adds a few false spikes to every channel, which shows in their mean.
-        return _outlying_spans(recording, lambda x: np.vstack([x, x.mean(axis=0)]))
+        # One neuron may burst, and its count is clipped. Interference shows in the mean of all.
+        return _outlying_spans(recording, lambda x: x.mean(axis=0, keepdims=True))
     # A filter rings for seconds after a step. So steps are cut out first, and the filters then
     # start anew after each.
     steps = _outlying_spans(recording, lambda x: np.diff(x, prepend=x[:, :1]))
