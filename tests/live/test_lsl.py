@@ -19,6 +19,7 @@ from lava_eeg.live.lsl import liblsl, open_outlet
 
 pytestmark = pytest.mark.timeout(120)
 EVENTS = ("--events", "T1=left,T2=right")
+DECISION_KEYS = ["time", "marker", "label", "predicted", "scores", "latency_ms", "held", "flag"]
 
 
 def assert_replay_equals_predict(cli, start, model, path, name, backend):
@@ -28,7 +29,7 @@ def assert_replay_equals_predict(cli, start, model, path, name, backend):
     live = cli("stream", model, *source, *EVENTS, "--backend", backend)
     assert live.status == 0, live.err
     decisions = [json.loads(line) for line in live.out.splitlines()]
-    assert list(decisions[0]) == ["time", "marker", "label", "predicted", "scores", "latency_ms"]
+    assert list(decisions[0]) == DECISION_KEYS
     for key in ("label", "predicted", "scores"):
         assert [decision[key] for decision in decisions] == [trial[key] for trial in trials]
     assert len({trial["scores"]["left"] for trial in trials}) > 3
