@@ -48,7 +48,7 @@ def folder(real_data, tmp_path_factory):
         (folder / run.name).symlink_to(run)
         if run.stem[-2:] in ("04", "08", "12"):
             (folder / "runs" / run.name).symlink_to(run)
-    for name in ("ssvep", "p300", "movement"):
+    for name in ("ssvep", "p300", "movement", "reaches", "cvep"):
         (folder / name).symlink_to(real_data / name)
     return folder
 
