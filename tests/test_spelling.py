@@ -159,11 +159,12 @@ def test_every_spelled_option_is_a_real_flag_and_a_real_keyword(modules, flags):
         read_trials,
         lava_eeg.read_dataset,
         lava_eeg.load,
+        lava_eeg.simulate_phase_coded,
         lava_eeg.explain.dependence_study,
     ]
     functions += [lava_eeg.runtime.Loihi2, ReadingOptions]
     keywords = {name for function in functions for name in inspect.signature(function).parameters}
     wanted = names - tables | {*_spelling.KEYWORDS.values(), *_spelling.KEYS.values()}
-    assert not wanted - keywords
+    assert sorted(wanted - keywords) == []
     settings = {key for key, within in _spelling.KEYS.items() if within == "preprocessing"}
     assert settings <= set(inspect.signature(Preprocessing).parameters)

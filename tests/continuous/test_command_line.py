@@ -116,7 +116,7 @@ def test_the_file_holds_its_task_and_refuses_a_damaged_one(commander, tmp_path):
     commander.save(path := tmp_path / "c.net")
     assert load(path).task == commander.task and load(path).continuous
     with h5py.File(path, "r+") as file:
-        assert file["lava_eeg"].attrs["format_version"] == 2
+        assert file["lava_eeg"].attrs["format_version"] == 4
         file["lava_eeg/task"][()] = json.dumps(commander.task.to_record() | {"threshold": 0.6})
     with pytest.warns(DataWarning, match="edited"):
         assert load(path, allow_edited=True).changed_entries() == ["task"]

@@ -46,10 +46,10 @@ def test_it_decodes_unseen_trials_with_most_of_the_work_on_the_chip(paradigm):
     decoder, _, unseen = person(paradigm)
     assert balanced(decoder, unseen) > (0.7 if paradigm == "p300" else 0.9)
     result = profile(decoder, unseen)
-    assert paradigm == "p300" or result.host_share < 0.25  # evoked takes few steps on the chip
+    assert result.host_share < (0.5 if paradigm == "p300" else 0.25)  # evoked takes few steps
     assert result.fits
     with h5py.File(io.BytesIO(decoder.to_bytes())) as file:
-        assert file["lava_eeg"].attrs["format_version"] == (2 if paradigm == "p300" else 4)
+        assert file["lava_eeg"].attrs["format_version"] == 4
 
 
 def test_other_models_are_still_written_in_the_first_format(decoder):
@@ -143,7 +143,9 @@ def test_probabilities_suit_unbalanced_classes():
 @pytest.mark.parametrize("paradigm", PARADIGMS)
 @pytest.mark.filterwarnings("ignore::lava_eeg.DataWarning")
 def test_blinks_and_loose_electrodes_do_not_overflow(paradigm):
-    decoder, _, unseen = person(paradigm)
+    guarded, training, unseen = person(paradigm)
+    # The front end would turn the gain down, and so hide how much room the chip has.
+    decoder = fit(guarded.model, training, {"front_end": False})
     random, times = np.random.default_rng(0), np.arange(unseen.shape[2]) / unseen.sfreq
     X = unseen.X[:20] + 400 * np.exp(-(((times - 0.9) / 0.08) ** 2)) * random.random(
         (20, unseen.shape[1], 1)

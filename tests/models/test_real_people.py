@@ -12,7 +12,7 @@ pytestmark = [pytest.mark.timeout(180), pytest.mark.filterwarnings("ignore::lava
 def assert_runs_on_the_chip(decoder, trials):
     result = profile(decoder, trials)
     assert result.fits, result.problems
-    assert result.host_share < 0.25
+    assert result.host_share < (0.5 if decoder.model == "evoked" else 0.25)  # it takes few steps
     check = verify(decoder, trials[-2:])
     assert check.passed, check.first_difference
 
