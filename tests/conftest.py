@@ -30,6 +30,7 @@ SLOWEST = (
     "live/test_lsl.py",
     "live/test_record_lsl.py",
     "live/test_loop.py",
+    "training/test_auto.py",
     "runtime/test_supervision.py",
     "models/test_contract.py",
     "report/test_demo.py",
@@ -67,6 +68,13 @@ def real_data():
     if not folder.is_dir():
         pytest.skip(f"no real recordings in {folder}; set LAVA_EEG_DATA")
     return folder
+
+
+@pytest.fixture
+def short_search(monkeypatch):
+    """Let `resonator` keep all its electrodes and bands, where its sizes are not under test."""
+    monkeypatch.setattr("lava_eeg.models.closed_form.resonator_search._ELECTRODE_COUNTS", ())
+    monkeypatch.setattr("lava_eeg.models.closed_form.resonator_search._BAND_COUNTS", ())
 
 
 @dataclass

@@ -89,7 +89,9 @@ def run_command(line, cli, background):
 
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
-def test_the_page_runs(page, cli, background, capfd):
+def test_the_page_runs(page, cli, background, capfd, request):
+    if "--budget" not in page.read_text():
+        request.getfixturevalue("short_search")
     for language, block in blocks(page):
         if language == "sh":
             for line in commands(block):

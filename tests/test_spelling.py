@@ -159,7 +159,7 @@ def test_every_spelled_option_is_a_real_flag_and_a_real_keyword(modules, flags):
         read_trials,
         lava_eeg.read_dataset,
         lava_eeg.load,
-        lava_eeg.simulate_phase_coded,
+        lava_eeg.datasets.simulate_phase_coded_recording,
         lava_eeg.explain.dependence_study,
     ]
     functions += [lava_eeg.runtime.Loihi2, ReadingOptions]

@@ -22,10 +22,12 @@ def test_stock_netx_opens_it(name, trained, tmp_path):
     import lava_eeg.proc  # noqa: F401, I001
     from lava.lib.dl import netx
 
-    trained(name).save(tmp_path / "m.net")
+    # netx has no graded resonators, and refuses them: see blocks/test_rf_zero.py.
+    decoder = trained(name, neuron="ladder") if name == "resonator" else trained(name)
+    decoder.save(tmp_path / "m.net")
     network = netx.hdf5.Network(str(tmp_path / "m.net"))
-    assert network.inp.shape == trained(name).network.chip_input_shape
-    assert len(network) == len(trained(name).network.chip)
+    assert network.inp.shape == decoder.network.chip_input_shape
+    assert len(network) == len(decoder.network.chip)
 
 
 def test_every_field_is_documented(trained, tmp_path):

@@ -43,9 +43,9 @@ def halves(kind):
     return trials[: len(trials) // 2], trials[len(trials) // 2 :]
 
 
-def problem(name, trials, has_budget=False, **options):
+def problem(name, trials, has_budget=False, preprocessing=None, **options):
     """An unfitted model, its training data, and a function that prepares other trials."""
-    preprocessor = Preprocessor.fit(trials, closed_form_settings(name, trials, {}))
+    preprocessor = Preprocessor.fit(trials, closed_form_settings(name, trials, preprocessing or {}))
     model = CLOSED_FORM[name](
         signal_of(preprocessor, len(trials.classes)), resolve_options(name, options)[0]
     )
@@ -201,7 +201,8 @@ def test_artefacts_in_training_are_left_out_and_named(name):
     X[0] = 0
 
     def solve(trials):
-        model, data, prepare = problem(name, trials, filters=4)
+        unrepaired = {"front_end": False}  # which would rebuild the spoilt channels
+        model, data, prepare = problem(name, trials, preprocessing=unrepaired, filters=4)
         solution = model.solve(data)
         return solution.facts, solution.export().scores(prepare(unseen))
 

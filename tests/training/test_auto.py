@@ -148,7 +148,7 @@ def test_where_the_trials_cannot_tell_the_windows_length_decides(seconds, expect
     assert auto(trials, candidates="resonator,evoked").decoder_.model == expected
 
 
-def test_evaluate_chooses_inside_each_fold(ssvep):
+def test_evaluate_chooses_inside_each_fold(ssvep, short_search):
     changed = ssvep.replace(y=np.r_[ssvep.y[:40], ssvep.y[40:][::-1]])
     runs = [
         evaluate(each, "auto", split="chronological", options=QUICK)[0] for each in (ssvep, changed)
@@ -187,6 +187,7 @@ def test_a_decoder_of_other_people_is_adapted(decoder_path, newcomer):
         ({"band": (8, 30)}, "trained with band=None"),
     ],
 )
+@pytest.mark.usefixtures("short_search")
 def test_a_decoder_that_would_ignore_a_setting_is_not_tried(
     decoder_path, newcomer, preprocessing, reason
 ):
