@@ -3,8 +3,8 @@
 A part is a netx layer, a host stage, or any other entry of the file or of its `lava_eeg/` group.
 `lava_eeg/digests` has a digest of each part's values, and `lava_eeg/structure` one of its types,
 shapes and attributes. Each of the two records shows if the other was removed. They are kept apart
-because version 0.2 reads `digests`, and takes each key for a path from `lava_eeg/` and each value
-for a digest of values alone. Its own files have `digests` for a few parts, and those of 0.1 none.
+because earlier releases read `digests`, and take each key for a path from `lava_eeg/` and each
+value for a digest of values alone. Their files have `digests` for a few parts or, before 0.2, none.
 
 The digests reveal damage and stray edits. They are no signature: an editor can write new ones.
 """

@@ -72,7 +72,7 @@ def warn_of_few_trials(trials: Trials) -> None:
     """Warn if a class has too few trials to be learned well."""
     label, count = _rarest_class(trials)
     if count < _FEW_TRIALS:
-        warn(f"Class '{label}' has only {count} trials, so expect it to be decoded poorly.")
+        warn(f"Class '{label}' has only {count} trials, so it may be decoded poorly.")
 
 
 def inner_folds(trials: Trials, y: np.ndarray) -> Folds:

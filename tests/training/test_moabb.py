@@ -51,7 +51,7 @@ def responding(paradigm, responses):
 def test_the_documented_example_is_at_chance_on_noise():
     (code,), names = re.findall(r"(?s)```py\n(.*?)```", PAGE.read_text()), {}
     exec(code, names)
-    assert len(names["results"]) == 2
+    assert len(names["results"]) == 8  # a subject's two folds share one chance likeness
     assert 0.25 < names["results"].score.mean() < 0.75
 
 
