@@ -85,7 +85,7 @@ def tracking_closeness(
     ours = decoder.decode(samples)
     figures: dict[str, Any] = {"steps": int(ours.settled.sum())}
     for name in IMPORTERS:
-        (theirs,) = run_imported(path, name, decoder.encode(samples))
+        (theirs,) = run_imported(path, name, decoder.encode_recording(samples))
         figures[name] = {"r2": r2_score(ours.values[ours.settled], theirs[ours.settled])}
     return figures
 

@@ -21,6 +21,9 @@ class InputError(ValueError):
     `max_trials` is 0. Give a whole number of at least 1.
     """
 
+    def __init__(self, *args: object) -> None:  # so that `inspect.signature` can read it
+        super().__init__(*args)
+
 
 class OptionError(InputError):
     """Internal: an option has a value that cannot be used.
@@ -53,6 +56,9 @@ class BackendError(RuntimeError):
     ...     print(error)
     The Lava run failed: ... ZeroDivisionError: ...
     """
+
+    def __init__(self, *args: object) -> None:  # so that `inspect.signature` can read it
+        super().__init__(*args)
 
 
 class DataWarning(UserWarning):

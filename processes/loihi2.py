@@ -108,9 +108,9 @@ def on_board(function, decoder, data, board):
 
 
 def show_continuous(decoder, path, board):
-    chip_input = decoder.encode(path)[0, :CONTINUOUS_STEPS]
+    chip_input = decoder.encode_recording(path)[0, :CONTINUOUS_STEPS]
     spikes = on_board(run_continuous, decoder, chip_input, board)
-    (values,) = decoder.read_out(spikes[None])
+    (values,) = decoder.decode_spikes(spikes[None])
     for index, row in enumerate(values):
         outputs = [f"{name} {value:.4g}" for name, value in zip(decoder.outputs, row, strict=True)]
         print(f"step {index}: {', '.join(outputs)}")

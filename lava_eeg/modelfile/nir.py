@@ -223,9 +223,9 @@ def _check_expressible(decoder: DecoderFile) -> None:
 def export_nir(decoder: DecoderFile, path: PathLike, *, correct_bias: bool = False) -> None:
     r"""Write a decoder's chip layers as a NIR graph, for other simulators and chips.
 
-    The graph takes what the decoder's `encode` returns. A cued decoder's `read_out` takes its
-    spikes. A tracker's graph includes the readout, and gives the targets in their own units. It
-    needs the `nir` extra, and neither torch nor Lava.
+    The graph takes what the decoder's `encode` returns, or a tracker's `encode_recording`.
+    A cued decoder's `read_out` takes its spikes. A tracker's graph includes the readout, and gives
+    the targets in their own units. It needs the `nir` extra, and neither torch nor Lava.
 
     Parameters
     ----------

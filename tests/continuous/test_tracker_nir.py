@@ -31,14 +31,17 @@ def test_the_graphs_readout_is_the_decoders(tracker, make, cli, tmp_path):
     page = BENCHMARK["documented"]()
     readout = page["node_by_node"](nir.NIRGraph.from_list(*nodes), page["into_snntorch"])
     ours = tracker.stream().push(make.reaching(5).X)
-    for values in (page["run"](readout, ours.spikes[None]), tracker.read_out(ours.spikes[None])):
+    for values in (
+        page["run"](readout, ours.spikes[None]),
+        tracker.decode_spikes(ours.spikes[None]),
+    ):
         np.testing.assert_allclose(values[0, ours.settled], ours.values[ours.settled], atol=1e-3)
 
 
-def test_encode_takes_one_stretch_and_read_out_its_spikes(tracker, make):
+def test_encoding_takes_one_stretch_and_decoding_its_spikes(tracker, make):
     samples = make.reaching(5).X.copy()
     samples[:, 50] = np.nan
     with pytest.raises(InputError, match="2 unbroken stretches"):
-        tracker.encode(samples)
+        tracker.encode_recording(samples)
     with pytest.raises(InputError, match="n_runs, n_steps"):
-        tracker.read_out(np.zeros((100, 3)))
+        tracker.decode_spikes(np.zeros((100, 3)))

@@ -166,6 +166,10 @@ class ContinuousDecoder(DecoderFile):
                 recordings.append(recording.in_memory())
         return recordings
 
+    # The names under which these two were released.
+    playback = opened
+    playbacks = read
+
     def segments(self, data: Any) -> list[np.ndarray]:
         """Internal: cut recordings into the parts that each run from rest.
 
@@ -182,17 +186,17 @@ class ContinuousDecoder(DecoderFile):
         return stretches
 
     def play(
-        self, recording: Recording, backend: str | Loihi2, *, wait: bool = True
+        self, playback: Recording, backend: str | Loihi2, *, wait: bool = True
     ) -> Iterator[Output]:
         """Internal: decode a recording chunk by chunk, and warn of its first few problems.
 
         Without `wait`, the very first steps count as settled.
         """
-        prefix = f"{Path(recording.name).name}: " if recording.name else ""
+        prefix = f"{Path(playback.name).name}: " if playback.name else ""
         n_problems = 0
         stream = Stream(self, backend, wait=wait)
-        with stream, progress("decoding", recording.n_samples, "") as bar:
-            for follows_break, chunk in recording.chunks():
+        with stream, progress("decoding", playback.n_samples, "") as bar:
+            for follows_break, chunk in playback.chunks():
                 if follows_break:
                     yield stream.finish()
                     stream.gap()
@@ -242,7 +246,7 @@ class ContinuousDecoder(DecoderFile):
             sfreq=self.sfreq,
         )
 
-    def encode(self, data: Any) -> np.ndarray:
+    def encode_recording(self, data: Any) -> np.ndarray:
         """Run the preprocessing and the host's encoder, which give the chip its input.
 
         Parameters
@@ -264,13 +268,13 @@ class ContinuousDecoder(DecoderFile):
         trace = FastBackend(self).start_run()(stretches[0])
         return trace[self.network.encoder[-1].name][None]
 
-    def read_out(self, spikes: Any) -> np.ndarray:
+    def decode_spikes(self, spikes: Any) -> np.ndarray:
         """Run the host's readout from rest, on spikes that the chip layer gave elsewhere.
 
         Parameters
         ----------
         spikes : array-like, shape (n_runs, n_steps, n_neurons)
-            For the input that `encode` returns.
+            For the input that `encode_recording` returns.
 
         Returns
         -------
@@ -285,13 +289,13 @@ class ContinuousDecoder(DecoderFile):
             )
         return np.stack([self.task.values(run) for run in self.network.readout[0].run(spikes)])
 
-    def cues(self, recording: Recording) -> list[tuple[float, str]]:
+    def cues(self, playback: Recording) -> list[tuple[float, str]]:
         """Internal: list the time in seconds and the class of each event that the decoder knows."""
         class_of_event = {name: name for name in self.outputs}
         class_of_event.update(self.preprocessor.events)
-        has_class_names = all(name in self.outputs for _, name in recording.events)
+        has_class_names = all(name in self.outputs for _, name in playback.events)
         cues = []
-        for time, name in recording.cues:
+        for time, name in playback.cues:
             if name in class_of_event:
                 cues.append((time, name if has_class_names else class_of_event[name]))
         return cues
@@ -347,4 +351,4 @@ class ContinuousDecoder(DecoderFile):
             "score() or stream().push()."
         )
 
-    windows = scores = predict = predict_proba = flags = open = _refuse
+    windows = scores = predict = predict_proba = flags = open = encode = read_out = _refuse
